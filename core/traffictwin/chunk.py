@@ -1,0 +1,136 @@
+"""A chunk of samples: as it was read, once it is screened, and the receipt for it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from traffictwin.arrays import Floats, Ints, Mask
+from traffictwin.errors import BadInputError
+from traffictwin.values import Value
+
+LARGEST = 1e30  # far above any traffic, and low enough that sums of cubes stay finite
+SMALLEST = 1e-30  # anything less is taken as zero
+REJECTED = -1.0  # stands for a rejected value, which keeps its place in time; NaN stands for a missing one
+MOST_PROBLEMS = 5
+_DAY = 86_400
+
+
+class Receipt(Value):
+    """What became of a chunk's rows. The four counts add up to the number of rows."""
+
+    accepted: int
+    rejected: int
+    """Negative, infinite or unreadable values, and impossible times."""
+    missing: int
+    """Empty values."""
+    late: int
+    """Rate samples no newer than one that came before, which are ignored."""
+    problems: list[str]
+    """The first few rejections, each with its place in the chunk."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    values: Floats
+    times: Floats | None = None
+    """Seconds since 1970."""
+    residuals: Floats | None = None
+    """What rounding to a float took from each integer, so that 64-bit counters are differenced exactly."""
+    lines: Ints | None = None
+    """Each row's line in a file; without them, a row is named by its index."""
+    unreadable: dict[int, str] = field(default_factory=dict)
+    """Why a reader could not read a row. It leaves the value as REJECTED, or the time as NaN."""
+
+    @classmethod
+    def of(cls, values: ArrayLike, times: ArrayLike | None = None) -> "Chunk":
+        """From arrays or lists. None and NaN are missing values; times are epoch seconds or datetime64."""
+        floats = _floats(values, "values")
+        residuals = None
+        large = np.flatnonzero(floats >= 2.0**53)
+        if len(large):
+            exact = np.atleast_1d(np.asarray(values, dtype=object))
+            residuals = np.zeros(len(floats))
+            residuals[large] = [x - int(float(x)) if isinstance(x, int) else 0 for x in exact[large]]
+        if times is None:
+            return cls(floats, None, residuals)
+        if np.asarray(times).dtype.kind == "M":
+            times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        seconds = _floats(times, "times")
+        if len(seconds) != len(floats):
+            raise BadInputError(f"There are {len(floats)} values but {len(seconds)} times. Give one time for each.")
+        return cls(floats, seconds, residuals)
+
+    def place(self, row: int) -> str:
+        return f"index {row}" if self.lines is None else f"line {self.lines[row]}"
+
+    def screened(self, now: float) -> "Screened":
+        """Reject what cannot be traffic and sort the rest by time. Refuses a chunk with nothing left."""
+        if not len(self.values):
+            raise BadInputError("The chunk holds no samples.")
+        bad_values = (self.values < 0) | (self.values > LARGEST)
+        bad_times = np.zeros(len(self.values), bool)
+        if self.times is not None:
+            bad_times = ~((self.times >= 0) & (self.times <= now + _DAY))
+        bad = np.flatnonzero(bad_values | bad_times)
+        problems = [f"{self.place(row)}: {self._fault(row, bad_times)}" for row in bad[:MOST_PROBLEMS].tolist()]
+        if len(bad) == len(self.values):
+            raise BadInputError(f"No sample in the chunk can be used: {'; '.join(problems)}.")
+        values = np.where(self.values < SMALLEST, 0.0, self.values)
+        values[bad_values] = REJECTED
+        if self.times is None:
+            return Screened(Samples(values, None, self.residuals), self, None, problems)
+        rows = np.flatnonzero(~bad_times)
+        rows = rows[np.argsort(self.times[rows], kind="stable")]
+        samples = Samples(values, self.times, self.residuals).take(rows)
+        return Screened(replace(samples, dropped=int(bad_times.sum())), self, rows, problems)
+
+    def _fault(self, row: int, bad_times: Mask) -> str:
+        if row in self.unreadable:
+            return self.unreadable[row]
+        if self.times is not None and bad_times[row]:
+            time = self.times[row]
+            if time > 0:
+                return f"time {time:.0f} is over a day ahead of the clock (times are seconds since 1970)"
+            return "the time is missing" if np.isnan(time) else f"time {time:g} is before 1970"
+        value = self.values[row]
+        if np.isinf(value):
+            return "the value is infinite"
+        return f"{value:g} is negative" if value < 0 else f"{value:g} is above the limit of {LARGEST:g}"
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Screened rows in time order. What a stream does with them depends on nothing else, not even the clock."""
+
+    values: Floats
+    times: Floats | None = None
+    residuals: Floats | None = None
+    dropped: int = 0
+    """Rows rejected for their time, which therefore have no place here."""
+
+    def take(self, rows: Ints | Mask | slice) -> "Samples":
+        times, residuals = (None if column is None else column[rows] for column in (self.times, self.residuals))
+        return Samples(self.values[rows], times, residuals)
+
+
+@dataclass(frozen=True)
+class Screened:
+    samples: Samples
+    chunk: Chunk
+    rows: Ints | None
+    """Where each sample stood in the chunk, if they were sorted."""
+    problems: list[str]
+
+
+def _floats(given: ArrayLike, name: str) -> Floats:
+    try:
+        array = np.atleast_1d(np.asarray(given))
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"found {array.dtype.name}")
+        array = np.ascontiguousarray(array, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise BadInputError(f"{name} should be numbers: {error}.") from None
+    if array.ndim != 1:
+        raise BadInputError(f"{name} should be a flat list, not of shape {array.shape}.")
+    return array

@@ -1,0 +1,104 @@
+"""Measured beside fitted, in curves that are ready to plot."""
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints
+from traffictwin.fidelity import Scores, Tail, autocorrelations, score, variances_by_scale
+from traffictwin.models.base import Model
+from traffictwin.online.segment import bin_edges
+from traffictwin.stream import Stream
+from traffictwin.values import Value
+
+_DENSITY_BINS, _TAIL_POINTS = 64, 96
+
+
+class Curve(Value):
+    x: list[float]
+    measured: list[float]
+    fitted: list[float | None]
+    """Null where the model's value is infinite."""
+
+    @classmethod
+    def of(cls, x: Floats | Ints, measured: Floats, fitted: Floats) -> "Curve":
+        return cls(x=x.tolist(), measured=measured.tolist(), fitted=[y if np.isfinite(y) else None for y in fitted])
+
+
+class Density(Curve):
+    edges: list[float]
+    """Of the bins, whose middles are `x`."""
+
+
+class Progress(Value):
+    """One mixture's mean log-likelihood of the training samples so far, before each step of the recursive EM."""
+
+    family: str
+    components: int
+    steps: list[int]
+    samples: list[int]
+    log_likelihoods: list[float]
+
+
+class Diagnostics(Value):
+    model: str
+    samples: int
+    scores: Scores
+    density: Density
+    """Of the samples above zero, as a share of all samples."""
+    tail: Curve
+    """The share of samples above x."""
+    autocorrelation: Curve
+    """At lag x."""
+    variance_by_scale: Curve
+    """The variance of the mean of x successive samples."""
+    likelihood: list[Progress]
+
+
+def diagnose(model: Model, stream: Stream) -> Diagnostics:
+    stream = stream.settled()
+    tail, correlogram, by_scale = Tail.of(stream), stream.autocovariance.correlogram(), stream.autocovariance.by_scale()
+    return Diagnostics(
+        model=model.model,
+        samples=stream.moments.count,
+        scores=score(model, stream),
+        density=_density(model, stream, tail),
+        tail=_tail(model, tail),
+        autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, autocorrelations(model, correlogram.lags)),
+        variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, variances_by_scale(model, by_scale)),
+        likelihood=_progress(stream),
+    )
+
+
+def _density(model: Model, stream: Stream, tail: Tail) -> Density:
+    if len(tail.values) == 1:
+        return Density(x=[], measured=[], fitted=[], edges=[])
+    edges = np.append(bin_edges(stream.histogram, stream.moments.whole)[0][0], tail.values[1:])
+    spacing = np.geomspace if edges[-1] > 1000 * edges[0] else np.linspace
+    # Plotted bins end where the histogram's do, so that each one's count is exact.
+    ends = np.unique(np.searchsorted(edges, spacing(edges[0], edges[-1], _DENSITY_BINS + 1)).clip(max=len(edges) - 1))
+    edges = edges[ends]
+    measured, fitted = (-np.diff(above) / np.diff(edges) for above in (tail.survivals[ends], model.survival(edges)))
+    return Density(**dict(Curve.of((edges[1:] + edges[:-1]) / 2, measured, fitted)), edges=edges.tolist())
+
+
+def _tail(model: Model, tail: Tail) -> Curve:
+    """Points spread evenly along the curve as log-log axes show it."""
+    shown = np.flatnonzero((tail.values > 0) & (tail.survivals > 0))
+    if len(shown) > _TAIL_POINTS:
+        path = np.log(tail.values[shown]) - np.log(tail.survivals[shown])
+        marks = np.searchsorted(path, np.linspace(path[0], path[-1], _TAIL_POINTS))
+        shown = shown[np.unique(marks.clip(max=len(shown) - 1))]
+    return Curve.of(tail.values[shown], tail.survivals[shown], model.survival(tail.values[shown]))
+
+
+def _progress(stream: Stream) -> list[Progress]:
+    return [
+        Progress(
+            family=family,
+            components=mixture.components,
+            steps=candidates.history[:, 0].astype(int).tolist(),
+            samples=candidates.history[:, 1].astype(int).tolist(),
+            log_likelihoods=likelihoods.tolist(),
+        )
+        for family, candidates in stream.candidates.items()
+        for mixture, likelihoods in zip(candidates.mixtures, candidates.history.T[2:], strict=True)
+    ]

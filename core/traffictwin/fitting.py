@@ -1,0 +1,104 @@
+"""From a stream or a document to a model, by name."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
+from traffictwin.fidelity import Scores, score
+from traffictwin.models.base import Model, Source
+from traffictwin.models.registry import MODELS
+from traffictwin.stream import Stream
+from traffictwin.values import Value
+
+BEST = "best"
+_TIE = 0.005  # totals this close differ by noise, so the registry's order decides
+
+
+class Ranked(Value):
+    model: str
+    scores: Scores | None = None
+    unavailable: str | None = None
+    """Why the model cannot be fitted to this stream, if it cannot."""
+
+
+class Ranking(Value):
+    """Every model that applies to the stream's kind, the best first."""
+
+    samples: int
+    best: str | None
+    """Null while no model can be fitted."""
+    models: list[Ranked]
+
+
+def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
+    """Fit the named model, or the one that reproduces the stream most closely. The stream is left as it is."""
+    chosen = parse_options(model, options)
+    stream = stream.settled()
+    if model == BEST:
+        outcomes = {name: attempt(stream, name) for name in applicable(stream)}
+        return best_of(outcomes, rank(stream, outcomes))
+    kind, count, model_class = stream.settings.kind, stream.moments.count, MODELS[model]
+    if kind not in model_class.KINDS:
+        raise ConflictError(f"{model} does not model a {kind} stream. Use {_either(applicable(stream))}.")
+    if count < model_class.FEWEST_SAMPLES:
+        raise TooFewSamplesError(count, model_class.FEWEST_SAMPLES)
+    source = Source(kind=kind, interval=stream.interval, start=stream.start, unit=stream.settings.unit)
+    return model_class.from_stream(stream, chosen).model_copy(update={"samples": count, "source": source})
+
+
+def load_model(document: Mapping[str, Any]) -> Model:
+    """The model in a document: one from `Model.model_dump`, from the service, or typed in."""
+    name = document.get("model") if isinstance(document, Mapping) else None
+    if not isinstance(name, str) or name not in MODELS:
+        raise BadInputError(f'A model document is an object with "parameters" and a "model": {_either(MODELS)}.')
+    return MODELS[name].parse(document)
+
+
+def parse_options(model: str, options: Mapping[str, Any]) -> Value:
+    if model != BEST and model not in MODELS:
+        raise BadInputError(f"There is no model {model[:50]!r}. Use {_either([BEST, *MODELS])}.")
+    form = Model.OPTIONS if model == BEST else MODELS[model].OPTIONS
+    if unknown := [name[:50] for name in options if name not in form.model_fields]:
+        takes = f"takes {', '.join(form.model_fields)}" if form.model_fields else "takes no options"
+        raise BadInputError(f"{unknown[0]} is not a known parameter: the model {model} {takes}.")
+    return form.parse(options)
+
+
+def applicable(stream: Stream) -> list[str]:
+    return [name for name, model in MODELS.items() if stream.settings.kind in model.KINDS]
+
+
+Refusal = TooFewSamplesError | ConflictError
+Outcomes = Mapping[str, Model | Refusal]
+
+
+def attempt(stream: Stream, model: str) -> Model | Refusal:
+    try:
+        return fit(stream, model)
+    except (TooFewSamplesError, ConflictError) as refusal:
+        return refusal
+
+
+def rank(stream: Stream, outcomes: Outcomes) -> Ranking:
+    rows = [
+        Ranked(model=name, scores=score(outcome, stream))
+        if isinstance(outcome, Model)
+        else Ranked(model=name, unavailable=str(outcome))
+        for name, outcome in outcomes.items()
+    ]
+    totals = {row.model: row.scores.total for row in rows if row.scores}
+    best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
+    rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
+    return Ranking(samples=stream.moments.count, best=best, models=rows)
+
+
+def best_of(outcomes: Outcomes, ranking: Ranking) -> Model:
+    outcome = outcomes[ranking.models[0].model]
+    if not isinstance(outcome, Model):
+        raise outcome
+    return outcome
+
+
+def _either(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} or {last}" if others else last

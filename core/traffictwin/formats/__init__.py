@@ -1,0 +1,1 @@
+"""Bytes to chunks, and traces to bytes."""

@@ -1,0 +1,1 @@
+"""The mixture dynamical systems of Liu, Almhana, Choulakian and McGorman."""

@@ -1,0 +1,51 @@
+"""How a function g changes the correlation of the normal variables that pass through it.
+
+With c_k the coefficients of g in the orthonormal Hermite polynomials (Mehler's formula):
+
+    cov(g(X), g(Y)) = Σ_{k≥1} c_k²·ρ^k        for standard normal X and Y with correlation ρ
+"""
+
+import numpy as np
+
+from traffictwin.arrays import Floats
+
+SCORES = np.linspace(-8.0, 8.0, 8001)
+"""Where g is sampled."""
+
+_DENSITY = np.exp(-0.5 * SCORES**2) / np.exp(-0.5 * SCORES**2).sum()
+_ORDERS = 200
+_CORRELATIONS = np.sin(np.linspace(0, np.pi / 2, 1025))  # dense near 1, where a jump in g makes the map steep
+
+
+def expectation(values: Floats) -> float:
+    """Of a function sampled at SCORES."""
+    return float(values[0] + _DENSITY @ (values - values[0]))
+
+
+class CovarianceMap:
+    """For correlations from 0 to 1, which is all that a sum of AR(1) processes has."""
+
+    def __init__(self, values: Floats) -> None:
+        centred = values - expectation(values)
+        self.variance = expectation(centred**2)
+        weighted, squares = _DENSITY * centred, np.zeros(_ORDERS + 1)
+        before, polynomial = np.ones(len(SCORES)), SCORES
+        for k in range(1, _ORDERS + 1):
+            squares[k] = (weighted @ polynomial) ** 2
+            before, polynomial = polynomial, (SCORES * polynomial - np.sqrt(k) * before) / np.sqrt(k + 1)
+        # Jumps in g leave some variance beyond any order. It counts only as ρ nears 1.
+        remainder = max(self.variance - squares.sum(), 0.0) * _CORRELATIONS ** (4 * _ORDERS)
+        self._covariances = np.polynomial.polynomial.polyval(_CORRELATIONS, squares) + remainder
+
+    def forward(self, correlations: Floats) -> Floats:
+        return np.asarray(np.interp(correlations, _CORRELATIONS, self._covariances))
+
+    def backward(self, correlations: Floats) -> tuple[Floats, Floats]:
+        """The normal correlations that give g's values these correlations, and the map's slope at each.
+
+        Below zero the map is continued as a straight line, so that noise around zero stays unbiased.
+        """
+        mapped = self._covariances / self._covariances[-1]
+        slopes = np.maximum(np.gradient(mapped, _CORRELATIONS), 1e-3)
+        normal = np.where(correlations > 0, np.interp(correlations, mapped, _CORRELATIONS), correlations / slopes[0])
+        return normal, np.interp(normal, _CORRELATIONS, slopes)

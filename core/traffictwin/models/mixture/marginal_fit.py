@@ -1,0 +1,90 @@
+"""Fits the marginal distribution, choosing the family and the number of components (Liu et al., sections 5 and 6)."""
+
+import numpy as np
+
+from traffictwin.models.mixture.marginal import Marginal
+from traffictwin.models.selection import Finished, choose, ladder, validate
+from traffictwin.online.segment import Cells, Segment
+from traffictwin.stream import Stream
+from traffictwin.values import Value
+
+
+class Candidate(Value):
+    family: str
+    components: int
+    held_out_likelihood: float | None
+    """Mean log density of the held-out samples, in the data's units. The choice is made on this."""
+    er: float | None
+    """The paper's index: the expected squared distance between a draw and a held-out sample, on the family's scale."""
+
+
+class MarginalFit(Value):
+    log_likelihood: float | None = None
+    """Mean log density of the samples above zero; null if there are none."""
+    converged: bool = True
+    iterations: int = 0
+    """Of the last EM run, on all samples."""
+    steps: int = 0
+    """Taken by the recursive EM while the samples came in."""
+    truncations: int = 0
+    candidates: tuple[Candidate, ...] = ()
+
+
+def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
+    moments = stream.moments
+    if moments.maximum == 0:
+        return Marginal(weights=(), means=(), sigmas=(), zero_mass=1.0, whole=True), MarginalFit()
+    cells = Cells(stream.histogram, moments.whole)
+    validated, reports = [], []
+    for candidates in stream.candidates.values():
+        training = cells.training(candidates.family.logarithmic)
+        rungs = ladder(candidates, training)
+        for rung in rungs if stream.settings.components == "auto" else rungs[-1:]:
+            validated.append(validate(rung, cells, training))
+            reports.append(
+                Candidate(
+                    family=rung.family.name,
+                    components=rung.components,
+                    held_out_likelihood=validated[-1].held_out_likelihood,
+                    er=_expected_er(rung, training.reweighted(cells.held_out)),
+                )
+            )
+    if cells.highs[-1] < 1.001 * cells.lows[0]:
+        # Over so narrow a range the families are the same curve, and only the Gaussian's parameters can be read.
+        validated = [v for v in validated if not v.mixture.family.logarithmic] or validated
+    final = choose(validated, cells)
+    recursion = stream.candidates[final.family.name].mixtures[final.components - 1]
+    weights, means, variances = final.theta[:, np.argsort(final.theta[1])]
+    smallest = moments.minimum or min(float(stream.histogram.means[0]), moments.maximum)
+    smallest = round(smallest) if moments.whole else smallest
+    # A wide component's far tail is no evidence of such traffic. A link has a top speed, so rates stay within
+    # the range seen; a size or duration may set a new record, up to twice that range.
+    headroom = 0 if stream.settings.kind == "rate" else 1
+    marginal = Marginal.parse(
+        {
+            "family": final.family.name,
+            "weights": weights / weights.sum(),
+            "means": means,
+            "sigmas": np.sqrt(variances),
+            "zero_mass": stream.histogram.zero_mass,
+            "whole": moments.whole,
+            "floor": smallest,
+            "ceiling": moments.maximum + headroom * (moments.maximum - smallest),
+        }
+    )
+    return marginal, MarginalFit(
+        log_likelihood=final.log_likelihood,
+        converged=final.converged,
+        iterations=final.iterations,
+        steps=recursion.steps,
+        truncations=recursion.truncations,
+        candidates=tuple(reports),
+    )
+
+
+def _expected_er(mixture: Finished, held_out: Segment) -> float | None:
+    """The paper simulates one path; the mean over all paths is the two variances plus the squared bias."""
+    if not held_out.total:
+        return None
+    weights, means, variances = mixture.theta
+    return float(weights @ (variances + (means - held_out.mean) ** 2)) + held_out.variance

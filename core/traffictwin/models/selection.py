@@ -1,0 +1,122 @@
+"""Finishes the recursive EM's mixtures on the histogram, and chooses among them on held-out samples."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from traffictwin.arrays import Floats
+from traffictwin.online.candidates import Candidates
+from traffictwin.online.em import log_likelihood, misfits, splits
+from traffictwin.online.families import Family
+from traffictwin.online.segment import Cells, Segment
+
+_TRIAL_ITERATIONS, _CANDIDATE_ITERATIONS, _FINAL_ITERATIONS = 15, 90, 900
+_TOLERANCE = 1e-7  # nats a sample, over one cycle of three iterations
+_SPLITS_TRIED = 2
+
+
+@dataclass(frozen=True)
+class Finished:
+    family: Family
+    theta: Floats
+    log_likelihood: float
+    iterations: int
+    converged: bool
+
+    @property
+    def components(self) -> int:
+        return int(self.theta.shape[1])
+
+
+def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int) -> Finished:
+    """Plain EM, hastened by SQUAREM (Varadhan and Roland): two steps, a leap along them, and a step from there.
+
+    A leap that lowers the likelihood is not taken, so the likelihood never falls.
+    """
+
+    def unbounded(theta: Floats) -> Floats:
+        point = np.log(np.abs(theta) + 1e-300)
+        if family.signed:
+            point[1] = (theta[1] - segment.mean) / segment.scale
+        return point
+
+    def bounded(point: Floats) -> Floats:
+        theta = np.exp(point.clip(-300, 300))
+        theta[0] /= theta[0].sum()
+        if family.signed:
+            theta[1] = point[1] * segment.scale + segment.mean
+        return np.asarray(theta)
+
+    iterations, reach, previous = 0, 4.0, -np.inf
+    while True:
+        first = family.improve(theta, segment)
+        likelihood = log_likelihood(first, segment)
+        converged = likelihood - previous < _TOLERANCE
+        if converged or iterations >= most_iterations:
+            return Finished(family, theta, likelihood, iterations, converged)
+        second = family.improve(first.theta, segment)
+        here, middle, there = unbounded(theta), unbounded(first.theta), unbounded(second.theta)
+        step, bend = middle - here, there - 2 * middle + here
+        length = min(max(float(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300)), 1.0), reach)
+        third = family.improve(bounded(here + 2 * length * step + length**2 * bend), segment)
+        if log_likelihood(third, segment) >= log_likelihood(second, segment):
+            theta, reach = third.theta, max(reach, 4 * length)
+        else:
+            theta, reach = second.theta, max(1.0, length / 4)
+        iterations, previous = iterations + 3, likelihood
+
+
+def ladder(candidates: Candidates, segment: Segment) -> list[Finished]:
+    """The mixtures of 1, 2, … components, each taken on from where the recursive EM has it.
+
+    A mixture can sit in a poor local optimum, above all when the traffic has changed since it began. So
+    each one is challenged by the mixture before it with a badly fitting component split in two.
+    """
+    family = candidates.family
+    rungs: list[Finished] = []
+    for mixture in candidates.mixtures:
+        starts = [mixture.theta if mixture.steps else family.start(segment, mixture.components)]
+        if rungs:
+            smaller = rungs[-1].theta
+            for worst in np.argsort(-misfits(family.improve(smaller, segment), segment))[:_SPLITS_TRIED]:
+                starts += splits(family, smaller, int(worst))
+        trials = (finish(family, start, segment, _TRIAL_ITERATIONS) for start in starts)
+        best = max(trials, key=lambda trial: trial.log_likelihood)
+        rungs.append(finish(family, best.theta, segment, _CANDIDATE_ITERATIONS))
+    return rungs
+
+
+@dataclass(frozen=True)
+class Validated:
+    """A mixture fitted to the training samples, and its log density at each cell."""
+
+    mixture: Finished
+    log_densities: Floats
+    held_out_likelihood: float | None
+
+
+def validate(mixture: Finished, cells: Cells, segment: Segment) -> Validated:
+    # No sample is scored as rarer than one in all those seen, anywhere among the cells. Without this floor
+    # one outlier would outweigh every other held-out sample.
+    floor = -np.log(segment.total * len(cells.weights) * (cells.highs[-1] - cells.lows[0]))
+    log_densities = np.logaddexp(mixture.family.improve(mixture.theta, segment).log_densities, floor)
+    held_out = cells.held_out.sum()
+    return Validated(mixture, log_densities, float(cells.held_out @ log_densities / held_out) if held_out else None)
+
+
+def choose(validated: Iterable[Validated], cells: Cells) -> Finished:
+    """The fewest components within one standard error of the best held-out likelihood, refitted to all samples."""
+    # A handful of held-out samples decides nothing, so then the training samples have their say too.
+    weights = cells.held_out if cells.held_out.sum() >= 4 else cells.weights
+    ranked = sorted(validated, key=lambda v: (v.mixture.components, -weights @ v.log_densities))
+    best = max(ranked, key=lambda v: float(weights @ v.log_densities))
+
+    def as_good(other: Validated) -> bool:
+        losses = best.log_densities - other.log_densities
+        mean = np.average(losses, weights=weights)
+        error = np.sqrt(np.average((losses - mean) ** 2, weights=weights) / weights.sum())
+        return bool(mean <= error + 1e-4)
+
+    chosen = next(filter(as_good, ranked)).mixture
+    return finish(chosen.family, chosen.theta, cells.segment(chosen.family.logarithmic), _FINAL_ITERATIONS)

@@ -1,0 +1,183 @@
+"""Autocovariance out to lag 2.5 million, by a multi-tau correlator that allows for missing samples.
+
+Level j sees the series in aligned blocks of 2^j slots. A block has a weight w, the share of its slots that
+hold a sample, and a value y, the sum of (sample - origin) over its length. With m = mean - origin:
+
+    γ_j(k) = Σ (y_t - m·w_t)(y_{t-k} - m·w_{t-k}) / Σ w_t·w_{t-k}        k = 0 … 39
+
+That is the mean product over all pairs of samples that lie k blocks apart. A missing slot is in no pair,
+and keeps its neighbours their true distance apart.
+
+Error: lags 0 to 39 are exact. A longer lag is a triangular average over the lags within 5% of it.
+γ_j(0) is the variance of the traffic averaged over 2^j slots. Size: 1.7 KiB a level, 28 KiB at most.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.state import Saved
+
+LAGS = 40
+LEVELS = 17
+_PIECE = 8192  # samples correlated at a time, which keeps the work arrays in cache
+
+# A level's rows, each with the longest lag (or oldest block) first. Where the last 40 blocks are full,
+# as they nearly always are, only _PRODUCTS needs a pass: the pairs are counted once in _FULL, and the
+# sums that centre the products follow from _TOTAL, less the terms _LOST beside blocks that were not full.
+_VALUES, _WEIGHTS, _PRODUCTS, _PAIRS, _LOST = range(5)
+_TOTAL, _FULL, _OPEN_VALUE, _OPEN_WEIGHT = range(4)  # the open block is the half-built one of the level above
+
+
+@dataclass(frozen=True)
+class Correlogram:
+    """Autocorrelations at rising lags from 1."""
+
+    lags: Ints
+    correlations: Floats
+    variance: float
+
+
+@dataclass(frozen=True)
+class VarianceByScale:
+    """The variance of the traffic averaged over `scales` slots, and how many such blocks were seen."""
+
+    scales: Ints
+    variances: Floats
+    blocks: Floats
+
+
+class Autocovariance:
+    def __init__(self) -> None:
+        self._origin = 0.0
+        self._rows: Floats = np.zeros((LEVELS, 5, LAGS))
+        self._sums: Floats = np.zeros((LEVELS, 4))
+        self._next: Ints = np.zeros(LEVELS, np.int64)  # the index after each level's newest block
+
+    def update(self, values: Floats, slots: Ints) -> None:
+        """Take samples at strictly rising slots, the first of them after all that came before."""
+        if len(values) and not self._next[0]:
+            self._origin = float(values[0])
+        for start in range(0, len(values), _PIECE):
+            piece = slice(start, start + _PIECE)
+            _cascade(values[piece] - self._origin, slots[piece].copy(), self._rows, self._sums, self._next)
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """γ_j(k), and the weight of the pairs behind it, each of shape (LEVELS, LAGS)."""
+        rows = self._rows[:, :, ::-1]
+        totals = self._sums[:, _TOTAL, None]
+        pairs = rows[:, _PAIRS] + self._sums[:, _FULL, None]
+        mean = totals[0, 0] / max(pairs[0, 0], 1.0)
+        newest = np.cumsum(rows[:, _VALUES], axis=1) - rows[:, _VALUES]
+        members = 2 * totals - newest - rows[:, _LOST]
+        centred = rows[:, _PRODUCTS] - mean * members + mean**2 * pairs
+        return np.divide(centred, pairs, out=np.zeros_like(pairs), where=pairs > 0), pairs
+
+    def correlogram(self) -> Correlogram:
+        """The lags that the stream is long enough to speak for: up to an eighth of its samples."""
+        covariances, pairs = self.covariances()
+        scales = 2 ** np.arange(LEVELS)[:, None]
+        lags = scales * np.arange(LAGS)
+        samples, variance = pairs[0, 0], max(float(covariances[0, 0]), 0.0)
+        finest = (np.arange(LAGS) >= LAGS // 2) | (scales == 1)
+        known = finest & (lags > 0) & (lags <= samples / 8) & (pairs * scales >= samples / 50) & (variance > 0)
+        return Correlogram(lags[known], np.clip(covariances[known] / (variance or 1.0), -1, 1), variance)
+
+    def by_scale(self) -> VarianceByScale:
+        """Each octave that has eight blocks or more."""
+        covariances, pairs = self.covariances()
+        known = pairs[:, 0] >= 8
+        return VarianceByScale((2 ** np.arange(LEVELS))[known], np.maximum(covariances[known, 0], 0), pairs[known, 0])
+
+    def save(self) -> dict[str, Any]:
+        levels = np.count_nonzero(self._next)
+        return {
+            "origin": self._origin,
+            "rows": self._rows[:levels],
+            "sums": self._sums[:levels],
+            "next": self._next[:levels],
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self._origin = saved.number("origin", least=-1e150)
+        rows, sums = saved.array("rows", -1, 5, LAGS), saved.array("sums", -1, 4)
+        following = saved.array("next", -1, dtype="<i8")
+        levels = len(following)
+        saved.require(len(rows) == len(sums) == levels <= LEVELS, "has the wrong number of levels")
+        saved.require((following > 0).all() and (2 * following[1:] <= following[:-1]).all(), "has levels out of step")
+        self._rows[:levels], self._sums[:levels], self._next[:levels] = rows, sums, following
+
+    @property
+    def next_slot(self) -> int:
+        return int(self._next[0])
+
+
+@compiled
+def _cascade(values: Floats, indices: Ints, rows: Floats, sums: Floats, following: Ints) -> None:
+    weights = np.ones(len(values))
+    count = len(values)
+    for level in range(LEVELS):
+        if count == 0:
+            break
+        _correlate(values[:count], weights[:count], indices[:count], following[level], rows[level], sums[level])
+        previous = following[level] - 1
+        following[level] = indices[count - 1] + 1
+        values, weights, indices, count = _halve(values, weights, indices[:count], previous, sums[level])
+
+
+@compiled
+def _correlate(values: Floats, weights: Floats, indices: Ints, following: int, rows: Floats, sums: Floats) -> None:
+    # Lay the blocks out after the history. A gap longer than the window leaves the same trace as one that fills it.
+    room = LAGS + min(indices[-1] + 1 - following, len(values) * (LAGS + 1))
+    y, w = np.zeros(room), np.zeros(room)
+    for k in range(LAGS):
+        y[k], w[k] = rows[_VALUES, k], rows[_WEIGHTS, k]
+    end = LAGS
+    for i in range(len(values)):
+        end += min(indices[i] - following, LAGS) + 1
+        y[end - 1], w[end - 1] = values[i], weights[i]
+        following = indices[i] + 1
+
+    products, pairs, lost = rows[_PRODUCTS], rows[_PAIRS], rows[_LOST]
+    total, full, run = sums[_TOTAL], sums[_FULL], 0
+    for t in range(end):
+        run = run + 1 if w[t] == 1.0 else 0
+        if t < LAGS:
+            continue
+        value, weight, first = y[t], w[t], np.uint64(t + 1 - LAGS)
+        total += value
+        for k in range(len(products)):
+            products[k] += value * y[first + np.uint64(k)]
+        if run >= LAGS:
+            full += 1.0
+            continue
+        for k in range(len(products)):
+            other = first + np.uint64(k)
+            pairs[k] += weight * w[other]
+            lost[k] += value * (1.0 - w[other]) + y[other] * (1.0 - weight)
+    sums[_TOTAL], sums[_FULL] = total, full
+    for k in range(LAGS):
+        rows[_VALUES, k], rows[_WEIGHTS, k] = y[end - LAGS + k], w[end - LAGS + k]
+
+
+@compiled
+def _halve(
+    values: Floats, weights: Floats, indices: Ints, previous: int, sums: Floats
+) -> tuple[Floats, Floats, Ints, int]:
+    """Join blocks in pairs. A pair is closed by its second half, or by any later block."""
+    y, w, at = np.empty(len(indices) + 1), np.empty(len(indices) + 1), np.empty(len(indices) + 1, np.int64)
+    value, weight, count = sums[_OPEN_VALUE], sums[_OPEN_WEIGHT], 0
+    for i in range(len(indices)):
+        if previous & 1 == 0 and indices[i] > previous + 1:
+            y[count], w[count], at[count] = value, weight, previous >> 1
+            value, weight, count = 0.0, 0.0, count + 1
+        value += 0.5 * values[i]
+        weight += 0.5 * weights[i]
+        previous = indices[i]
+        if previous & 1:
+            y[count], w[count], at[count] = value, weight, previous >> 1
+            value, weight, count = 0.0, 0.0, count + 1
+    sums[_OPEN_VALUE], sums[_OPEN_WEIGHT] = value, weight
+    return y, w, at, count

@@ -1,0 +1,135 @@
+"""The kinds of component that the recursive EM can mix.
+
+Parameters θ are an array with a column for each component. Row 0 holds the weights γ and row 1 the means μ;
+the normal families add the variances σ² as row 2.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from traffictwin.arrays import Floats, compiled
+from traffictwin.online.segment import Segment
+
+
+class Improvement(NamedTuple):
+    """One E step and one M step."""
+
+    theta: Floats
+    """Ξ(θ, X), the parameters that follow."""
+    log_densities: Floats
+    """Of each group under the parameters given, in the data's units."""
+    responsibilities: Floats
+    """Shape (groups, components)."""
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    name: str
+    rows: int
+    signed: bool
+    """Whether a mean may be negative."""
+    logarithmic: bool = False
+
+    @abstractmethod
+    def start(self, segment: Segment, components: int) -> Floats:
+        """Starting values taken from the data."""
+
+    @abstractmethod
+    def improve(self, theta: Floats, segment: Segment) -> Improvement: ...
+
+    @abstractmethod
+    def halves(self, component: Floats) -> list[Floats]:
+        """The ways to split one column of θ into two."""
+
+
+class Normal(Family):
+    """Gaussian components (Liu et al., equations 15-18), on the samples or on their logarithms.
+
+    A group that is narrow beside a component counts as samples at its centre. A wider one counts by the
+    probability of its interval, with the moments of the component truncated to it. That is maximum
+    likelihood for rounded data: small whole numbers and ties neither blur the fit nor make it singular.
+    """
+
+    def start(self, segment: Segment, components: int) -> Floats:
+        ranks = np.cumsum(segment.weights) / segment.total
+        means = segment.centres[np.searchsorted(ranks, (np.arange(components) + 0.5) / components)]
+        # Unequal widths, so that components which start on one tied value can still part.
+        sigmas = segment.scale / components * (1 + np.arange(components) / 16)
+        return np.array([np.full(components, 1 / components), means, sigmas**2])
+
+    def improve(self, theta: Floats, segment: Segment) -> Improvement:
+        s = segment
+        following, log_densities, shares = _normal_step(theta, s.weights, s.centres, s.spreads, s.lows, s.widths)
+        return Improvement(following, log_densities + s.jacobians, shares)
+
+    def halves(self, component: Floats) -> list[Floats]:
+        weight, mean, variance = component
+        offset = 0.7 * math.sqrt(variance)
+        side_by_side = [[weight / 2] * 2, [mean - offset, mean + offset], [0.51 * variance] * 2]
+        peak_and_skirt = [[weight / 2] * 2, [mean] * 2, [0.2 * variance, 1.8 * variance]]
+        return [np.array(side_by_side), np.array(peak_and_skirt)]
+
+
+GAUSSIAN = Normal("gaussian", rows=3, signed=True)
+LOGNORMAL = Normal("lognormal", rows=3, signed=True, logarithmic=True)
+FAMILIES: dict[str, Family] = {family.name: family for family in (GAUSSIAN, LOGNORMAL)}
+
+_NARROW = 0.3  # group widths, in standard deviations
+_ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
+
+
+@compiled
+def _normal_step(
+    theta: Floats, weights: Floats, centres: Floats, spreads: Floats, lows: Floats, widths: Floats
+) -> tuple[Floats, Floats, Floats]:
+    components = theta.shape[1]
+    means, precisions = theta[1], 1.0 / np.sqrt(theta[2])
+    log_peaks = np.log(theta[0] * precisions / _ROOT_2PI)
+    log_densities, shares = np.empty(len(weights)), np.empty((len(weights), components))
+    first, second = np.empty(components), np.empty(components)  # moments of (x - μ)/σ within the group
+    sums = np.zeros((4, components))
+    for g in range(len(weights)):
+        highest = -np.inf
+        for k in range(components):
+            first[k] = (centres[g] - means[k]) * precisions[k]
+            second[k] = first[k] ** 2 + spreads[g] * precisions[k] ** 2
+            shares[g, k] = log_peaks[k] - 0.5 * second[k]
+            width = widths[g] * precisions[k]
+            a = (lows[g] - means[k]) * precisions[k]
+            b = a + width
+            if width > _NARROW and a < 7.0 and b > -7.0:
+                near, far = (a, b) if a + b > 0 else (-b, -a)
+                mass = 0.5 * _ROOT_2PI * (math.erfc(near / _ROOT_2) - math.erfc(far / _ROOT_2))
+                at_a, at_b = math.exp(-0.5 * a * a), math.exp(-0.5 * b * b)
+                first[k], second[k] = (at_a - at_b) / mass, 1.0 + (a * at_a - b * at_b) / mass
+                shares[g, k] = log_peaks[k] + math.log(mass / width)
+            highest = max(highest, shares[g, k])
+        total = 0.0
+        for k in range(components):
+            gap = shares[g, k] - highest
+            shares[g, k] = math.exp(gap) if gap > -36.0 else 0.0
+            total += shares[g, k]
+        log_densities[g] = highest + math.log(total)
+        for k in range(components):
+            shares[g, k] /= total
+            weight = weights[g] * shares[g, k]
+            sums[0, k] += weight
+            sums[1, k] += weight * first[k]
+            sums[2, k] += weight * second[k]
+            sums[3, k] += weight * widths[g]
+
+    following = theta.copy()
+    samples = weights.sum()
+    for k in range(components):
+        following[0, k] = max(sums[0, k] / samples, 1e-300)
+        if sums[0, k] > 1e-12:
+            shift = sums[1, k] / sums[0, k]
+            following[1, k] += shift / precisions[k]
+            # No component is narrower than its groups can show, or than floats can tell from its mean.
+            floor = max(sums[3, k] / sums[0, k] / 12, abs(following[1, k]) * 1e-15, 1e-60)
+            following[2, k] = max(theta[2, k] * (sums[2, k] / sums[0, k] - shift**2), floor**2)
+    return following, log_densities, shares

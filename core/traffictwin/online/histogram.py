@@ -1,0 +1,150 @@
+"""A sparse histogram with log-spaced bins, as fine as 2,048 of them allow.
+
+A positive float's bits, read as an integer, rise with it, and 2^52 of them make an octave. So a bin is
+the bits without their last `shift`. The shift starts at 0, where every distinct value is counted exactly,
+and grows by one whenever the bins overflow. Each bin also keeps its own mean; zeros are counted apart.
+
+Error: a quantile is within `relative_error` = 2^(shift - 52) of the sample's. For values spread over
+d octaves that is at most (d + 1)/1024: 2% over six decades, and far less for narrow data on a large offset.
+Size: 32 bytes a bin, 64 KiB at most.
+
+A fifth of the samples, picked by a hash of their position so that no cycle in the traffic lines up with
+them, are also counted as held out, for cross-validation.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.state import Saved
+
+MOST_BINS = 2048
+_COUNT, _HELD_OUT, _EXCESS = range(3)  # the excess is the sum of the samples' distances from the lower edge
+_TABLE_BITS = 14
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_FIFTH = np.uint64(2**64 // 5)
+
+
+class Histogram:
+    def __init__(self) -> None:
+        self.count = 0
+        self.zeros = 0.0
+        self._shift = 0
+        self._keys: Ints = np.empty(0, np.int64)
+        self._tallies: Floats = np.empty((0, 3))
+
+    def update(self, values: Floats) -> None:
+        while len(values):
+            used = len(self._keys)
+            keys, tallies = np.zeros(MOST_BINS + 1, np.int64), np.zeros((MOST_BINS + 1, 3))
+            keys[:used], tallies[:used] = self._keys, self._tallies
+            taken, used, zeros = _tally(values, values.view(np.int64), self.count, self._shift, keys, tallies, used)
+            order = np.argsort(keys[:used], kind="stable")
+            self._keys, self._tallies = keys[order], tallies[order]
+            self.count += taken
+            self.zeros += zeros
+            values = values[taken:]
+            while len(self._keys) > MOST_BINS:
+                self._coarsen()
+
+    def _coarsen(self) -> None:
+        edges = self.lows
+        self._shift += 1
+        self._keys = self._keys >> 1
+        self._tallies[:, _EXCESS] += self.counts * (edges - self.lows)
+        self._keys, firsts = np.unique(self._keys, return_index=True)
+        self._tallies = np.add.reduceat(self._tallies, firsts)
+
+    @property
+    def relative_error(self) -> float:
+        return 2.0 ** (self._shift - 52) if self._shift else 0.0
+
+    @property
+    def lows(self) -> Floats:
+        return (self._keys << self._shift).view(np.float64)
+
+    @property
+    def highs(self) -> Floats:
+        return ((self._keys + 1) << self._shift).view(np.float64)
+
+    @property
+    def counts(self) -> Floats:
+        return self._tallies[:, _COUNT]
+
+    @property
+    def held_out(self) -> Floats:
+        return self._tallies[:, _HELD_OUT]
+
+    @property
+    def means(self) -> Floats:
+        return self.lows + self._tallies[:, _EXCESS] / self.counts
+
+    @property
+    def zero_mass(self) -> float:
+        return self.zeros / (self.zeros + float(self.counts.sum()))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The mean of the bin that holds the sample of each rank."""
+        ranks = np.cumsum(np.append(self.zeros, self.counts))
+        return np.asarray(np.append(0.0, self.means)[np.searchsorted(ranks, np.maximum(levels * ranks[-1], 1e-9))])
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "count": self.count,
+            "zeros": self.zeros,
+            "shift": self._shift,
+            "keys": self._keys,
+            "tallies": self._tallies,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", 52)
+        self._keys, self._tallies = saved.array("keys", -1, dtype="<i8"), saved.array("tallies", -1, 3)
+        saved.require(len(self._keys) == len(self._tallies) <= MOST_BINS, "has the wrong number of bins")
+        saved.require(((self.lows > 1e-31) & (self.lows < 1e31)).all(), "has bins out of range")
+        saved.require((np.diff(self.lows) > 0).all(), "has bins out of order")
+        saved.require((self._tallies >= 0).all() and (self.counts > 0).all(), "has an empty or negative bin")
+        saved.require((self.held_out <= self.counts).all(), "holds out more than it counted")
+        saved.require((self.means <= self.highs * (1 + 1e-9)).all(), "has a mean outside its bin")
+        saved.require(np.isclose(self.zeros + self.counts.sum(), self.count), "does not add up to its count")
+
+
+@compiled
+def _find(table: Ints, keys: Ints, key: int) -> int:
+    """The place in an open-addressed table that holds this key's bin, or is free for it."""
+    place = np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(64 - _TABLE_BITS))
+    while table[place] >= 0 and keys[table[place]] != key:
+        place = (place + 1) & (2**_TABLE_BITS - 1)
+    return int(place)
+
+
+@compiled
+def _tally(
+    values: Floats, bits: Ints, position: int, shift: int, keys: Ints, tallies: Floats, used: int
+) -> tuple[int, int, int]:
+    """Count values until they end or the bins overflow. Returns the values taken, bins used and zeros met."""
+    table = np.full(2**_TABLE_BITS, -1, np.int16)
+    lows = np.zeros(len(keys))
+    low_bits = lows.view(np.int64)
+    for index in range(used):
+        table[_find(table, keys, keys[index])] = index
+        low_bits[index] = keys[index] << shift
+    zeros = 0
+    for i in range(len(values)):
+        if values[i] == 0.0:
+            zeros += 1
+            continue
+        key = bits[i] >> shift
+        place = _find(table, keys, key)
+        if table[place] < 0:
+            table[place], keys[used], low_bits[used] = used, key, key << shift
+            used += 1
+        index = table[place]
+        draw = np.uint64(position + i + 1) * _GOLDEN
+        tallies[index, _COUNT] += 1.0
+        tallies[index, _HELD_OUT] += (draw ^ (draw >> np.uint64(32))) * _GOLDEN < _FIFTH
+        tallies[index, _EXCESS] += values[i] - lows[index]
+        if used > MOST_BINS:
+            return i + 1, used, zeros
+    return len(values), used, zeros

@@ -1,0 +1,82 @@
+"""Count, mean, variance, third central moment and range, by Welford's and Pébay's updates.
+
+With d the distance of sample n from the mean of those before it:
+
+    mean += d/n        M3 += d³(n-1)(n-2)/n² - 3·M2·d/n        M2 += d²(n-1)/n
+
+Samples are measured from the first one, so an offset of 1e12 costs no precision. The error is rounding
+alone (under 1e-9 of the variance over the test catalogue), and the state is eight numbers.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from traffictwin.arrays import Floats, compiled
+from traffictwin.state import Saved
+
+
+class Moments:
+    def __init__(self) -> None:
+        self.count = 0
+        self.origin = 0.0
+        self.minimum = 0.0
+        self.maximum = 0.0
+        self.whole = True
+        self._sums: Floats = np.zeros(3)  # mean - origin, M2, M3
+
+    def update(self, values: Floats) -> None:
+        if not len(values):
+            return
+        if not self.count:
+            self.origin = self.minimum = self.maximum = float(values[0])
+        self.minimum = min(self.minimum, float(values.min()))
+        self.maximum = max(self.maximum, float(values.max()))
+        self.whole = self.whole and bool((values == np.rint(values)).all())
+        _accumulate(values, self.origin, self.count, self._sums)
+        self.count += len(values)
+
+    @property
+    def mean(self) -> float:
+        return self.origin + float(self._sums[0])
+
+    @property
+    def variance(self) -> float:
+        """Over n, not n - 1."""
+        return float(self._sums[1]) / self.count
+
+    @property
+    def third_central(self) -> float:
+        return float(self._sums[2]) / self.count
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "count": self.count,
+            "origin": self.origin,
+            "minimum": self.minimum,
+            "maximum": self.maximum,
+            "whole": int(self.whole),
+            "sums": self._sums,
+        }
+
+    def restore(self, saved: Saved) -> None:
+        self.count, self.whole = saved.count("count"), saved.flag("whole")
+        self.origin, self.minimum = saved.number("origin"), saved.number("minimum")
+        self.maximum = saved.number("maximum", least=self.minimum)
+        self._sums = saved.array("sums", 3)
+        saved.require(self._sums[1] >= 0, "has a negative variance")
+
+
+@compiled
+def _accumulate(values: Floats, origin: float, count: int, sums: Floats) -> None:
+    mean, m2, m3 = sums[0], sums[1], sums[2]
+    n = float(count)
+    for value in values:
+        n += 1.0
+        distance = (value - origin) - mean
+        shift = distance * (1.0 / n)
+        square = distance * shift * (n - 1.0)
+        mean += shift
+        m3 += square * shift * (n - 2.0) - 3.0 * shift * m2
+        m2 += square
+    sums[0], sums[1], sums[2] = mean, m2, m3

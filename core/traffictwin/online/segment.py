@@ -1,0 +1,122 @@
+"""The sample X_k that one EM step sees: plain values, or a histogram gathered into a few hundred cells."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints
+from traffictwin.online.histogram import Histogram
+
+_CELLS_PER_AXIS = 96
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Weighted groups of samples in rising order, on a family's own scale (logarithms for the lognormal).
+
+    A group lies in [low, low + width], with mean `centre` and variance `spread`. Plain values have no width.
+    Adding `jacobian` to a log density on this scale gives the log density in the data's units.
+    """
+
+    weights: Floats
+    centres: Floats
+    spreads: Floats
+    lows: Floats
+    widths: Floats
+    jacobians: Floats
+
+    @classmethod
+    def of_values(cls, values: Floats, logarithmic: bool) -> "Segment":
+        centres = np.sort(np.log(values) if logarithmic else values)
+        zeros = np.zeros(len(values))
+        return cls(np.ones(len(values)), centres, zeros, centres, zeros, -centres if logarithmic else zeros)
+
+    def reweighted(self, weights: Floats) -> "Segment":
+        return replace(self, weights=weights)
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.weights.sum())
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.centres[0] + self.weights @ (self.centres - self.centres[0]) / self.total)
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self.weights @ ((self.centres - self.mean) ** 2 + self.spreads) / self.total)
+
+    @cached_property
+    def scale(self) -> float:
+        """The standard deviation, widened by the groups' own widths so that it is never zero."""
+        blur = float(self.weights @ self.widths**2) / (12 * self.total)
+        return float(np.sqrt(self.variance + blur)) or abs(self.mean) * 1e-6 or 1e-6
+
+
+class Cells:
+    """A histogram's positive samples, with neighbouring bins joined so that an EM step costs little.
+
+    A cell spans at most 1/96 of the samples, of the range and of the range of the logarithms, unless it is
+    a single bin. So the body, the tail and the small values all stay resolved, in under 400 cells.
+    """
+
+    def __init__(self, histogram: Histogram, whole: bool) -> None:
+        self._counts, self._means = histogram.counts, histogram.means
+        self._firsts = _first_bins(self._counts, self._means)
+        lows, highs = bin_edges(histogram, whole)
+        self.lows: Floats = np.minimum.reduceat(lows, self._firsts)
+        self.highs: Floats = np.maximum.reduceat(highs, self._firsts)
+        self.weights: Floats = np.add.reduceat(self._counts, self._firsts)
+        self.held_out: Floats = np.add.reduceat(histogram.held_out, self._firsts)
+        # An extreme that only held-out samples reached is trained on instead. Otherwise a lone spike could
+        # be absent while the components are counted, and then wreck the final fit on all samples.
+        for end in (0, -1):
+            if self.held_out[end] == self.weights[end]:
+                self.held_out[end] = 0.0
+
+    def segment(self, logarithmic: bool) -> Segment:
+        """All the samples."""
+        transform: Callable[[Floats], Floats] = np.log if logarithmic else np.asarray
+        values = transform(self._means)
+        sizes = np.diff(np.append(self._firsts, len(values)))
+        excess = values - np.repeat(values[self._firsts], sizes)
+        mean, square = (np.add.reduceat(self._counts * e, self._firsts) / self.weights for e in (excess, excess**2))
+        spans = self.highs - self.lows
+        widths = np.log1p(spans / self.lows) if logarithmic else spans
+        centres, spreads = values[self._firsts] + mean, np.maximum(square - mean**2, 0.0)
+        return Segment(self.weights, centres, spreads, transform(self.lows), widths, np.log(widths / spans))
+
+    def training(self, logarithmic: bool) -> Segment:
+        """The samples that are not held out."""
+        return self.segment(logarithmic).reweighted(self.weights - self.held_out)
+
+
+def bin_edges(histogram: Histogram, whole: bool) -> tuple[Floats, Floats]:
+    """The range of real numbers that each bin's samples stand for.
+
+    A whole number stands for all that round to it. Any other value stands for at least a thousandth of the
+    interquartile range: ties would otherwise have an infinite likelihood.
+    """
+    lows, highs, means = histogram.lows, histogram.highs, histogram.means
+    if whole:
+        lows, highs, blur = np.ceil(lows) - 0.5, np.ceil(highs) - 0.5, np.zeros(len(means))
+    else:
+        ranks = np.cumsum(histogram.counts)
+        lower, upper = means[np.searchsorted(ranks, [ranks[-1] / 4, 3 * ranks[-1] / 4])]
+        blur = np.minimum(means / 128, (upper - lower or means[-1] - means[0] or means[0] / 1000) / 2000)
+    blur = np.maximum(blur, means * 1e-15)
+    return np.minimum(lows, means - blur), np.maximum(highs, means + blur)
+
+
+def _first_bins(counts: Floats, means: Floats) -> Ints:
+    below = np.cumsum(counts) - counts
+    heavy = counts > counts.sum() / _CELLS_PER_AXIS
+    starts = heavy.copy()
+    starts[0] = True
+    if len(counts) <= _CELLS_PER_AXIS:
+        return np.arange(len(counts))
+    for axis in (below, means - means[0], np.log(means / means[0])):
+        starts[1:] |= np.diff(np.floor(axis * (_CELLS_PER_AXIS / axis[-1]))) > 0
+    return np.flatnonzero(starts)

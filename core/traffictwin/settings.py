@@ -1,0 +1,54 @@
+"""What a user chooses about a stream."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+
+from traffictwin.values import Value
+
+MOST_COMPONENTS = 8
+SHORTEST_INTERVAL = 1e-9
+
+Kind = Literal["rate", "duration", "size"]
+Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
+LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
+
+
+class Settings(Value):
+    """A stream's settings. All are optional."""
+
+    kind: Kind = "rate"
+    """What one sample is: the traffic of one interval, or the duration or size of one flow or object."""
+    interval: Interval | None = None
+    """Seconds between the samples of a rate stream. If unset it is inferred from their times, or is 1."""
+    unit: Annotated[str, Field(max_length=64)] | None = None
+    """What is counted, such as `bytes`. A name only: nothing is converted."""
+    reading: Literal["amount", "per_second", "counter"] = "amount"
+    """Whether a rate stream's values are amounts per interval, rates per second, or a counter to be differenced."""
+    family: Literal["auto", "gaussian", "lognormal"] = "auto"
+    """The mixture's components; `auto` chooses on held-out samples."""
+    components: Literal["auto"] | Annotated[int, Field(ge=1, le=MOST_COMPONENTS)] = "auto"
+    """How many components the mixture has; `auto` chooses on held-out samples."""
+    segment: Annotated[int, Field(ge=16, le=1_000_000)] = 256
+    """The fewest new samples between two steps of the recursive EM."""
+    step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
+    """Step k of the recursive EM has size k ** -step_exponent."""
+    labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
+    """Names and values to find the stream by."""
+
+    @field_validator("components", mode="wrap")
+    @classmethod
+    def _name_both_forms(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(f"should be 'auto' or a whole number from 1 to {MOST_COMPONENTS}") from None
+
+    @model_validator(mode="after")
+    def _only_rates_are_polled(self) -> Self:
+        if self.kind != "rate" and self.reading != "amount":
+            raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
+        return self
+
+    def revised(self, changes: dict[str, Any]) -> "Settings":
+        return Settings.parse(self.model_dump() | changes) if changes else self

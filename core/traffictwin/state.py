@@ -1,0 +1,91 @@
+"""The stored form of a stream: `TTWN`, a format version, MessagePack, and a CRC-32 of all that precedes it.
+
+Arrays are stored as their little-endian bytes, so a state restores bit for bit. Nothing in it is code.
+"""
+
+import math
+import struct
+import zlib
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from traffictwin.errors import BadInputError
+
+FORMAT_VERSION = 1
+MOST_BYTES = 256 * 1024
+
+_MAGIC = b"TTWN"
+_HEADER = struct.Struct("<4sH")
+_CHECKSUM = struct.Struct("<I")
+
+
+def encode(fields: dict[str, Any]) -> bytes:
+    body: bytes = _HEADER.pack(_MAGIC, FORMAT_VERSION) + msgpack.packb(fields, default=_array_bytes)
+    return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
+def _array_bytes(array: NDArray[Any]) -> bytes:
+    return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+
+
+def decode(data: bytes) -> "Saved":
+    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(_MAGIC):
+        raise BadInputError("This is not a traffictwin state: it does not start with TTWN.")
+    _, version = _HEADER.unpack_from(data)
+    if version > FORMAT_VERSION:
+        raise BadInputError(
+            f"This state has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade traffictwin to open it."
+        )
+    body, checksum = data[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
+    if _CHECKSUM.pack(zlib.crc32(body)) != checksum:
+        raise BadInputError("This state is damaged or cut short: its checksum does not match. Export it again.")
+    try:
+        return Saved(msgpack.unpackb(body[_HEADER.size :]), "state")
+    except (ValueError, msgpack.UnpackException) as error:
+        raise BadInputError(f"This state is damaged: {error}") from None
+
+
+class Saved:
+    """One part of a decoded state. Every field is checked as it is read, since compiled loops trust their input."""
+
+    def __init__(self, fields: Any, path: str) -> None:
+        self.path = path
+        self.require(isinstance(fields, dict), "is not a map")
+        self.fields: dict[str, Any] = fields
+
+    def require(self, condition: Any, complaint: str) -> None:
+        if not condition:
+            raise BadInputError(f"This state is not valid: {self.path} {complaint}.")
+
+    def part(self, name: str) -> "Saved":
+        return Saved(self.fields.get(name), f"{self.path}.{name}")
+
+    def count(self, name: str, most: int = 2**62) -> int:
+        value = self.fields.get(name)
+        self.require(type(value) is int and 0 <= value <= most, f"needs {name} from 0 to {most}")
+        return int(self.fields[name])
+
+    def flag(self, name: str) -> bool:
+        return bool(self.count(name, most=1))
+
+    def number(self, name: str, least: float = 0.0, most: float = 1e150) -> float:
+        value = self.fields.get(name)
+        self.require(type(value) is float and least <= value <= most, f"needs {name} from {least:g} to {most:g}")
+        return float(self.fields[name])
+
+    def optional_number(self, name: str, least: float = 0.0, most: float = 1e150) -> float | None:
+        return None if self.fields.get(name) is None else self.number(name, least, most)
+
+    def array(self, name: str, *shape: int, dtype: str = "<f8", finite: bool = True) -> NDArray[Any]:
+        """A writable array of this shape, in which one length may be -1 for any."""
+        data = self.fields.get(name)
+        self.require(isinstance(data, bytes), f"has no array {name}")
+        size, row = len(self.fields[name]), np.dtype(dtype).itemsize * abs(math.prod(shape))
+        self.require(size % row == 0 if -1 in shape else size == row, f"has {name} of the wrong size")
+        array = np.frombuffer(self.fields[name], dtype).reshape(shape).copy()
+        self.require(not finite or np.isfinite(array).all(), f"has {name} that is not finite")
+        return array
