@@ -1,0 +1,94 @@
+"""The read path: summaries, models and diagnostics as JSON, from the cache or computed off the event loop."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+
+import orjson
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin import fitting
+from traffictwin.diagnostics import diagnose
+from traffictwin.errors import ConflictError, TooFewSamplesError
+from traffictwin.models.base import Model
+from traffictwin.stream import Stream
+from traffictwin.values import Value
+from traffictwin_service.schemas import StreamSummary
+from traffictwin_service.store.cache import AnswerCache
+from traffictwin_service.store.streams import Stored, StreamStore
+
+
+@dataclass(frozen=True)
+class _Opened:
+    stored: Stored
+    stream: Stream
+
+
+class Answers:
+    def __init__(self, store: StreamStore, cache: AnswerCache) -> None:
+        self._store, self._cache = store, cache
+
+    async def summary(self, name: str, max_age: float = 0) -> bytes:
+        async def compute(opened: _Opened) -> Value:
+            return StreamSummary(name=name, **dict(await run_in_threadpool(opened.stream.summary)))
+
+        return await self._latest(name, "summary", compute, max_age)
+
+    async def ranking(self, name: str, max_age: float) -> bytes:
+        async def compute(opened: _Opened) -> Value:
+            return await run_in_threadpool(fitting.rank, opened.stream, await self._outcomes(opened))
+
+        return await self._latest(name, "ranking", compute, max_age)
+
+    async def model(self, name: str, model: str, options: Mapping[str, str], max_age: float) -> bytes:
+        chosen = fitting.parse_options(model, options)
+        return await self._latest(name, _question(model, chosen), lambda o: self._fit(o, model, chosen), max_age)
+
+    async def diagnostics(self, name: str, model: str, options: Mapping[str, str], max_age: float) -> bytes:
+        chosen = fitting.parse_options(model, options)
+
+        async def compute(opened: _Opened) -> Value:
+            return await run_in_threadpool(diagnose, await self._fitted(opened, model, chosen), opened.stream)
+
+        return await self._latest(name, f"diagnostics {_question(model, chosen)}", compute, max_age)
+
+    async def state(self, name: str) -> bytes:
+        stored = await self._store.load(name)
+        return await run_in_threadpool(lambda: stored.open().to_bytes())
+
+    async def _latest(
+        self, name: str, question: str, compute: Callable[[_Opened], Awaitable[Value]], max_age: float
+    ) -> bytes:
+        async def load_and_compute() -> tuple[Stored, bytes]:
+            stored = await self._store.load(name)
+            opened = _Opened(stored, await run_in_threadpool(lambda: stored.open().settled()))
+            return stored, (await compute(opened)).model_dump_json().encode()
+
+        return await self._cache.latest(name, question, load_and_compute, max_age)
+
+    async def _fit(self, opened: _Opened, model: str, options: Value) -> Model:
+        if model != fitting.BEST:
+            return await run_in_threadpool(fitting.fit, opened.stream, model, **dict(options))
+        outcomes = await self._outcomes(opened)
+        return fitting.best_of(outcomes, await run_in_threadpool(fitting.rank, opened.stream, outcomes))
+
+    async def _fitted(self, opened: _Opened, model: str, options: Value) -> Model:
+        """`_fit` through the cache, for answers that build on a model."""
+
+        async def compute() -> tuple[Stored, bytes]:
+            return opened.stored, (await self._fit(opened, model, options)).model_dump_json().encode()
+
+        document = await self._cache.exactly(opened.stored, _question(model, options), compute)
+        return fitting.load_model(orjson.loads(document))
+
+    async def _outcomes(self, opened: _Opened) -> fitting.Outcomes:
+        outcomes: dict[str, Model | fitting.Refusal] = {}
+        for model in fitting.applicable(opened.stream):
+            try:
+                outcomes[model] = await self._fitted(opened, model, fitting.parse_options(model, {}))
+            except (TooFewSamplesError, ConflictError) as refusal:
+                outcomes[model] = refusal
+        return outcomes
+
+
+def _question(model: str, options: Value) -> str:
+    return f"{model} {options.model_dump_json()}"

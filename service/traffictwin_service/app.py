@@ -1,0 +1,62 @@
+"""The FastAPI application that each worker runs."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+import numpy as np
+from fastapi import FastAPI
+
+from traffictwin import Stream, fit
+from traffictwin_service import RELEASE, openapi, problems
+from traffictwin_service.answers import Answers
+from traffictwin_service.config import Config
+from traffictwin_service.ingestion import Ingestion
+from traffictwin_service.routes import health, models, samples, state, streams, synthetic
+from traffictwin_service.routes.common import Service
+from traffictwin_service.store.cache import AnswerCache
+from traffictwin_service.store.connection import connect
+from traffictwin_service.store.streams import StreamStore
+
+_DESCRIPTION = """
+Send traffic in chunks to `POST /v1/streams/{name}/samples`. The service keeps a small model of each stream,
+and `GET /v1/streams/{name}/synthetic` draws any amount of traffic like it.
+
+Errors are RFC 9457 problem documents, and reads carry an ETag.
+"""
+
+
+def create_app() -> FastAPI:
+    app = FastAPI(
+        title="traffictwin",
+        version=RELEASE,
+        description=_DESCRIPTION,
+        lifespan=_lifespan,
+        responses=openapi.PROBLEM_REPLIES,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for routes in (samples, streams, models, synthetic, state, health):
+        app.include_router(routes.router)
+    problems.install(app)
+    openapi.complete(app)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
+    config = Config()
+    if config.redis_url is None:
+        raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
+    warm_up()
+    async with connect(config.redis_url) as redis:
+        store = StreamStore(redis)
+        ingestion, answers = Ingestion(store, config.idempotency_seconds), Answers(store, AnswerCache(redis))
+        yield {"service": Service(config, store, ingestion, answers)}
+
+
+def warm_up() -> None:
+    """Compile the numerical loops, or load them from disk, so that no request waits for that."""
+    stream = Stream(reading="counter", components=1)
+    stream.update(np.arange(64.0) ** 2)
+    fit(stream).draw(1)

@@ -1,0 +1,15 @@
+"""What goes wrong in the service, as opposed to in the library."""
+
+
+class UnknownStreamError(Exception):
+    def __init__(self, name: str) -> None:
+        super().__init__(f"There is no stream {name!r}. POST samples to /v1/streams/{name}/samples to create it.")
+
+
+class DamagedStreamError(Exception):
+    def __init__(self, name: str, cause: Exception) -> None:
+        super().__init__(f"The stored stream {name!r} cannot be opened, and was left as it is. {cause}")
+
+
+class BusyError(Exception):
+    """Other writers kept coming first; the same request may well succeed later."""

@@ -1,0 +1,152 @@
+"""The write path: a chunk or a change of settings, from the request to Redis.
+
+A small chunk is appended to the stream's pending tail in one round trip, and whoever fills the tail folds it.
+A large one is folded here and committed by compare-and-set, so that only the state crosses to Redis. If it
+keeps losing to other writers it is appended like a small one, which cannot lose.
+"""
+
+import asyncio
+import hashlib
+import logging
+import random
+import time
+import uuid
+import zlib
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from redis.exceptions import RedisError
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin.chunk import Samples
+from traffictwin.errors import BadInputError
+from traffictwin.formats.reading import Reading
+from traffictwin.online.timeline import receipt
+from traffictwin.settings import Settings
+from traffictwin.stream import Stream
+from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
+from traffictwin_service.schemas import ChunkReply
+from traffictwin_service.store.streams import Once, Stored, StreamStore, Written
+
+_SMALL_CHUNK = 1024  # samples
+_FULL_TAIL = 16 * 1024  # bytes
+_DIRECT_TRIES = 2
+_MOST_TRIES = 100
+_REMEMBERED_STREAMS = 10_000
+_OWN_KEY_SECONDS = 60  # a chunk sent without a key gets one that outlasts this service's own retry to Redis
+
+_log = logging.getLogger(__name__)
+
+
+class Ingestion:
+    def __init__(self, store: StreamStore, key_seconds: int) -> None:
+        self._store, self._key_seconds = store, key_seconds
+        self._settings_seen: dict[str, bytes] = {}  # only a guess that saves a round trip; Redis checks it
+
+    async def configure(self, name: str, changes: dict[str, Any]) -> bool:
+        """Create the stream or change its settings. Returns whether it is new."""
+        for attempt in range(_MOST_TRIES):
+            try:
+                stored = await self._store.load(name)
+            except UnknownStreamError:
+                if await self._store.create(name, Stream(**changes)):
+                    return True
+                continue
+            before = await run_in_threadpool(stored.open)
+            after = await run_in_threadpool(before.reconfigured, changes)
+            if after.settings == before.settings or await self._store.commit(stored, after, changed=True):
+                return False
+            await asyncio.sleep(random.uniform(0, 0.001 * attempt))
+        raise BusyError("The stream is being written too fast for its settings to change. Try again.")
+
+    async def add(self, name: str, reading: Reading, changes: dict[str, Any], key: str | None) -> ChunkReply:
+        """Screen a chunk and store it. Nothing is created or changed for a chunk that is refused."""
+        large = len(reading.chunk.values) > _SMALL_CHUNK
+        screen = reading.chunk.screened
+        screened = await run_in_threadpool(screen, time.time()) if large else screen(time.time())
+        samples = screened.samples
+        once = await run_in_threadpool(self._once, samples, key) if large else self._once(samples, key)
+        for _ in range(_MOST_TRIES):
+            text = await self._settings_for(name, changes)
+            settings = _parse_settings(text)
+            if written := await self._write(name, text, samples, once):
+                break
+            self._settings_seen.pop(name, None)
+        else:
+            raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
+        if written.fingerprint != once.fingerprint:
+            raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")
+        return ChunkReply(
+            **dict(receipt(screened, written.newest_before, written.interval, settings.kind == "rate")),
+            repeated=written.repeated,
+            format=reading.format,
+            column=reading.column,
+            time_column=reading.time_column,
+            interval=written.interval,
+        )
+
+    def _once(self, samples: Samples, key: str | None) -> Once:
+        if key is None:
+            return Once(uuid.uuid4().hex, "-", _OWN_KEY_SECONDS)
+        checksum = zlib.crc32(samples.values.data, 0 if samples.times is None else zlib.crc32(samples.times.data))
+        return Once(hashlib.blake2b(key.encode(), digest_size=12).hexdigest(), f"{checksum:x}", self._key_seconds)
+
+    async def _settings_for(self, name: str, changes: dict[str, Any]) -> bytes:
+        """The stream's settings as JSON, once it exists and has these changes."""
+        if (guess := self._settings_seen.get(name)) and _has(guess, changes):
+            return guess
+        while not ((text := await self._store.settings(name)) and _has(text, changes)):
+            await self.configure(name, changes)
+        if len(self._settings_seen) >= _REMEMBERED_STREAMS:
+            self._settings_seen.clear()
+        self._settings_seen[name] = text
+        return text
+
+    async def _write(self, name: str, settings: bytes, samples: Samples, once: Once) -> Written | None:
+        """None if the stream is not as `settings` says."""
+        for _ in range(_DIRECT_TRIES if len(samples.values) > _SMALL_CHUNK else 0):
+            try:
+                stored = await self._store.load(name)
+            except UnknownStreamError:
+                return None
+            stream = await run_in_threadpool(_opened_with, stored, samples)
+            if stream.settings != _parse_settings(settings):
+                return None
+            if written := await self._store.commit(stored, stream, changed=True, once=once):
+                return written
+        written = await self._store.append(name, settings, samples, once)
+        if written is None:
+            return None
+        # Until the interval is settled, only the folded stream can say what it looks like so far.
+        inferring = samples.times is not None and written.interval is None and _parse_settings(settings).kind == "rate"
+        if (inferring or written.pending_bytes >= _FULL_TAIL) and (folded := await self._fold(name)):
+            return replace(written, interval=(await run_in_threadpool(folded.settled)).timeline.interval)
+        return written
+
+    async def _fold(self, name: str) -> Stream | None:
+        """The chunks are safe in the tail whatever happens here. If this fold fails, the next writer's will do."""
+        try:
+            stored = await self._store.load(name)
+            stream = await run_in_threadpool(stored.open)
+            if stored.entries:
+                await self._store.commit(stored, stream, changed=False)
+        except (RedisError, DamagedStreamError, UnknownStreamError) as error:
+            _log.warning("Could not fold the stream %s: %s", name, error)
+            return None
+        return stream
+
+
+@lru_cache(maxsize=1024)
+def _parse_settings(text: bytes) -> Settings:
+    return Settings.model_validate_json(text)
+
+
+def _has(text: bytes, changes: dict[str, Any]) -> bool:
+    return all(getattr(_parse_settings(text), name) == value for name, value in changes.items())
+
+
+def _opened_with(stored: Stored, samples: Samples) -> Stream:
+    stream = stored.open()
+    stream.fold(samples)
+    return stream

@@ -1,0 +1,75 @@
+"""The parts of the OpenAPI document that FastAPI cannot work out: bodies read by content, and the registry's models."""
+
+import operator
+from functools import reduce
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from traffictwin.models.registry import MODELS
+from traffictwin.settings import Settings
+from traffictwin_service import problems
+from traffictwin_service.schemas import JsonChunk, JsonTrace, Problem
+
+_REFERENCE = "#/components/schemas/{model}"
+
+ModelDocument: Any = reduce(operator.or_, MODELS.values())
+
+
+def _schema(model: type[BaseModel]) -> dict[str, str]:
+    return {"$ref": _REFERENCE.format(model=model.__name__)}
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def _model_options() -> list[dict[str, Any]]:
+    options: dict[str, dict[str, Any]] = {}
+    for model_name, model in MODELS.items():
+        for name, schema in model.OPTIONS.model_json_schema()["properties"].items():
+            option = options.setdefault(name, {"name": name, "in": "query", "schema": schema, "description": ""})
+            option["description"] += f"For `{model_name}`: {schema.pop('description', '')}\n\n"
+            schema.pop("default", None)  # or the page would send it to models that do not take it
+    return list(options.values())
+
+
+BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+_CSV = {"text/csv": {"schema": {"type": "string"}, "example": "time,value\n2026-03-14T10:00:00Z,1200\n"}}
+_SETTINGS = {"kind": "rate", "interval": 60, "unit": "bytes", "labels": {"site": "ams"}}
+_CHUNK = {"values": [1200, 980, None, 1500], "times": [1773482400, 1773482460, 1773482520, 1773482580]}
+
+SETTINGS_BODY = _body({"application/json": {"schema": _schema(Settings), "example": _SETTINGS}})
+CHUNK_BODY = _body({"application/json": {"schema": _schema(JsonChunk), "example": _CHUNK}} | _CSV | BYTES)
+MODEL_BODY = _body(
+    {
+        "application/json": {
+            "schema": {"oneOf": [_schema(model) for model in MODELS.values()]},
+            "examples": {
+                name: {"value": {"model": name, "parameters": model.EXAMPLE}} for name, model in MODELS.items()
+            },
+        }
+    }
+)
+MODEL_OPTIONS = {"parameters": _model_options()}
+TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES}}
+PROBLEM_REPLIES: dict[int | str, dict[str, Any]] = {
+    status: {"description": meaning, "content": {problems.MEDIA_TYPE: {"schema": _schema(Problem)}}}
+    for status, meaning in (("4XX", "Refused; `detail` says why"), (503, "Redis is not available; try again"))
+}
+
+
+def complete(app: FastAPI) -> None:
+    """Add the schemas that only the bodies above refer to. Building the document waits until it is asked for."""
+    generate = app.openapi
+
+    def document() -> dict[str, Any]:
+        if app.openapi_schema is None:
+            named = (Settings, JsonChunk, Problem)
+            _, schemas = models_json_schema([(model, "validation") for model in named], ref_template=_REFERENCE)
+            generate()["components"]["schemas"] |= schemas["$defs"]
+        return generate()
+
+    app.openapi = document  # type: ignore[method-assign]

@@ -1,0 +1,31 @@
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin.state import MOST_BYTES
+from traffictwin.stream import Stream
+from traffictwin_service import openapi
+from traffictwin_service.routes.common import Name, read_body, service, tagged
+from traffictwin_service.schemas import StreamSummary
+
+router = APIRouter(prefix="/v1/streams", tags=["state"])
+
+
+@router.get("/{name}/state", response_class=Response, responses={200: {"content": openapi.BYTES}})
+async def export_state(request: Request, name: Name) -> Response:
+    """The whole stream in at most 256 KiB, for backup or moving."""
+    return tagged(request, await service(request).answers.state(name), "application/octet-stream")
+
+
+@router.put(
+    "/{name}/state",
+    response_model=StreamSummary,
+    responses={201: {"model": StreamSummary, "description": "Created"}},
+    openapi_extra={"requestBody": {"required": True, "content": openapi.BYTES}},
+)
+async def import_state(request: Request, name: Name) -> Response:
+    """Restore an exported state under this name, replacing any stream that has it."""
+    stream = await run_in_threadpool(Stream.from_bytes, await read_body(request, MOST_BYTES))
+    created = await service(request).store.create(name, stream, overwrite=True)
+    return Response(
+        await service(request).answers.summary(name), 201 if created else 200, media_type="application/json"
+    )

@@ -1,0 +1,73 @@
+"""Starts Redis if none was given, and then the workers."""
+
+import asyncio
+import ipaddress
+import os
+import signal
+import socket
+import sys
+from contextlib import nullcontext
+from typing import Any
+
+import uvicorn
+from pydantic import ValidationError
+from redis.exceptions import RedisError
+
+from traffictwin.errors import explain
+from traffictwin_service.app import warm_up
+from traffictwin_service.config import Config, StartupError
+from traffictwin_service.demo import add_demo_streams
+from traffictwin_service.store.connection import connect
+from traffictwin_service.store.embedded import embedded_redis
+from traffictwin_service.store.streams import StreamStore
+
+
+def run(flags: dict[str, Any]) -> None:
+    try:
+        config = Config(**flags)
+    except ValidationError as error:
+        raise StartupError(explain(error.errors())) from None
+    _check_address(config)
+    # Uvicorn raises the signal again once it has stopped. As an exit, it lets Redis be stopped and waited for.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with nullcontext(config.redis_url) if config.redis_url else embedded_redis(config.data_dir) as url:
+        asyncio.run(_prepare(url, config.demo))
+        warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
+        os.environ["TRAFFICTWIN_REDIS_URL"] = url
+        uvicorn.run(
+            "traffictwin_service.app:create_app",
+            factory=True,
+            host=config.host,
+            port=config.port,
+            workers=config.workers,
+            access_log=False,
+            timeout_graceful_shutdown=10,
+        )
+
+
+def _check_address(config: Config) -> None:
+    try:
+        family, _, _, _, address = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)[0]
+        if not config.insecure and not ipaddress.ip_address(address[0]).is_loopback:
+            raise StartupError(
+                f"anyone who can reach {config.host} could read and delete every stream. "
+                "Add --insecure if the network or a proxy keeps them out."
+            )
+        socket.create_server(address, family=family).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise StartupError(f"cannot listen on {config.host}:{config.port}: {cause}. Check --host and --port.") from None
+
+
+async def _prepare(url: str, demo: bool) -> None:
+    try:
+        redis = connect(url)
+    except ValueError as error:
+        raise StartupError(f"--redis-url cannot be used: {error}") from None
+    async with redis:
+        try:
+            await redis.ping()
+            if demo:
+                await add_demo_streams(StreamStore(redis))
+        except RedisError as error:
+            raise StartupError(f"Redis does not answer: {error}") from None

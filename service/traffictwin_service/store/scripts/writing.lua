@@ -1,0 +1,17 @@
+-- What every write shares. KEYS: head, state, pending, fits, and the chunk's idempotency record.
+local head, state, pending, fits, record = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
+local id, settings, version, revision, newest, interval =
+  unpack(redis.call('HMGET', head, 'id', 'settings', 'version', 'revision', 'newest', 'interval'))
+
+-- A record holds "stream id|fingerprint|newest time before the chunk". One left by a deleted stream does not count.
+local function repeated()
+  local seen = redis.call('GET', record)
+  if not seen then return nil end
+  local stream, fingerprint, before = string.match(seen, '^(.*)|(.*)|(.*)$')
+  if stream == id then return {'repeated', before, interval, 0, fingerprint} end
+end
+
+local function remember(fingerprint, seconds)
+  redis.call('SET', record, id .. '|' .. fingerprint .. '|' .. newest, 'EX', seconds)
+  redis.call('HSET', head, 'last_seen', redis.call('TIME')[1])
+end
