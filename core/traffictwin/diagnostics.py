@@ -71,7 +71,7 @@ def diagnose(model: Model, stream: Stream) -> Diagnostics:
 def _density(model: Model, stream: Stream, tail: Tail) -> Density:
     if len(tail.values) == 1:
         return Density(x=[], measured=[], fitted=[], edges=[])
-    edges = np.append(bin_edges(stream.histogram, stream.moments.whole)[0][0], tail.values[1:])
+    edges = np.append(bin_edges(stream.histogram, stream.decimals)[0][0], tail.values[1:])
     spacing = np.geomspace if edges[-1] > 1000 * edges[0] else np.linspace
     # Plotted bins end where the histogram's do, so that each one's count is exact.
     ends = np.unique(np.searchsorted(edges, spacing(edges[0], edges[-1], _DENSITY_BINS + 1)).clip(max=len(edges) - 1))

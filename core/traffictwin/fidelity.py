@@ -36,7 +36,7 @@ class Tail:
         above = np.append(np.cumsum(histogram.counts[::-1])[::-1], 0.0) / histogram.count
         if not len(histogram.counts):
             return cls(np.zeros(1), above)
-        lows, highs = bin_edges(histogram, stream.moments.whole)
+        lows, highs = bin_edges(histogram, stream.decimals)
         # A tied value's bin is widened, and must not reach past the next bin's samples.
         highs[:-1] = np.minimum(highs[:-1], np.maximum(lows[1:], histogram.highs[:-1]))
         return cls(np.append(0.0, highs), above)

@@ -129,7 +129,7 @@ class Stream:
         # A step sees all samples so far, so it has something new to say only once they have grown by a fair share.
         self._next_step += max(self.settings.segment, self._next_step // 8)
         if self.moments.maximum > 0:
-            cells = Cells(self.histogram, self.moments.whole)
+            cells = Cells(self.histogram, self.decimals)
             for candidates in self.candidates.values():
                 candidates.update(cells, self.moments.count)
 
@@ -145,6 +145,11 @@ class Stream:
     @property
     def interval(self) -> float | None:
         return self.settled().timeline.interval or (1.0 if self.settings.kind == "rate" else None)
+
+    @property
+    def decimals(self) -> int | None:
+        """The decimal places that the samples are rounded to, where that is known; 0 for whole numbers."""
+        return 0 if self.moments.whole else self.histogram.decimals()
 
     def summary(self) -> Summary:
         stream = self.settled()

@@ -21,7 +21,7 @@ _DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
                 "weights": [0.0946, 0.193, 0.1014, 0.6108],
                 "means": [631062.8925, 1175071.3591, 579609.9346, 1355064.7578],
                 "sigmas": [67495.9475, 185313.863, 300684.8207, 510676.314],
-                "whole": True,
+                "decimals": 0,
             },
             "correlation": {
                 # The paper prints one alpha as 1.0000, which would not be stationary; 0.99995 rounds to it.

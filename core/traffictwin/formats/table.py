@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 
@@ -14,11 +15,14 @@ from traffictwin.errors import BadInputError
 from traffictwin.formats.columns import find_columns, is_header, looks_like_number
 from traffictwin.formats.fields import parse_all, parse_number, parse_time
 
+_BLANK = re.compile(r"(?m)^ +(?=\r?$)")
+_TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|average|mean)\W*")
 _THOUSANDS_POINT = re.compile(r"\s*[1-9]\d{0,2}\.\d{3}\s*")
 
 
 def read_table(text: str, column: str | None, time_column: str | None) -> tuple[Chunk, str, str | None]:
     """The chunk, and the names of the columns that its values and times came from."""
+    text = _BLANK.sub("", unicodedata.normalize("NFKC", text).rstrip("\x1a"))
     delimiter = _delimiter(text)
     header, rows, lines = _rows(text, delimiter)
     width = len(header or rows[0])
@@ -31,8 +35,11 @@ def read_table(text: str, column: str | None, time_column: str | None) -> tuple[
         )
     columns = find_columns(header, [row for row in rows if len(row) == width], column, time_column)
 
+    last_rows = range(len(rows))[-3:]
+    unused = ragged | {i: "it sums up the table" for i in last_rows if _TOTAL.fullmatch(rows[i][0])}
+
     def fields(index: int) -> list[str]:
-        return [row[index] if len(row) == width else "?" for row in rows]
+        return ["?" if i in unused else row[index] for i, row in enumerate(rows)]
 
     texts = fields(columns.value)
     values, unreadable = parse_all(texts, parse_number, REJECTED)
@@ -41,7 +48,8 @@ def read_table(text: str, column: str | None, time_column: str | None) -> tuple[
     if columns.time is not None:
         times, unreadable_times = parse_all(fields(columns.time), parse_time, math.nan)
         unreadable |= unreadable_times
-    chunk = replace(Chunk.of(values, times), lines=np.array(lines), unreadable=unreadable | ragged)
+        _refuse_spreadsheet_dates(times)
+    chunk = replace(Chunk.of(values, times), lines=np.array(lines), unreadable=unreadable | unused)
     return chunk, columns.names[columns.value], None if columns.time is None else columns.names[columns.time]
 
 
@@ -53,7 +61,7 @@ def _delimiter(text: str) -> str:
 
 def _rows(text: str, delimiter: str) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """The header if there is one, the rows below it, and the line of each."""
-    reader = csv.reader(io.StringIO(text.rstrip("\x1a"), newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
         # In a single column, a quoted empty field is a missing value, while an empty line is nothing.
         numbered = [
@@ -85,4 +93,15 @@ def _refuse_formatted_numbers(texts: list[str], unreadable: dict[int, str], line
         raise BadInputError(
             f"Line {lines[formatted[0]]}: {texts[formatted[0]][:40]!r} is not a plain number, or may have a thousands "
             "separator. Write numbers with a decimal point, and without separators or units."
+        )
+
+
+def _refuse_spreadsheet_dates(times: list[float]) -> None:
+    """A spreadsheet's dates, saved as numbers, count days: about 46,000, in steps that are whole seconds."""
+    first = np.array(times[:50], dtype=float)
+    steps = np.abs(np.diff(first)) * 86_400
+    in_range = len(first) > 1 and ((first > 36_526) & (first < 73_050)).all()  # the years 2000 to 2099
+    if in_range and (np.abs(steps - steps.round()) < 0.02).all() and (first.round(3) != first).any():
+        raise BadInputError(
+            f"Times such as {times[0]} look like a spreadsheet's count of days. Format them as yyyy-mm-dd hh:mm:ss."
         )

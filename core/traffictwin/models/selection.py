@@ -7,7 +7,7 @@ import numpy as np
 
 from traffictwin.arrays import Floats
 from traffictwin.online.candidates import Candidates
-from traffictwin.online.em import log_likelihood, misfits, splits
+from traffictwin.online.em import divergences, log_likelihood, misfits, splits
 from traffictwin.online.families import Family
 from traffictwin.online.segment import Cells, Segment
 
@@ -71,20 +71,27 @@ def ladder(candidates: Candidates, segment: Segment) -> list[Finished]:
     """The mixtures of 1, 2, … components, each taken on from where the recursive EM has it.
 
     A mixture can sit in a poor local optimum, above all when the traffic has changed since it began. So
-    each one is challenged by the mixture before it with a badly fitting component split in two.
+    each one is challenged by the mixture before it, grown by a component where it fits worst.
     """
     family = candidates.family
     rungs: list[Finished] = []
     for mixture in candidates.mixtures:
         starts = [mixture.theta if mixture.steps else family.start(segment, mixture.components)]
         if rungs:
-            smaller = rungs[-1].theta
-            for worst in np.argsort(-misfits(family.improve(smaller, segment), segment))[:_SPLITS_TRIED]:
-                starts += splits(family, smaller, int(worst))
+            starts += _grown(family, rungs[-1].theta, segment)
         trials = (finish(family, start, segment, _TRIAL_ITERATIONS) for start in starts)
         best = max(trials, key=lambda trial: trial.log_likelihood)
         rungs.append(finish(family, best.theta, segment, _CANDIDATE_ITERATIONS))
     return rungs
+
+
+def _grown(family: Family, theta: Floats, segment: Segment) -> list[Floats]:
+    """θ with a badly fitting component split in two, or with a peak on the group that it most underrates."""
+    improvement = family.improve(theta, segment)
+    peaked = np.column_stack([theta, family.peak(segment, int(divergences(improvement, segment).argmax()))])
+    peaked[0] = np.maximum(peaked[0], 1e-12) / peaked[0].sum()
+    worst = np.argsort(-misfits(improvement, segment))[:_SPLITS_TRIED]
+    return [peaked, *(split for component in worst for split in splits(family, theta, int(component)))]
 
 
 @dataclass(frozen=True)

@@ -128,7 +128,12 @@ def log_likelihood(improvement: Improvement, segment: Segment) -> float:
 
 
 def misfits(improvement: Improvement, segment: Segment) -> Floats:
-    """For each component, how much more often its groups occur than the mixture expects, as a divergence."""
+    """Each component's share of the groups' divergences."""
+    return np.asarray(np.abs(divergences(improvement, segment)) @ improvement.responsibilities)
+
+
+def divergences(improvement: Improvement, segment: Segment) -> Floats:
+    """How far each group's frequency is from what the mixture expects; positive where it expects too few."""
     seen = segment.weights > 0
     shares = segment.weights[seen] / segment.total
     log_expected = improvement.log_densities[seen] - segment.jacobians[seen]
@@ -136,8 +141,9 @@ def misfits(improvement: Improvement, segment: Segment) -> Floats:
         log_ratios = np.log(shares / segment.widths[seen]) - log_expected
     else:  # plain values give no observed density, so the least likely ones stand for the misfit
         log_ratios = log_expected.max() - log_expected
-    divergences = shares * (log_ratios + np.expm1(-np.maximum(log_ratios, -30)))
-    return np.asarray(divergences @ improvement.responsibilities[seen])
+    signed = np.zeros(len(seen))
+    signed[seen] = np.sign(log_ratios) * shares * (log_ratios + np.expm1(-np.maximum(log_ratios, -30)))
+    return signed
 
 
 def splits(family: Family, theta: Floats, component: int) -> list[Floats]:

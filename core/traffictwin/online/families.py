@@ -45,6 +45,10 @@ class Family(ABC):
     def halves(self, component: Floats) -> list[Floats]:
         """The ways to split one column of θ into two."""
 
+    @abstractmethod
+    def peak(self, segment: Segment, group: int) -> Floats:
+        """A column of θ that explains just this group."""
+
 
 class Normal(Family):
     """Gaussian components (Liu et al., equations 15-18), on the samples or on their logarithms.
@@ -72,6 +76,10 @@ class Normal(Family):
         side_by_side = [[weight / 2] * 2, [mean - offset, mean + offset], [0.51 * variance] * 2]
         peak_and_skirt = [[weight / 2] * 2, [mean] * 2, [0.2 * variance, 1.8 * variance]]
         return [np.array(side_by_side), np.array(peak_and_skirt)]
+
+    def peak(self, segment: Segment, group: int) -> Floats:
+        variance = segment.spreads[group] + segment.widths[group] ** 2 / 12
+        return np.array([segment.weights[group] / segment.total, segment.centres[group], variance])
 
 
 GAUSSIAN = Normal("gaussian", rows=3, signed=True)

@@ -20,6 +20,7 @@ from traffictwin.arrays import Floats, Ints, compiled
 from traffictwin.state import Saved
 
 MOST_BINS = 2048
+MOST_DECIMALS = 15
 _COUNT, _HELD_OUT, _EXCESS = range(3)  # the excess is the sum of the samples' distances from the lower edge
 _TABLE_BITS = 14
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -83,6 +84,15 @@ class Histogram:
     @property
     def zero_mass(self) -> float:
         return self.zeros / (self.zeros + float(self.counts.sum()))
+
+    def decimals(self) -> int | None:
+        """The fewest decimal places that write every sample, if that is known: the bins must still be exact."""
+        if not self._shift:
+            values = self.lows
+            for places in range(MOST_DECIMALS + 1):
+                if values.max(initial=0) * 10**places < 1e12 and (values.round(places) == values).all():
+                    return places
+        return None
 
     def quantiles(self, levels: Floats) -> Floats:
         """The mean of the bin that holds the sample of each rank."""

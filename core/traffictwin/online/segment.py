@@ -62,10 +62,13 @@ class Cells:
     a single bin. So the body, the tail and the small values all stay resolved, in under 400 cells.
     """
 
-    def __init__(self, histogram: Histogram, whole: bool) -> None:
+    def __init__(self, histogram: Histogram, decimals: int | None) -> None:
         self._counts, self._means = histogram.counts, histogram.means
         self._firsts = _first_bins(self._counts, self._means)
-        lows, highs = bin_edges(histogram, whole)
+        lows, highs = bin_edges(histogram, decimals)
+        # A bin's mean says where in it the samples are, which matters where many are tied near one edge.
+        reach = np.maximum(np.minimum(self._means - lows, highs - self._means), _blur(histogram, decimals))
+        lows, highs = self._means - reach, self._means + reach
         self.lows: Floats = np.minimum.reduceat(lows, self._firsts)
         self.highs: Floats = np.maximum.reduceat(highs, self._firsts)
         self.weights: Floats = np.add.reduceat(self._counts, self._firsts)
@@ -93,21 +96,28 @@ class Cells:
         return self.segment(logarithmic).reweighted(self.weights - self.held_out)
 
 
-def bin_edges(histogram: Histogram, whole: bool) -> tuple[Floats, Floats]:
-    """The range of real numbers that each bin's samples stand for.
+def bin_edges(histogram: Histogram, decimals: int | None) -> tuple[Floats, Floats]:
+    """The range of real numbers that each bin's samples stand for."""
+    lows, highs, blur = histogram.lows, histogram.highs, _blur(histogram, decimals)
+    if decimals == 0:
+        lows, highs = np.ceil(lows) - 0.5, np.ceil(highs) - 0.5
+    return np.minimum(lows, histogram.means - blur), np.maximum(highs, histogram.means + blur)
 
-    A whole number stands for all that round to it. Any other value stands for at least a thousandth of the
-    interquartile range: ties would otherwise have an infinite likelihood.
+
+def _blur(histogram: Histogram, decimals: int | None) -> Floats:
+    """How far to either side one sample reaches.
+
+    A rounded number stands for all that round to it. Unless it is whole, it also stands for at least a thousandth
+    of the interquartile range: ties would otherwise have a likelihood without bound.
     """
-    lows, highs, means = histogram.lows, histogram.highs, histogram.means
-    if whole:
-        lows, highs, blur = np.ceil(lows) - 0.5, np.ceil(highs) - 0.5, np.zeros(len(means))
-    else:
-        ranks = np.cumsum(histogram.counts)
-        lower, upper = means[np.searchsorted(ranks, [ranks[-1] / 4, 3 * ranks[-1] / 4])]
-        blur = np.minimum(means / 128, (upper - lower or means[-1] - means[0] or means[0] / 1000) / 2000)
-    blur = np.maximum(blur, means * 1e-15)
-    return np.minimum(lows, means - blur), np.maximum(highs, means + blur)
+    means = histogram.means
+    blur = np.maximum(means * 1e-15, 0.0 if decimals is None else 0.5 * 10.0**-decimals)
+    if decimals == 0:
+        return blur
+    ranks = np.cumsum(histogram.counts)
+    lower, upper = means[np.searchsorted(ranks, [ranks[-1] / 4, 3 * ranks[-1] / 4])]
+    spread = upper - lower or means[-1] - means[0] or means[0] / 1000
+    return np.asarray(np.maximum(blur, np.minimum(means / 128, spread / 2000)))
 
 
 def _first_bins(counts: Floats, means: Floats) -> Ints:

@@ -8,7 +8,15 @@ from scipy.special import ndtr, ndtri
 
 from traffictwin.arrays import Floats, Ints, compiled
 from traffictwin.chunk import SMALLEST
-from traffictwin.models.distribution import Probability, Weights, check_components, shares
+from traffictwin.models.distribution import (
+    Decimals,
+    Probability,
+    Weights,
+    check_components,
+    rounded,
+    rounding_thresholds,
+    shares,
+)
 from traffictwin.values import Value
 
 _HIGHEST = 1e31
@@ -27,8 +35,8 @@ class Marginal(Value):
     means: tuple[Annotated[float, Field(ge=-_HIGHEST, le=_HIGHEST)], ...]
     sigmas: tuple[Annotated[float, Field(ge=1e-70, le=_HIGHEST)], ...]
     zero_mass: Probability = 0.0
-    whole: bool = False
-    """Whether draws are rounded to whole numbers."""
+    decimals: Decimals = None
+    """Draws are rounded to this many decimal places: 0 for whole numbers, null for not at all."""
     floor: Bound = 0.0
     """The components' draws are raised to at least this."""
     ceiling: Bound = _HIGHEST
@@ -46,11 +54,11 @@ class Marginal(Value):
         if self.family == "lognormal":
             values = np.exp(np.minimum(values, 100.0))
         values = values.clip(self.floor, self.ceiling)
-        return np.rint(values) if self.whole else values
+        return rounded(values, self.decimals)
 
     def component_survivals(self, values: Floats) -> Floats:
         """Each component's part of the probability above each value: shape (values, components)."""
-        values = np.floor(values) + 0.5 if self.whole else values
+        values = rounding_thresholds(values, self.decimals)
         scaled = np.log(np.maximum(values, SMALLEST)) if self.family == "lognormal" else values
         tails = ndtr((np.array(self.means) - scaled[:, None]) / np.array(self.sigmas))
         tails[values < self.floor], tails[values >= self.ceiling] = 1.0, 0.0

@@ -1,7 +1,10 @@
 """Fits the marginal distribution, choosing the family and the number of components (Liu et al., sections 5 and 6)."""
 
 import numpy as np
+from scipy.optimize import brentq
 
+from traffictwin.arrays import Floats
+from traffictwin.models.mixture.hermite import SCORES, expectation
 from traffictwin.models.mixture.marginal import Marginal
 from traffictwin.models.selection import Finished, choose, ladder, validate
 from traffictwin.online.segment import Cells, Segment
@@ -20,7 +23,7 @@ class Candidate(Value):
 
 class MarginalFit(Value):
     log_likelihood: float | None = None
-    """Mean log density of the samples above zero; null if there are none."""
+    """Mean log density of the samples above zero, at its maximum; null if there are none."""
     converged: bool = True
     iterations: int = 0
     """Of the last EM run, on all samples."""
@@ -33,8 +36,8 @@ class MarginalFit(Value):
 def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
     moments = stream.moments
     if moments.maximum == 0:
-        return Marginal(weights=(), means=(), sigmas=(), zero_mass=1.0, whole=True), MarginalFit()
-    cells = Cells(stream.histogram, moments.whole)
+        return Marginal(weights=(), means=(), sigmas=(), zero_mass=1.0, decimals=0), MarginalFit()
+    cells = Cells(stream.histogram, stream.decimals)
     validated, reports = [], []
     for candidates in stream.candidates.values():
         training = cells.training(candidates.family.logarithmic)
@@ -67,11 +70,13 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
             "means": means,
             "sigmas": np.sqrt(variances),
             "zero_mass": stream.histogram.zero_mass,
-            "whole": moments.whole,
+            "decimals": stream.decimals,
             "floor": smallest,
             "ceiling": moments.maximum + headroom * (moments.maximum - smallest),
         }
     )
+    if stream.settings.kind == "rate" and marginal.family == "lognormal":
+        marginal = _with_mean(marginal, moments.mean)
     return marginal, MarginalFit(
         log_likelihood=final.log_likelihood,
         converged=final.converged,
@@ -80,6 +85,33 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
         truncations=recursion.truncations,
         candidates=tuple(reports),
     )
+
+
+def _with_mean(marginal: Marginal, mean: float) -> Marginal:
+    """Move the components that carry the load until the model offers as much traffic as was measured.
+
+    Likelihood counts samples, not bytes, so a lognormal fit can miss the mean by a third where a few bursts
+    carry the load. A Gaussian fit keeps the mean by itself.
+    """
+    means, deviations = np.array(marginal.means), np.outer(marginal.sigmas, SCORES)
+    weights = np.array(marginal.weights) * (1 - marginal.zero_mass)
+
+    def loads(shifts: Floats) -> Floats:
+        outputs = marginal.to_data((means + shifts)[:, None] + deviations)
+        return np.asarray(weights * [expectation(output) for output in outputs])
+
+    direction = loads(np.zeros(len(means)))
+    direction *= np.array(marginal.sigmas) / direction.max()
+
+    def excess(step: float) -> float:
+        return float(loads(step * direction).sum() / mean - 1)
+
+    if abs(excess(0)) < 1e-3 or excess(-2) * excess(2) > 0:
+        return marginal
+    means = means + brentq(excess, -2, 2, xtol=1e-4) * direction
+    order = np.argsort(means)
+    columns = {"weights": marginal.weights, "means": means, "sigmas": marginal.sigmas}
+    return Marginal.parse(dict(marginal) | {name: np.take(column, order) for name, column in columns.items()})
 
 
 def _expected_er(mixture: Finished, held_out: Segment) -> float | None:

@@ -39,7 +39,7 @@ class MixtureSystem(Model):
 
     @property
     def whole(self) -> bool:
-        return self.parameters.marginal.whole
+        return self.parameters.marginal.decimals == 0
 
     def survival(self, values: Floats) -> Floats:
         return self.parameters.marginal.survival(values)
