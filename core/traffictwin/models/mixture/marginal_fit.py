@@ -91,7 +91,8 @@ def _with_mean(marginal: Marginal, mean: float) -> Marginal:
     """Move the components that carry the load until the model offers as much traffic as was measured.
 
     Likelihood counts samples, not bytes, so a lognormal fit can miss the mean by a third where a few bursts
-    carry the load. A Gaussian fit keeps the mean by itself.
+    carry the load. A Gaussian fit keeps the mean by itself. The distribution function moves by 0.01 at most,
+    for under a very heavy tail the measured mean is itself the accident of one sample.
     """
     means, deviations = np.array(marginal.means), np.outer(marginal.sigmas, SCORES)
     weights = np.array(marginal.weights) * (1 - marginal.zero_mass)
@@ -100,15 +101,19 @@ def _with_mean(marginal: Marginal, mean: float) -> Marginal:
         outputs = marginal.to_data((means + shifts)[:, None] + deviations)
         return np.asarray(weights * [expectation(output) for output in outputs])
 
-    direction = loads(np.zeros(len(means)))
-    direction *= np.array(marginal.sigmas) / direction.max()
+    moves = loads(np.zeros(len(means)))  # in each component's sigmas, at a step of 1
+    moves *= min(2 / moves.max(), 0.025 / (weights @ moves))
+    direction = moves * marginal.sigmas
 
     def excess(step: float) -> float:
         return float(loads(step * direction).sum() / mean - 1)
 
-    if abs(excess(0)) < 1e-3 or excess(-2) * excess(2) > 0:
+    if abs(excess(0)) < 1e-3:
         return marginal
-    means = means + brentq(excess, -2, 2, xtol=1e-4) * direction
+    furthest = -np.sign(excess(0))
+    means = means + direction * (
+        brentq(excess, 0, furthest, xtol=1e-4) if excess(furthest) * furthest > 0 else furthest
+    )
     order = np.argsort(means)
     columns = {"weights": marginal.weights, "means": means, "sigmas": marginal.sigmas}
     return Marginal.parse(dict(marginal) | {name: np.take(column, order) for name, column in columns.items()})
