@@ -1,0 +1,57 @@
+"""The shapes of data that every summary and every model must cope with, and helpers to make streams of them."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from traffictwin import Stream
+
+N = 6000
+EPOCH = 1_773_482_400
+
+
+def ar1(n, alpha, seed=0):
+    """With unit variance."""
+    return lfilter([np.sqrt(1 - alpha**2)], [1, -alpha], np.random.default_rng(seed).standard_normal(n + 2000))[2000:]
+
+
+def bursty(n=N, seed=0):
+    return 1000 * np.exp(0.5 * ar1(n, 0.9, seed))
+
+
+def _shapes():
+    random = np.random.default_rng(0)
+    gappy = bursty()
+    gappy[random.random(N) < 0.1] = gappy[1000:1700] = np.nan
+    return {
+        "constant": np.full(N, 2.5),
+        "all-zero": np.zeros(N),
+        "two-values": random.choice([0.5, 7.25], N),
+        "mostly-zero": (random.random(N) < 0.02) * random.lognormal(5, 1, N),
+        "small-counts": random.poisson(3, N).astype(float),
+        "offset-1e12": 1e12 + random.normal(0, 1, N),
+        "whole-offset-1e12": 1e12 + random.integers(0, 4, N),
+        "scale-1e-9": 1e-9 * random.lognormal(0, 0.5, N),
+        "spike": np.insert(random.normal(100, 10, N - 1), N // 2, 1e5),
+        "sorted": np.sort(random.exponential(5, N)),
+        "heavy-tailed": random.pareto(0.9, N),
+        "bursty": bursty(),
+        "with-gaps": gappy,
+    }
+
+
+SHAPES = _shapes()
+
+
+def present(values):
+    return values[~np.isnan(values)]
+
+
+def stream_of(values, times=None, **settings):
+    stream = Stream(**settings)
+    stream.update(values, times)
+    return stream
+
+
+def autocorrelation(values, lag):
+    centred = values - values.mean()
+    return centred[lag:] @ centred[: len(centred) - lag] / (centred @ centred)

@@ -1,0 +1,30 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from tests.running import Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """Two workers, so that successive connections do not share a process."""
+    with Service(tmp_path_factory.mktemp("data"), "--workers", "2", "--demo") as running:
+        yield running
+
+
+@pytest.fixture
+def program():
+    """Finds a program that the tests do not install themselves."""
+
+    def find(name):
+        path = shutil.which(name)
+        if path is None:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+        return path
+
+    return find

@@ -1,0 +1,124 @@
+import gzip
+import struct
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.catalogue import EPOCH
+from traffictwin import BadInputError
+from traffictwin.formats.reading import read_chunk
+
+VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]
+CLEAN = "time,bytes\n2026-03-14 10:00:00,1200.5\n2026-03-14 10:05:00,980\n2026-03-14 10:10:00,1500.25\n"
+TIMED = {
+    "clean": CLEAN.encode(),
+    "bom-crlf": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "cr": CLEAN.replace("\n", "\r").encode(),
+    "utf-16-tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "title-semicolons-cp1252": ("Uplink Zürich;\n\n" + CLEAN.replace(",", ";") + ";\n").encode("cp1252"),
+    "no-header": CLEAN.partition("\n")[2].encode(),
+    "full-width": CLEAN.replace("1200.5", "１２００．５").encode(),
+    "epochs": b"1773482400,1200.5\n1773482700,980\n1773483000,1500.25",
+    "zones": b'h, "Bytes",when\na,1200.5,2026-03-14T10:00Z\na,980,2026-03-14T11:05+01:00\na,1500.25,2026-03-14 10:10',
+    "json": b'{"values": [1200.5, "980", 1500.25], "times": [1773482400, "2026-03-14T10:05:00Z", 1773483000]}',
+}
+UNTIMED = {
+    "bare": b"1200.5\n980\n1500.25",
+    "header-and-blank-lines": b"# exported\nbytes\n1200.5\n\n  \n980\n1500.25\n",
+    "array": b" [1200.5, 980, 1500.25]",
+}
+
+
+@pytest.mark.parametrize("binary", [False, True], ids=["as-form", "as-octet-stream"])
+@pytest.mark.parametrize("case", TIMED | UNTIMED)
+def test_a_chunk_is_known_by_its_content(case, binary):
+    chunk = read_chunk((TIMED | UNTIMED)[case], binary=binary).chunk
+    assert chunk.values.tolist() == VALUES
+    assert chunk.times is None if case in UNTIMED else chunk.times.tolist() == TIMES
+
+
+@settings(max_examples=300)
+@given(st.lists(st.floats(1e-12, 1e15) | st.just(0.0), min_size=1, max_size=40))
+def test_float64_is_never_taken_for_text(values):
+    assert read_chunk(np.array(values, "<f8").tobytes(), binary=True).chunk.values.tolist() == values
+
+
+@pytest.mark.parametrize("start", [b"\xff\xfe\x31\x00", b"\x1f\x8b\x08\x00", b"[123"])
+def test_float64_may_begin_like_a_file(start):
+    body = start + struct.pack("<d", 5.0)[4:]
+    assert read_chunk(body, binary=True).chunk.values[0] == pytest.approx(5, abs=1e-5)
+
+
+def test_columns_are_chosen_by_name_or_number():
+    body = b"t,rx,TX\n1,10,20\n2,11,21\n"
+    for column in ("tx", "3"):
+        reading = read_chunk(body, column=column)
+        assert (reading.chunk.values.tolist(), reading.column, reading.time_column) == ([20, 21], "TX", "t")
+    assert read_chunk(body, column="rx", time_column="").chunk.times is None
+
+
+def test_bad_rows_are_named_by_line():
+    rows = [f"{EPOCH},5", f"{EPOCH + 1},oops", f"{EPOCH + 2},", "soon,6", f"{EPOCH + 4}", f"{EPOCH + 5},7", "Total,18"]
+    screened = read_chunk("\n".join(["time,bytes", *rows]).encode()).chunk.screened(EPOCH)
+    assert [problem.partition(":")[0] for problem in screened.problems] == ["line 3", "line 5", "line 6", "line 8"]
+    assert "'oops' is not a number" in screened.problems[0]
+    np.testing.assert_array_equal(screened.samples.values, [5, -1, np.nan, 7])
+
+
+def test_json_that_is_not_a_number_is_rejected_not_coerced():
+    screened = read_chunk(b'[1, true, "x", [2], null, NaN, Infinity]').chunk.screened(EPOCH)
+    np.testing.assert_array_equal(screened.samples.values, [1, -1, -1, -1, np.nan, np.nan, -1])
+
+
+@pytest.mark.parametrize(
+    "body", [b"[18446744073709551001, 18446744073709551008]", b"9007199254740993\n9007199254741000"]
+)
+def test_large_integers_stay_exact(body):
+    chunk = read_chunk(body).chunk
+    assert np.diff(chunk.values) + np.diff(chunk.residuals) == 7
+
+
+@pytest.mark.parametrize(
+    ("body", "options", "cause"),
+    [
+        (b"", {}, "empty"),
+        (b"time,bytes\n", {}, "no rows"),
+        (b"<html>502</html>", {}, "HTML"),
+        (gzip.compress(b"1\n2\n", mtime=0), {}, "gzip"),
+        (b'{"values": [1,', {}, "not valid JSON"),
+        (b"[" * 5000, {}, "not valid JSON"),
+        (b'{"value": [1]}', {}, "unknown field 'value'"),
+        (b'{"values": 1}', {}, "arrays"),
+        (b"[1]", {"column": "a"}, "the body is json"),
+        (b"time,rx,tx\n1,2,3", {}, "rx, tx"),
+        (b"time,rx,tx\n1,2,3", {"column": "octets"}, "octets names no column.*rx, tx"),
+        (b"date,clock,bytes\n2026-03-14,10:00,3", {}, "times: date, clock"),
+        (b"1200,5\n980,25\n", {}, "decimal commas"),
+        (b"bytes\n1200,5\n980\n1500,25\n", {}, "differ in length"),
+        (b'bytes\n980\n"1,200"\n', {}, "Line 3"),
+        (b"bytes\n980\n1.2 MB\n", {}, "units"),
+        (b"time;bytes\n1;980\n2;1.200\n", {}, "thousands"),
+        (b"time,bytes\n46095.41666667,1\n46095.42013889,2\n", {}, "spreadsheet"),
+        (np.ones(4).tobytes(), {}, "application/octet-stream"),
+        (np.ones(4).tobytes()[:-1], {"binary": True}, "31 bytes"),
+        (np.arange(9).tobytes(), {"binary": True}, "byte order"),
+        (np.arange(9.0).astype(">f8").tobytes(), {"binary": True}, "byte order"),
+    ],
+)
+def test_what_could_be_misread_is_refused_with_the_cause(body, options, cause):
+    with pytest.raises(BadInputError, match=cause):
+        read_chunk(body, **options)
+
+
+TOKENS = ["1", "2.5", "-", "e999", ",", ";", "\t", "\n", "\r", '"', " ", "#", "time", "2026-03-14", "[", "]", "9" * 400]
+
+
+@settings(max_examples=1500)
+@given(st.lists(st.sampled_from(TOKENS), max_size=12).map(lambda t: "".join(t).encode()) | st.binary(), st.booleans())
+def test_any_bytes_give_samples_or_a_refusal(body, binary):
+    with suppress(BadInputError):
+        values = read_chunk(body, binary=binary).chunk.screened(EPOCH).samples.values
+        assert not np.isinf(values).any()

@@ -1,0 +1,64 @@
+"""One suite over every online summary that a stream keeps, so that a new one is tested by being kept."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.catalogue import EPOCH, SHAPES, N, stream_of
+from traffictwin import Stream, fit, state
+
+KINDS = [{"kind": "rate"}, {"kind": "rate", "reading": "counter"}, {"kind": "duration"}]
+
+
+def parts(stream):
+    return {name: state.encode(part.save()) for name, part in stream._parts().items()}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("settings", KINDS, ids=str)
+def test_one_by_one_equals_all_at_once(shape, settings):
+    values = SHAPES[shape][:300]
+    stream = Stream(**settings)
+    for value in values:
+        stream.update([value])
+    assert parts(stream) == parts(stream_of(values, **settings))
+
+
+@given(
+    shape=st.sampled_from(list(SHAPES)),
+    settings=st.sampled_from(KINDS),
+    cuts=st.sets(st.integers(1, N - 1) | st.integers(1, 80), max_size=12),
+    timed=st.booleans(),
+)
+def test_any_chunking_with_saves_and_reads_between_gives_the_same_bytes(shape, settings, cuts, timed):
+    values, random = SHAPES[shape], np.random.default_rng(len(cuts))
+    steps = random.choice([1, 1, 1, 1, 1, 1, 1, 1, 2, 70], N)
+    times = EPOCH + 10 * np.cumsum(steps) + random.uniform(-1, 1, N)
+    stream = Stream(**settings)
+    for rows in np.split(np.arange(N), sorted(cuts)):
+        stream.update(values[rows], times[rows] if timed else None)
+        stream.summary()
+        stream = Stream.from_bytes(stream.to_bytes())
+    assert stream.to_bytes() == stream_of(values, times if timed else None, **settings).to_bytes()
+
+
+@pytest.mark.parametrize("samples", [40, 3000])
+def test_reads_change_nothing(samples):
+    stream = stream_of(SHAPES["bursty"][:samples], EPOCH + np.arange(samples))
+    before = stream.to_bytes()
+    stream.summary()
+    fit(stream).draw(10)
+    assert stream.to_bytes() == before
+
+
+@pytest.mark.parametrize("kind", ["rate", "duration"])
+def test_the_state_stays_within_256_kib(kind):
+    random = np.random.default_rng(0)
+    stream = Stream(kind=kind, labels={f"{i:0100}": "𝕏" * 200 for i in range(32)})
+    sizes = []
+    for _ in range(6):
+        stream.update(10 ** random.uniform(-20, 20, 500_000))
+        sizes.append(len(stream.to_bytes()))
+    assert max(sizes) <= 256 * 1024
+    assert sizes[-1] <= sizes[0] + 8 * 1024

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from tests.catalogue import EPOCH, stream_of
+
+
+def counts(report):
+    return report.missing, report.late, report.rejected
+
+
+@pytest.mark.parametrize(
+    ("interval", "jitter"), [(300, 2), (15, 0.5), (1, 0.05), (0.04, 0), (0.01, 0.0005), (86400, 0)]
+)
+def test_the_interval_is_inferred_through_jitter_and_skipped_polls(interval, jitter):
+    polls = np.delete(np.arange(200), [3, 20, 21, 100])
+    times = 1.6e9 + interval * polls + np.random.default_rng(0).uniform(-jitter, jitter, len(polls))
+    summary = stream_of(np.ones(len(polls)), times).summary()
+    assert (summary.interval, summary.count, *counts(summary)) == (interval, 196, 4, 0, 0)
+
+
+def test_a_drifting_clock_leaves_no_gaps():
+    summary = stream_of(np.ones(1000), EPOCH + 1.02 * np.arange(1000), interval=1).summary()
+    assert (summary.count, *counts(summary)) == (1000, 0, 0, 0)
+
+
+def test_rows_are_sorted_and_repeats_are_late():
+    stream = stream_of([3, 1, 2, 99], EPOCH + np.array([120, 0, 60, 60]))
+    receipt = stream.update([2, 3, 4], EPOCH + np.array([60, 120, 180]))
+    assert (receipt.accepted, receipt.late) == (1, 2)
+    summary = stream.summary()
+    assert (summary.count, summary.mean, summary.late, summary.start) == (4, 2.5, 3, EPOCH)
+
+
+def test_sizes_are_never_late():
+    stream = stream_of([1, 2], [EPOCH, EPOCH], kind="size")
+    assert stream.update([3], [EPOCH - 50]).accepted == 1
+    assert (stream.summary().count, stream.summary().interval) == (3, None)
+
+
+def test_samples_far_closer_than_the_interval_are_rejected_not_stretched():
+    stream = stream_of([1], [EPOCH], interval=60)
+    receipt = stream.update([1, 1, 1], EPOCH + np.array([1, 2, 60]))
+    assert (receipt.accepted, receipt.rejected) == (1, 2)
+    assert "index 0" in receipt.problems[0]
+    assert "60 s" in receipt.problems[0]
+    assert counts(stream.summary()) == (0, 0, 2)
+
+
+def test_samples_without_times_follow_on():
+    stream = stream_of([1, 1], [EPOCH, EPOCH + 10])
+    stream.update([1, 1])
+    stream.update([1], [EPOCH + 50])
+    assert (stream.summary().count, *counts(stream.summary())) == (5, 1, 0, 0)
+
+
+def test_datetime64_times_are_read():
+    summary = stream_of([1, 2], np.array(["2026-03-14T10:00", "2026-03-14T10:05"], "datetime64[ns]")).summary()
+    assert (summary.start, summary.interval) == (EPOCH, 300)
