@@ -66,7 +66,7 @@ def main(paths):
     for path in paths:
         real, stream = np.loadtxt(path), traffictwin.Stream()
         stream.update(real)
-        models = applicable(stream)
+        models = [*applicable(stream), "best"]
         table[Path(path).name.split(".")[0]] = [errors(traffictwin.fit(stream, name), real) for name in models]
     table["**median**"] = np.median(list(table.values()), axis=0)
     print("| trace |", " | ".join(f"`{name}`" for name in models), "|")

@@ -3,9 +3,12 @@
 What is exported here is the library's whole public interface. The modules beneath it may change.
 """
 
+from traffictwin.comparison import compare
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
 from traffictwin.fitting import fit, load_model
+from traffictwin.models.mmpp.model import superpose
 from traffictwin.online.em import RecursiveEM
+from traffictwin.queueing import mg1
 from traffictwin.stream import Stream
 
 __all__ = [
@@ -15,6 +18,9 @@ __all__ = [
     "Stream",
     "TooFewSamplesError",
     "TrafficTwinError",
+    "compare",
     "fit",
     "load_model",
+    "mg1",
+    "superpose",
 ]

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from traffictwin.values import Value
+from traffictwin.values import Between, Value
 
 MOST_COMPONENTS = 8
+MOST_PHASES = 20
 SHORTEST_INTERVAL = 1e-9
 
 Kind = Literal["rate", "duration", "size"]
@@ -27,22 +28,14 @@ class Settings(Value):
     """Whether a rate stream's values are amounts per interval, rates per second, or a counter to be differenced."""
     family: Literal["auto", "gaussian", "lognormal"] = "auto"
     """The mixture's components; `auto` chooses on held-out samples."""
-    components: Literal["auto"] | Annotated[int, Field(ge=1, le=MOST_COMPONENTS)] = "auto"
+    components: Annotated[Literal["auto"] | int, Between(1, MOST_COMPONENTS)] = "auto"
     """How many components the mixture has; `auto` chooses on held-out samples."""
-    segment: Annotated[int, Field(ge=16, le=1_000_000)] = 256
+    segment: Annotated[int, Between(16, 1_000_000)] = 256
     """The fewest new samples between two steps of the recursive EM."""
     step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
     """Step k of the recursive EM has size k ** -step_exponent."""
     labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
     """Names and values to find the stream by."""
-
-    @field_validator("components", mode="wrap")
-    @classmethod
-    def _name_both_forms(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return validate(value)
-        except ValidationError:
-            raise ValueError(f"should be 'auto' or a whole number from 1 to {MOST_COMPONENTS}") from None
 
     @model_validator(mode="after")
     def _only_rates_are_polled(self) -> Self:

@@ -19,7 +19,7 @@ from traffictwin.online.hurst import hurst_exponent
 from traffictwin.online.moments import Moments
 from traffictwin.online.segment import Cells
 from traffictwin.online.timeline import Timeline, receipt
-from traffictwin.settings import MOST_COMPONENTS, Kind, Settings
+from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Kind, Settings
 from traffictwin.values import Value
 
 _QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
@@ -75,6 +75,8 @@ class Stream:
         self.candidates: dict[str, Candidates] = {
             family: Candidates(family, most, chosen.step_exponent) for family in families
         }
+        if chosen.kind != "rate":
+            self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, chosen.step_exponent)
         self.start: float | None = None
         self._slots = 0
         self._missing = 0

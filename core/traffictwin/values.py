@@ -1,10 +1,20 @@
 """The base of settings, fitted models and reports: immutable, validated, and JSON as they stand."""
 
-from typing import Any, Self
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler, ValidationError
+from pydantic_core import CoreSchema, core_schema
 
 from traffictwin.errors import BadInputError, explain
+
+Figure = float | Literal["infinite"]
+"""JSON has no infinity, and a null would not say why it is null."""
+
+
+def figure(value: float) -> Figure:
+    return "infinite" if value == float("inf") else float(value)
 
 
 class Value(BaseModel):
@@ -17,3 +27,27 @@ class Value(BaseModel):
             return cls.model_validate(fields)
         except ValidationError as error:
             raise BadInputError(explain(error.errors())) from None
+
+
+@dataclass(frozen=True)
+class Between:
+    """Annotates a number, or a number or "auto". Unlike pydantic's own bounds, its error names the whole range."""
+
+    least: float
+    most: float
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        kinds = get_args(source) or (source,)
+        auto, number = "'auto' or " if len(kinds) > 1 else "", "whole number" if int in kinds else "number"
+
+        def check(given: Any, validate: core_schema.ValidatorFunctionWrapHandler) -> Any:
+            with suppress(ValidationError):
+                value = validate(given)
+                if value == "auto" or self.least <= value <= self.most:
+                    return value
+            raise ValueError(f"should be {auto}a {number} from {self.least:,} to {self.most:,}")
+
+        return core_schema.no_info_wrap_validator_function(check, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        return handler(schema) | {"minimum": self.least, "maximum": self.most}

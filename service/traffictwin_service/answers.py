@@ -7,8 +7,9 @@ import orjson
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin import fitting
+from traffictwin.comparison import compare, compare_outcomes
 from traffictwin.diagnostics import diagnose
-from traffictwin.errors import ConflictError, TooFewSamplesError
+from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.models.base import Model
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -47,9 +48,25 @@ class Answers:
         chosen = fitting.parse_options(model, options)
 
         async def compute(opened: _Opened) -> Value:
-            return await run_in_threadpool(diagnose, await self._fitted(opened, model, chosen), opened.stream)
+            return await run_in_threadpool(diagnose, await self._cached_fit(opened, model, chosen), opened.stream)
 
         return await self._latest(name, f"diagnostics {_question(model, chosen)}", compute, max_age)
+
+    async def fitted(self, name: str, model: str, options: Mapping[str, str], max_age: float) -> Model:
+        return fitting.load_model(orjson.loads(await self.model(name, model, options, max_age)))
+
+    async def comparison(self, name: str, model: str | None, options: Mapping[str, str], max_age: float) -> bytes:
+        """With one model, or else with all that apply."""
+        if model is None and options:
+            raise BadInputError(f"{next(iter(options))[:50]} is not a known parameter. A model's options need model=.")
+        chosen = fitting.parse_options(model or fitting.BEST, options)
+
+        async def compute(opened: _Opened) -> Value:
+            if model is None:
+                return await run_in_threadpool(compare_outcomes, opened.stream, await self._outcomes(opened))
+            return await run_in_threadpool(compare, opened.stream, [await self._cached_fit(opened, model, chosen)])
+
+        return await self._latest(name, f"comparison {_question(model or 'all', chosen)}", compute, max_age)
 
     async def state(self, name: str) -> bytes:
         stored = await self._store.load(name)
@@ -71,7 +88,7 @@ class Answers:
         outcomes = await self._outcomes(opened)
         return fitting.best_of(outcomes, await run_in_threadpool(fitting.rank, opened.stream, outcomes))
 
-    async def _fitted(self, opened: _Opened, model: str, options: Value) -> Model:
+    async def _cached_fit(self, opened: _Opened, model: str, options: Value) -> Model:
         """`_fit` through the cache, for answers that build on a model."""
 
         async def compute() -> tuple[Stored, bytes]:
@@ -84,7 +101,7 @@ class Answers:
         outcomes: dict[str, Model | fitting.Refusal] = {}
         for model in fitting.applicable(opened.stream):
             try:
-                outcomes[model] = await self._fitted(opened, model, fitting.parse_options(model, {}))
+                outcomes[model] = await self._cached_fit(opened, model, fitting.parse_options(model, {}))
             except (TooFewSamplesError, ConflictError) as refusal:
                 outcomes[model] = refusal
         return outcomes

@@ -11,7 +11,7 @@ _SAMPLES = 86_400
 _LOG_BASE = math.log(1.2)  # the paper fits durations as logarithms to the base 1.2
 
 # Name: where the parameters are from, the stream's settings, the model, and its parameters.
-_DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
+DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
     "demo.isp-link": (
         f"{_LIU}: the marginal of section 5.4 with the correlation of example 4.1",
         {"interval": 1},
@@ -50,6 +50,20 @@ _DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
             },
         },
     ),
+    "demo.atm-cells": (
+        "Yi and De Moor, Traffic identification of ATM networks with optimization algorithms: example 1",
+        {"interval": 1},
+        "mmpp",
+        {
+            "transition": [
+                [0.3514, 0.2521, 0.3648, 0.0317],
+                [0.2045, 0.1508, 0.4315, 0.2132],
+                [0.1831, 0.0228, 0.0079, 0.7862],
+                [0.2746, 0.5123, 0.2131, 0.0001],
+            ],
+            "rates": [11, 80, 52, 4],
+        },
+    ),
     "demo.three-gaussians": (
         f"{_LIU}: example 5.1, moved up by 100",
         {"interval": 1},
@@ -61,7 +75,7 @@ _DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
 
 async def add_demo_streams(store: StreamStore) -> None:
     """A stream that is already there is left alone."""
-    for name, (source, settings, model, parameters) in _DEMOS.items():
+    for name, (source, settings, model, parameters) in DEMOS.items():
         if await store.settings(name) is None:
             stream = Stream(**settings, labels={"demo": "synthetic", "source": source})
             stream.update(load_model({"model": model, "parameters": parameters}).draw(_SAMPLES, seed=1))

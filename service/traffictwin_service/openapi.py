@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from traffictwin.models.registry import MODELS
+from traffictwin.models.tails.independent import Independent
 from traffictwin.settings import Settings
 from traffictwin_service import problems
 from traffictwin_service.schemas import JsonChunk, JsonTrace, Problem
@@ -53,6 +54,12 @@ MODEL_BODY = _body(
         }
     }
 )
+_SIZES = {"model": "hyperexponential", "parameters": MODELS["hyperexponential"].EXAMPLE}
+_SOURCE = {"model": "mmpp", "parameters": MODELS["mmpp"].EXAMPLE}
+_SIZE_MODELS = {"oneOf": [_schema(model) for model in MODELS.values() if issubclass(model, Independent)]}
+_SOURCES = {"type": "object", "properties": {"models": {"type": "array", "items": _schema(MODELS["mmpp"])}}}
+QUEUE_BODY = _body({"application/json": {"schema": _SIZE_MODELS, "example": _SIZES}})
+SUPERPOSITION_BODY = _body({"application/json": {"schema": _SOURCES, "example": {"models": [_SOURCE, _SOURCE]}}})
 MODEL_OPTIONS = {"parameters": _model_options()}
 TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES}}
 PROBLEM_REPLIES: dict[int | str, dict[str, Any]] = {

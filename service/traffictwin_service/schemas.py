@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from traffictwin.chunk import Receipt
 from traffictwin.errors import BadInputError
+from traffictwin.queueing import Load
 from traffictwin.settings import Kind, Settings
 from traffictwin.stream import Summary
 from traffictwin.values import Value
@@ -110,6 +111,33 @@ class FitQuery(ReadQuery):
 
 class ModelQuery(FitQuery):
     model: str = "best"
+
+
+class ComparisonQuery(FitQuery):
+    model: str | None = None
+    """By default every model that applies, each with its default options."""
+
+
+class QueueQuery(FitQuery, Load):
+    model_config = ConfigDict(extra="allow")
+
+    model: str = "hyperexponential"
+
+
+class ClassesQuery(FitQuery):
+    size: Annotated[list[float], Field(min_length=1, max_length=1000)]
+    """Repeat it for several sizes."""
+    model: Literal["hyperexponential", "feldmann-whitt"] = "hyperexponential"
+
+
+class Classes(Value):
+    """Each phase of the model as a class of objects."""
+
+    sizes: list[float]
+    weights: list[float]
+    means: list[float]
+    probabilities: list[list[float]]
+    """For each size, the chance of each class."""
 
 
 class DrawQuery(Value):

@@ -7,7 +7,7 @@ from traffictwin import BadInputError, TooFewSamplesError, fit, load_model
 from traffictwin.diagnostics import diagnose
 
 
-def test_best_is_the_model_that_keeps_the_bursts():
+def test_best_is_the_model_that_keeps_the_distribution_and_the_bursts():
     assert fit(stream_of(bursty() * np.repeat([1, 30] * 30, 100))).model == "mixture"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.catalogue import EPOCH, SHAPES, bursty, stream_of
-from traffictwin import fit
+from traffictwin import compare, fit, mg1
 from traffictwin.models.registry import MODELS
 
 
@@ -28,7 +28,7 @@ def test_the_ranking_lists_every_model_that_applies(service, link):
     assert ranking["best"] == ranking["models"][0]["model"] == service.get(link, "/diagnostics")["model"]
 
 
-@pytest.mark.parametrize("route", ["/models/mixture", "/models/best", "/diagnostics", "/synthetic"])
+@pytest.mark.parametrize("route", ["/models/mixture", "/models/best", "/diagnostics", "/comparison", "/synthetic"])
 def test_too_few_samples_is_a_409_with_the_number_needed(service, route):
     name = service.create([4])
     reply = service.ask(name, route)
@@ -40,7 +40,7 @@ def test_too_few_samples_is_a_409_with_the_number_needed(service, route):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_is_served(service, shape, kind):
     name = service.create(SHAPES[shape][:900], kind=kind)
-    for route in ("", "/models", "/models/best", "/diagnostics"):
+    for route in ("", "/models", "/models/best", "/diagnostics", "/comparison"):
         json.dumps(service.get(name, route), allow_nan=False)
     assert min(service.get(name, "/synthetic")["values"]) >= 0
 
@@ -108,11 +108,66 @@ def test_the_api_page_is_whole_and_its_examples_work(service):
         ("put", "/v1/streams/{name}"),
         ("post", "/v1/streams/{name}/samples"),
         ("post", "/v1/synthetic"),
+        ("post", "/v1/queue"),
+        ("post", "/v1/superposition"),
     ]:
+        url = path.format(name="example") + "?utilisation=0.5" * (path == "/v1/queue")
         for media, content in paths[path][method]["requestBody"]["content"].items():
             examples = [example["value"] for example in content.get("examples", {}).values()]
             for example in filter(None, [content.get("example"), *examples]):
                 body = {"json" if media == "application/json" else "content": example}
-                service.http.request(method, path.format(name="example"), **body).raise_for_status()
+                service.http.request(method, url, **body).raise_for_status()
                 tried += 1
-    assert tried == 3 + len(MODELS)
+    assert tried == 5 + len(MODELS)
+
+
+@pytest.mark.parametrize(
+    ("route", "query", "status", "cause"),
+    [
+        ("/models/hyperexponential", {"phases": 21}, 422, "from 1 to 20"),
+        ("/synthetic", {"model": "feldmann-whitt", "phases": "many"}, 422, "from 1 to 20"),
+        ("/models/mmpp", {"states": 0}, 422, "from 1 to 12"),
+        ("/models/mmpp", {"states": 9, "structure": "doubly-stochastic"}, 422, "n! terms"),
+        ("/diagnostics", {"model": "mmpp", "lags": 41}, 422, "from 2 to 40"),
+        ("/models/mmpp", {"structure": "round"}, 422, "circulant"),
+        ("/models/mmpp", {"phases": 2}, 422, "takes states"),
+        ("/comparison", {"phases": 2}, 422, "need model="),
+        ("/queue", {"utilisation": 1}, 422, "from 0.0001 to 0.9999"),
+        ("/queue", {}, 422, "utilisation"),
+        ("/models/weibull", {}, 409, "does not model a rate stream"),
+        ("/queue", {"utilisation": 0.5, "model": "mixture"}, 409, "independent"),
+    ],
+)
+def test_options_out_of_range_are_refused_with_the_range(service, link, route, query, status, cause):
+    reply = service.ask(link, route, **query)
+    assert reply.status_code == status
+    assert cause in reply.json()["detail"]
+
+
+def test_each_set_of_options_has_its_own_fit(service):
+    for states in (2, 3, 2):
+        assert len(service.get("demo.atm-cells", "/models/mmpp", states=states)["parameters"]["rates"]) == states
+    assert service.get("demo.atm-cells", "/models")["best"] == "mmpp"
+
+
+def test_sizes_get_the_librarys_comparison_queue_and_classes(service):
+    values = np.ceil(1000 * np.random.default_rng(0).pareto(1.5, 5000))
+    name, stream = service.create(values, kind="size"), stream_of(values, kind="size")
+    model = fit(stream, "hyperexponential", phases=3)
+    assert service.get(name, "/comparison") == compare(stream).model_dump()
+    one = service.get(name, "/comparison", model="hyperexponential", phases=3)
+    assert one == compare(stream, [model]).model_dump()
+    queue = service.get(name, "/queue", utilisation=0.8, speed=1e6, phases=3)
+    assert queue == mg1(model, 0.8, speed=1e6).model_dump()
+    assert service.http.post("/v1/queue?utilisation=0.8&speed=1e6", content=model.model_dump_json()).json() == queue
+    assert service.get(name, "/queue", utilisation=0.8, model="pareto")["mean_wait"] == "infinite"
+    classes = service.get(name, "/classes", size=[10, 1e6], phases=3)
+    assert classes["probabilities"] == model.class_probabilities([10, 1e6]).tolist()
+
+
+def test_a_superposition_is_a_document_to_draw_from(service):
+    source = {"model": "mmpp", "parameters": MODELS["mmpp"].EXAMPLE}
+    both = service.http.post("/v1/superposition", json={"models": [source, source]}).json()
+    assert both["parameters"]["rates"] == [8, 54, 54, 100]
+    assert len(service.http.post("/v1/synthetic?n=7", json=both).json()["values"]) == 7
+    assert service.http.post("/v1/superposition", json={"models": 3}).status_code == 422

@@ -65,6 +65,20 @@ class Model(Value):
         """The probability of a sample above each value."""
 
     @abstractmethod
+    def moment(self, order: int) -> float:
+        """The mean of a sample's first, second or third power, which may be infinite."""
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """The least value that each share of the samples does not pass."""
+        # Floats of one sign are ordered as their bits are, so this bisection is exact at any scale.
+        low, high = np.full(len(levels), -1), np.full(len(levels), 1e100).view(np.int64)
+        while (high - low > 1).any():
+            middle = high - (high - low) // 2
+            enough = self.survival(middle.view(np.float64)) <= 1 - levels
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high.view(np.float64)
+
+    @abstractmethod
     def autocovariance(self, lags: Ints) -> Floats:
         """Of the traces that it draws; lag 0 gives their variance."""
 

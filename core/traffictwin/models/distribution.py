@@ -29,7 +29,12 @@ def rounded(values: Floats, decimals: int | None) -> Floats:
 
 def rounding_thresholds(values: Floats, decimals: int | None) -> Floats:
     """What a draw must pass, before it is rounded, to end up above each value."""
-    return values if decimals is None else (np.floor(values * 10.0**decimals + 1e-6) + 0.5) / 10.0**decimals
+    return values if decimals is None else (steps_within(values, 10.0**-decimals) + 0.5) / 10.0**decimals
+
+
+def steps_within(values: Floats, step: float) -> Floats:
+    """How many whole steps fit in each value, forgiving the rounding error of a step such as 0.1."""
+    return np.floor(values / step * (1 if step == 1 else 1 + 4e-16))
 
 
 def shares(weights: Sequence[float]) -> Floats:

@@ -3,10 +3,20 @@
 from traffictwin.models.base import Model
 from traffictwin.models.mixture.copula import Mixture
 from traffictwin.models.mixture.switching import MixtureSwitching
+from traffictwin.models.mmpp.model import Mmpp
+from traffictwin.models.tails.feldmann_whitt import FeldmannWhitt
+from traffictwin.models.tails.hyperexponential import Hyperexponential
+from traffictwin.models.tails.pareto import Pareto
+from traffictwin.models.tails.weibull import Weibull
 
 _CLASSES: tuple[type[Model], ...] = (
     Mixture,
     MixtureSwitching,
+    Hyperexponential,
+    FeldmannWhitt,
+    Weibull,
+    Pareto,
+    Mmpp,
 )
 
 MODELS: dict[str, type[Model]] = {model.model_fields["model"].default: model for model in _CLASSES}

@@ -1,6 +1,6 @@
 """Finishes the recursive EM's mixtures on the histogram, and chooses among them on held-out samples."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,22 +67,22 @@ def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int
         iterations, previous = iterations + 3, likelihood
 
 
-def ladder(candidates: Candidates, segment: Segment) -> list[Finished]:
+def ladder(candidates: Candidates, segment: Segment) -> Iterator[Finished]:
     """The mixtures of 1, 2, … components, each taken on from where the recursive EM has it.
 
     A mixture can sit in a poor local optimum, above all when the traffic has changed since it began. So
     each one is challenged by the mixture before it, grown by a component where it fits worst.
     """
     family = candidates.family
-    rungs: list[Finished] = []
+    rung = None
     for mixture in candidates.mixtures:
         starts = [mixture.theta if mixture.steps else family.start(segment, mixture.components)]
-        if rungs:
-            starts += _grown(family, rungs[-1].theta, segment)
+        if rung:
+            starts += _grown(family, rung.theta, segment)
         trials = (finish(family, start, segment, _TRIAL_ITERATIONS) for start in starts)
         best = max(trials, key=lambda trial: trial.log_likelihood)
-        rungs.append(finish(family, best.theta, segment, _CANDIDATE_ITERATIONS))
-    return rungs
+        rung = finish(family, best.theta, segment, _CANDIDATE_ITERATIONS)
+        yield rung
 
 
 def _grown(family: Family, theta: Floats, segment: Segment) -> list[Floats]:
@@ -113,7 +113,7 @@ def validate(mixture: Finished, cells: Cells, segment: Segment) -> Validated:
 
 
 def choose(validated: Iterable[Validated], cells: Cells) -> Finished:
-    """The fewest components within one standard error of the best held-out likelihood, refitted to all samples."""
+    """The fewest components within one standard error of the best held-out likelihood."""
     # A handful of held-out samples decides nothing, so then the training samples have their say too.
     weights = cells.held_out if cells.held_out.sum() >= 4 else cells.weights
     ranked = sorted(validated, key=lambda v: (v.mixture.components, -weights @ v.log_densities))
@@ -125,5 +125,9 @@ def choose(validated: Iterable[Validated], cells: Cells) -> Finished:
         error = np.sqrt(np.average((losses - mean) ** 2, weights=weights) / weights.sum())
         return bool(mean <= error + 1e-4)
 
-    chosen = next(filter(as_good, ranked)).mixture
-    return finish(chosen.family, chosen.theta, cells.segment(chosen.family.logarithmic), _FINAL_ITERATIONS)
+    return next(filter(as_good, ranked)).mixture
+
+
+def refit(mixture: Finished, cells: Cells) -> Finished:
+    """To all samples, the held-out ones too."""
+    return finish(mixture.family, mixture.theta, cells.segment(mixture.family.logarithmic), _FINAL_ITERATIONS)

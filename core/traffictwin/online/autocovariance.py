@@ -66,13 +66,19 @@ class Autocovariance:
 
     def covariances(self) -> tuple[Floats, Floats]:
         """γ_j(k), and the weight of the pairs behind it, each of shape (LEVELS, LAGS)."""
+        return self._products_about(self._sums[0, _TOTAL] / max(self._rows[0, _PAIRS, -1] + self._sums[0, _FULL], 1.0))
+
+    def raw_products(self) -> tuple[Floats, Floats]:
+        """The mean of x_t·x_{t-k} at lags 0 to 39, with nothing subtracted, and the number of pairs behind each."""
+        products, pairs = self._products_about(-self._origin)
+        return products[0], pairs[0]
+
+    def _products_about(self, centre: float) -> tuple[Floats, Floats]:
         rows = self._rows[:, :, ::-1]
-        totals = self._sums[:, _TOTAL, None]
         pairs = rows[:, _PAIRS] + self._sums[:, _FULL, None]
-        mean = totals[0, 0] / max(pairs[0, 0], 1.0)
         newest = np.cumsum(rows[:, _VALUES], axis=1) - rows[:, _VALUES]
-        members = 2 * totals - newest - rows[:, _LOST]
-        centred = rows[:, _PRODUCTS] - mean * members + mean**2 * pairs
+        members = 2 * self._sums[:, _TOTAL, None] - newest - rows[:, _LOST]
+        centred = rows[:, _PRODUCTS] - centre * members + centre**2 * pairs
         return np.divide(centred, pairs, out=np.zeros_like(pairs), where=pairs > 0), pairs
 
     def correlogram(self) -> Correlogram:

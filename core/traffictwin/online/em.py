@@ -8,8 +8,8 @@ An exponent in (0.5, 1] meets the paper's condition 19. If θ leaves the set
 
     M_s = {θ : ‖θ‖ ≤ ρ_s, and every weight and width ≥ 1/ρ_s}                    (32)
 
-the recursion restarts from θ* and s grows by one (equation 34). θ is measured in the segment's standard
-deviations, so that the sets mean the same at any offset and scale.
+the recursion restarts from θ* and s grows by one (equation 34). θ is measured in the segment's own
+units, so that the sets mean the same at any offset and scale.
 """
 
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ _STARVED = 0.05  # samples; a component that explains fewer is of no use
 class RecursiveEM:
     """A mixture that learns from one segment of samples at a time.
 
-    `start` gives θ* as `weights`, `means` and `sigmas`; without it, θ* comes from the data.
+    `start` gives θ* as `weights`, `means` and, for the normal families, `sigmas`; without it, θ* comes from the data.
     """
 
     def __init__(
@@ -75,15 +75,17 @@ class RecursiveEM:
 
     @property
     def sigmas(self) -> Floats:
-        return np.asarray(np.sqrt(self.theta[2]))
+        return np.sqrt(self.family.variances(self.theta))
 
     def update(self, samples: ArrayLike) -> float:
         """Take one step on a segment. Returns its mean log-likelihood before the step."""
         values = np.asarray(samples, dtype=float)
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise BadInputError("A segment should be a flat, non-empty list of finite numbers.")
-        if self.family is not FAMILIES["gaussian"] and values.min() <= 0:
+        if self.family.logarithmic and values.min() <= 0:
             raise BadInputError(f"The {self.family.name} family takes positive samples only.")
+        if not self.family.signed and (values.min() < 0 or values.max() == 0):
+            raise BadInputError(f"The {self.family.name} family takes no negative sample, and needs a positive one.")
         return self.step(Segment.of_values(values, self.family.logarithmic))
 
     def step(self, segment: Segment) -> float:
@@ -107,8 +109,8 @@ class RecursiveEM:
 
     def _within_bounds(self, theta: Floats, segment: Segment) -> bool:
         radius = _FIRST_RADIUS * _RADIUS_GROWTH ** min(self.truncations, 200)
-        origin = segment.mean if self.family.signed else 0.0
-        standard = np.vstack([theta[0], (theta[1] - origin) / segment.scale, np.sqrt(theta[2:]) / segment.scale])
+        origin, scale = (segment.mean, segment.scale) if self.family.signed else (0.0, segment.mean)
+        standard = np.vstack([theta[0], (theta[1] - origin) / scale, np.sqrt(theta[2:]) / scale])
         return bool(np.linalg.norm(standard) <= radius and standard[[0, -1]].min() >= 1 / radius)
 
     def save(self) -> dict[str, Any]:

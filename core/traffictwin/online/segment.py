@@ -28,13 +28,17 @@ class Segment:
     jacobians: Floats
 
     @classmethod
-    def of_values(cls, values: Floats, logarithmic: bool) -> "Segment":
+    def of_values(cls, values: Floats, logarithmic: bool = False) -> "Segment":
         centres = np.sort(np.log(values) if logarithmic else values)
         zeros = np.zeros(len(values))
         return cls(np.ones(len(values)), centres, zeros, centres, zeros, -centres if logarithmic else zeros)
 
     def reweighted(self, weights: Floats) -> "Segment":
         return replace(self, weights=weights)
+
+    def quantile_centres(self, parts: int) -> Floats:
+        """The median of each of so many equal parts of the samples."""
+        return self.centres[np.searchsorted(np.cumsum(self.weights), (np.arange(parts) + 0.5) * self.total / parts)]
 
     @cached_property
     def total(self) -> float:
@@ -62,9 +66,9 @@ class Cells:
     a single bin. So the body, the tail and the small values all stay resolved, in under 400 cells.
     """
 
-    def __init__(self, histogram: Histogram, decimals: int | None) -> None:
+    def __init__(self, histogram: Histogram, decimals: int | None, *, joined: bool = True) -> None:
         self._counts, self._means = histogram.counts, histogram.means
-        self._firsts = _first_bins(self._counts, self._means)
+        self._firsts = _first_bins(self._counts, self._means) if joined else np.arange(len(self._counts))
         lows, highs = bin_edges(histogram, decimals)
         # A bin's mean says where in it the samples are, which matters where many are tied near one edge.
         reach = np.maximum(np.minimum(self._means - lows, highs - self._means), _blur(histogram, decimals))

@@ -1,32 +1,51 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 
+from traffictwin.comparison import Comparison
 from traffictwin.diagnostics import Diagnostics
-from traffictwin.fitting import BEST, Ranking
+from traffictwin.errors import BadInputError
+from traffictwin.fitting import BEST, Ranking, load_model
+from traffictwin.models.mmpp.model import Mmpp, superpose
 from traffictwin.models.registry import MODELS
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, service, tagged
-from traffictwin_service.schemas import FitQuery, ModelQuery, ReadQuery
+from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.schemas import ComparisonQuery, FitQuery, ModelQuery, NoQuery, ReadQuery
 
-router = APIRouter(prefix="/v1/streams", tags=["models"])
+router = APIRouter(prefix="/v1", tags=["models"])
 
 ModelName = Annotated[str, Path(json_schema_extra={"enum": [BEST, *MODELS]})]
 
 
-@router.get("/{name}/models", response_model=Ranking)
+@router.get("/streams/{name}/models", response_model=Ranking)
 async def rank_models(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
     """Every model that applies to the stream, with its scores, and which is best."""
     return tagged(request, await service(request).answers.ranking(name, query.max_age))
 
 
-@router.get("/{name}/models/{model}", response_model=openapi.ModelDocument, openapi_extra=openapi.MODEL_OPTIONS)
+@router.get("/streams/{name}/models/{model}", response_model=openapi.ModelDocument, openapi_extra=openapi.MODEL_OPTIONS)
 async def fit_model(request: Request, name: Name, model: ModelName, query: Annotated[FitQuery, Query()]) -> Response:
     """A fitted model, as a document that `POST /v1/synthetic` takes. 409 while samples are too few."""
     return tagged(request, await service(request).answers.model(name, model, query.options, query.max_age))
 
 
-@router.get("/{name}/diagnostics", response_model=Diagnostics, openapi_extra=openapi.MODEL_OPTIONS)
+@router.get("/streams/{name}/diagnostics", response_model=Diagnostics, openapi_extra=openapi.MODEL_OPTIONS)
 async def diagnose_model(request: Request, name: Name, query: Annotated[ModelQuery, Query()]) -> Response:
     """Measured beside fitted: density, tail, autocorrelation and variance by time scale; and the EM's progress."""
     return tagged(request, await service(request).answers.diagnostics(name, query.model, query.options, query.max_age))
+
+
+@router.get("/streams/{name}/comparison", response_model=Comparison, openapi_extra=openapi.MODEL_OPTIONS)
+async def compare_models(request: Request, name: Name, query: Annotated[ComparisonQuery, Query()]) -> Response:
+    """Mean, CV², third moment, median and tail quantiles: measured beside each model, with relative errors."""
+    return tagged(request, await service(request).answers.comparison(name, query.model, query.options, query.max_age))
+
+
+@router.post("/superposition", openapi_extra=openapi.SUPERPOSITION_BODY)
+async def superpose_models(request: Request, _: Annotated[NoQuery, Query()]) -> Mmpp:
+    """The sum of independent MMPPs, as one MMPP."""
+    body = await read_object(request)
+    if body.keys() != {"models"} or not isinstance(body["models"], list):
+        raise BadInputError('The body should be {"models": [...]}, with an mmpp document for each source.')
+    return await run_in_threadpool(superpose, map(load_model, body["models"]))

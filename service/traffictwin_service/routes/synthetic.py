@@ -2,7 +2,6 @@ import math
 import secrets
 from typing import Annotated
 
-import orjson
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
@@ -23,8 +22,8 @@ _YEAR_9999 = 253_370_764_800
 @router.get("/streams/{name}/synthetic", responses=openapi.TRACE_REPLY, openapi_extra=openapi.MODEL_OPTIONS)
 async def draw_from_stream(request: Request, name: Name, query: Annotated[StreamDrawQuery, Query()]) -> Response:
     """Synthetic traffic from one of the stream's models. For one seed, a shorter trace is a prefix of a longer one."""
-    document = await service(request).answers.model(name, query.model, query.options, query.max_age)
-    return _trace(request, load_model(orjson.loads(document)), query)
+    model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
+    return _trace(request, model, query)
 
 
 @router.post("/synthetic", responses=openapi.TRACE_REPLY, openapi_extra=openapi.MODEL_BODY)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.catalogue import SHAPES, bursty, present, stream_of
-from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, fit, load_model
+from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
 from traffictwin.diagnostics import diagnose
 from traffictwin.models.base import BLOCK
 from traffictwin.models.registry import MODELS
@@ -35,7 +35,8 @@ def test_any_shape_gives_finite_figures_or_a_clear_refusal(name, shape):
     except ConflictError as refusal:
         assert not name.startswith("mixture"), refusal  # noqa: PT017
         return
-    json.dumps([model.model_dump(), diagnose(model, stream).model_dump()], allow_nan=False)
+    reports = model, diagnose(model, stream), compare(stream, [model])
+    json.dumps([report.model_dump() for report in reports], allow_nan=False)
     trace = model.draw(seed=0)
     assert len(trace) == len(present(SHAPES[shape]))
     assert np.isfinite(trace).all()
@@ -81,6 +82,8 @@ def test_draws_follow_the_stated_distribution_and_autocovariance(name):
     trace = model.draw(2_000_000, seed=0)
     levels = np.append(0, np.quantile(trace, [0.3, 0.5, 0.9, 0.99]))
     np.testing.assert_allclose([(trace > x).mean() for x in levels], model.survival(levels), atol=0.005)
+    np.testing.assert_allclose([trace.mean(), (trace**2).mean()], [model.moment(1), model.moment(2)], rtol=0.03)
+    np.testing.assert_allclose(model.quantiles(np.array([0.3, 0.5, 0.9, 0.99])), levels[1:], rtol=0.02, atol=1.01)
     lags, centred = np.array([0, 1, 5, 20]), trace - trace.mean()
     measured = [centred[lag:] @ centred[: len(trace) - lag] / len(trace) for lag in lags]
     np.testing.assert_allclose(measured, model.autocovariance(lags), atol=0.04 * measured[0])

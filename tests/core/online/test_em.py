@@ -94,3 +94,15 @@ def test_a_starved_component_is_revived():
 def test_bad_arguments_are_named(attempt, cause):
     with pytest.raises(BadInputError, match=cause):
         attempt()
+
+
+@pytest.mark.parametrize("family", ["exponential", "poisson"])
+def test_the_same_recursion_mixes_exponentials_and_poissons(family):
+    em, random = RecursiveEM(2, family), np.random.default_rng(0)
+    for _ in range(300):
+        samples = getattr(random, family)(random.choice([2, 40], 1000, p=[0.7, 0.3]))
+        likelihood = em.update(samples)
+    np.testing.assert_allclose([em.weights, em.means], [[0.7, 0.3], [2, 40]], rtol=0.03)
+    x = samples[:, None]
+    densities = stats.expon.pdf(x, scale=em.means) if family == "exponential" else stats.poisson.pmf(x, em.means)
+    assert likelihood == pytest.approx(np.log(densities @ em.weights).mean(), abs=0.001)

@@ -17,6 +17,7 @@ from traffictwin.models.distribution import (
     rounding_thresholds,
     shares,
 )
+from traffictwin.models.mixture.hermite import SCORES, expectation
 from traffictwin.values import Value
 
 _HIGHEST = 1e31
@@ -63,6 +64,11 @@ class Marginal(Value):
         tails = ndtr((np.array(self.means) - scaled[:, None]) / np.array(self.sigmas))
         tails[values < self.floor], tails[values >= self.ceiling] = 1.0, 0.0
         return np.asarray(tails * shares(self.weights) * (1 - self.zero_mass))
+
+    def component_moments(self, order: int, shifts: Floats | float = 0.0) -> Floats:
+        """Each component's part of a raw moment, once its mean is moved by `shifts`."""
+        outputs = self.to_data((np.array(self.means) + shifts)[:, None] + np.outer(self.sigmas, SCORES))
+        return np.asarray(shares(self.weights) * (1 - self.zero_mass) * [expectation(y**order) for y in outputs])
 
     def survival(self, values: Floats) -> Floats:
         return np.asarray(self.component_survivals(values).sum(axis=1))

@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from traffictwin.arrays import Floats
-from traffictwin.models.mixture.hermite import SCORES, expectation
 from traffictwin.models.mixture.marginal import Marginal
-from traffictwin.models.selection import Finished, choose, ladder, validate
+from traffictwin.models.selection import Finished, choose, ladder, refit, validate
+from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -39,9 +38,9 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
         return Marginal(weights=(), means=(), sigmas=(), zero_mass=1.0, decimals=0), MarginalFit()
     cells = Cells(stream.histogram, stream.decimals)
     validated, reports = [], []
-    for candidates in stream.candidates.values():
+    for candidates in (c for c in stream.candidates.values() if isinstance(c.family, Normal)):
         training = cells.training(candidates.family.logarithmic)
-        rungs = ladder(candidates, training)
+        rungs = list(ladder(candidates, training))
         for rung in rungs if stream.settings.components == "auto" else rungs[-1:]:
             validated.append(validate(rung, cells, training))
             reports.append(
@@ -55,7 +54,7 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
     if cells.highs[-1] < 1.001 * cells.lows[0]:
         # Over so narrow a range the families are the same curve, and only the Gaussian's parameters can be read.
         validated = [v for v in validated if not v.mixture.family.logarithmic] or validated
-    final = choose(validated, cells)
+    final = refit(choose(validated, cells), cells)
     recursion = stream.candidates[final.family.name].mixtures[final.components - 1]
     weights, means, variances = final.theta[:, np.argsort(final.theta[1])]
     smallest = moments.minimum or min(float(stream.histogram.means[0]), moments.maximum)
@@ -94,24 +93,18 @@ def _with_mean(marginal: Marginal, mean: float) -> Marginal:
     carry the load. A Gaussian fit keeps the mean by itself. The distribution function moves by 0.01 at most,
     for under a very heavy tail the measured mean is itself the accident of one sample.
     """
-    means, deviations = np.array(marginal.means), np.outer(marginal.sigmas, SCORES)
     weights = np.array(marginal.weights) * (1 - marginal.zero_mass)
-
-    def loads(shifts: Floats) -> Floats:
-        outputs = marginal.to_data((means + shifts)[:, None] + deviations)
-        return np.asarray(weights * [expectation(output) for output in outputs])
-
-    moves = loads(np.zeros(len(means)))  # in each component's sigmas, at a step of 1
+    moves = marginal.component_moments(1)  # in each component's sigmas, at a step of 1
     moves *= min(2 / moves.max(), 0.025 / (weights @ moves))
     direction = moves * marginal.sigmas
 
     def excess(step: float) -> float:
-        return float(loads(step * direction).sum() / mean - 1)
+        return float(marginal.component_moments(1, step * direction).sum() / mean - 1)
 
     if abs(excess(0)) < 1e-3:
         return marginal
     furthest = -np.sign(excess(0))
-    means = means + direction * (
+    means = np.array(marginal.means) + direction * (
         brentq(excess, 0, furthest, xtol=1e-4) if excess(furthest) * furthest > 0 else furthest
     )
     order = np.argsort(means)

@@ -44,6 +44,9 @@ class MixtureSystem(Model):
     def survival(self, values: Floats) -> Floats:
         return self.parameters.marginal.survival(values)
 
+    def moment(self, order: int) -> float:
+        return float(self.parameters.marginal.component_moments(order).sum())
+
 
 def correlator_of_logs(stream: Stream, marginal: Marginal) -> Autocovariance | None:
     """Where a lognormal system is to be fitted to the logarithms, as in the paper's section 6.

@@ -1,53 +1,12 @@
-"""The kinds of component that the recursive EM can mix.
-
-Parameters θ are an array with a column for each component. Row 0 holds the weights γ and row 1 the means μ;
-the normal families add the variances σ² as row 2.
-"""
+"""Gaussian and lognormal components."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from traffictwin.arrays import Floats, compiled
+from traffictwin.online.families.base import Family, Improvement, normalise
 from traffictwin.online.segment import Segment
-
-
-class Improvement(NamedTuple):
-    """One E step and one M step."""
-
-    theta: Floats
-    """Ξ(θ, X), the parameters that follow."""
-    log_densities: Floats
-    """Of each group under the parameters given, in the data's units."""
-    responsibilities: Floats
-    """Shape (groups, components)."""
-
-
-@dataclass(frozen=True)
-class Family(ABC):
-    name: str
-    rows: int
-    signed: bool
-    """Whether a mean may be negative."""
-    logarithmic: bool = False
-
-    @abstractmethod
-    def start(self, segment: Segment, components: int) -> Floats:
-        """Starting values taken from the data."""
-
-    @abstractmethod
-    def improve(self, theta: Floats, segment: Segment) -> Improvement: ...
-
-    @abstractmethod
-    def halves(self, component: Floats) -> list[Floats]:
-        """The ways to split one column of θ into two."""
-
-    @abstractmethod
-    def peak(self, segment: Segment, group: int) -> Floats:
-        """A column of θ that explains just this group."""
 
 
 class Normal(Family):
@@ -59,16 +18,18 @@ class Normal(Family):
     """
 
     def start(self, segment: Segment, components: int) -> Floats:
-        ranks = np.cumsum(segment.weights) / segment.total
-        means = segment.centres[np.searchsorted(ranks, (np.arange(components) + 0.5) / components)]
+        means = segment.quantile_centres(components)
         # Unequal widths, so that components which start on one tied value can still part.
         sigmas = segment.scale / components * (1 + np.arange(components) / 16)
         return np.array([np.full(components, 1 / components), means, sigmas**2])
 
     def improve(self, theta: Floats, segment: Segment) -> Improvement:
-        s = segment
+        s, theta = segment, np.ascontiguousarray(theta)  # another layout would be compiled afresh
         following, log_densities, shares = _normal_step(theta, s.weights, s.centres, s.spreads, s.lows, s.widths)
         return Improvement(following, log_densities + s.jacobians, shares)
+
+    def variances(self, theta: Floats) -> Floats:
+        return np.asarray(theta[2])
 
     def halves(self, component: Floats) -> list[Floats]:
         weight, mean, variance = component
@@ -81,10 +42,6 @@ class Normal(Family):
         variance = segment.spreads[group] + segment.widths[group] ** 2 / 12
         return np.array([segment.weights[group] / segment.total, segment.centres[group], variance])
 
-
-GAUSSIAN = Normal("gaussian", rows=3, signed=True)
-LOGNORMAL = Normal("lognormal", rows=3, signed=True, logarithmic=True)
-FAMILIES: dict[str, Family] = {family.name: family for family in (GAUSSIAN, LOGNORMAL)}
 
 _NARROW = 0.3  # group widths, in standard deviations
 _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
@@ -101,7 +58,6 @@ def _normal_step(
     first, second = np.empty(components), np.empty(components)  # moments of (x - μ)/σ within the group
     sums = np.zeros((4, components))
     for g in range(len(weights)):
-        highest = -np.inf
         for k in range(components):
             first[k] = (centres[g] - means[k]) * precisions[k]
             second[k] = first[k] ** 2 + spreads[g] * precisions[k] ** 2
@@ -115,15 +71,8 @@ def _normal_step(
                 at_a, at_b = math.exp(-0.5 * a * a), math.exp(-0.5 * b * b)
                 first[k], second[k] = (at_a - at_b) / mass, 1.0 + (a * at_a - b * at_b) / mass
                 shares[g, k] = log_peaks[k] + math.log(mass / width)
-            highest = max(highest, shares[g, k])
-        total = 0.0
+        log_densities[g] = normalise(shares[g])
         for k in range(components):
-            gap = shares[g, k] - highest
-            shares[g, k] = math.exp(gap) if gap > -36.0 else 0.0
-            total += shares[g, k]
-        log_densities[g] = highest + math.log(total)
-        for k in range(components):
-            shares[g, k] /= total
             weight = weights[g] * shares[g, k]
             sums[0, k] += weight
             sums[1, k] += weight * first[k]

@@ -1,0 +1,79 @@
+"""The measured statistics that an MMPP is matched to, and what their Hankel matrix says of its order (section 6)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import hankel, svdvals
+
+from traffictwin.arrays import Floats
+from traffictwin.errors import ConflictError
+from traffictwin.online.segment import Segment
+from traffictwin.stream import Stream
+
+_LARGEST_PLAIN_COUNT = 1000
+_LARGEST_MEAN = 1e6  # beyond this, rounding error in R(n) reaches the size of the distribution's part of the cost
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """In counts, that is, of the samples over the quantum."""
+
+    quantum: float
+    samples: Segment
+    points: Floats
+    distribution: Floats
+    """F_m at the points."""
+    products: Floats
+    """R_m(n) from n = 0: raw products, not covariances."""
+
+    @classmethod
+    def of(cls, stream: Stream, points: int, lags: int, quantum: float | Literal["auto"]) -> "Statistics":
+        moments, histogram = stream.moments, stream.histogram
+        if not moments.maximum:
+            raise ConflictError("mmpp needs samples above zero, and the stream has none.")
+        quantum = _choose_quantum(stream) if quantum == "auto" else quantum
+        if not 1e-6 <= moments.mean / quantum <= _LARGEST_MEAN:
+            raise ConflictError(
+                f"At a quantum of {quantum:g} the mean count would be {moments.mean / quantum:.3g}, and mmpp takes "
+                f"1e-06 to {_LARGEST_MEAN:g}. Give another quantum, or use mixture."
+            )
+        products, pairs = stream.autocovariance.raw_products()
+        if not pairs[:lags].all():
+            raise ConflictError(
+                f"No two samples are {int((pairs == 0).argmax())} intervals apart, so mmpp cannot match {lags} lags. "
+                "Ask for fewer lags, or use mixture."
+            )
+        counts, weights = np.append(0.0, histogram.means) / quantum, np.append(histogram.zeros, histogram.counts)
+        spaced = np.floor(np.linspace(0, np.rint(moments.maximum / quantum), points))
+        distribution = (np.cumsum(weights) / weights.sum())[np.searchsorted(counts, spaced + 0.5) - 1]
+        samples = Segment.of_values(counts).reweighted(weights)
+        return cls(quantum, samples, spaced, distribution, products[:lags] / quantum**2)
+
+    def singular_values(self) -> Floats:
+        """Of the Hankel matrix of R, with the Poisson noise taken out of R(0)."""
+        size = (len(self.products) + 1) // 2
+        sequence = np.append(self.products[0] - self.samples.mean, self.products[1:])
+        return np.asarray(svdvals(hankel(sequence[:size], sequence[size - 1 : 2 * size - 1])))
+
+    def rank(self) -> int:
+        """The singular values that stand clear of sampling noise, which is variance/√N in each entry."""
+        values = self.singular_values()
+        noise = self.samples.variance / np.sqrt(self.samples.total)
+        return max(1, int((values > 6 * noise * np.sqrt(len(values))).sum()))
+
+
+def _choose_quantum(stream: Stream) -> float:
+    """1 for modest whole numbers. Otherwise, counts so large that Poisson noise makes a tenth of the variance.
+
+    With counts in the millions that noise is nothing, and a few states could draw only a few levels.
+    """
+    moments = stream.moments
+    if moments.whole and moments.maximum <= _LARGEST_PLAIN_COUNT:
+        return 1.0
+    quantum = float(f"{moments.variance / (10 * moments.mean):.2g}")
+    if quantum * _LARGEST_MEAN < moments.mean:
+        raise ConflictError(
+            "The samples are not small counts, and vary too little for mmpp to scale them. Use mixture."
+        )
+    return float(max(round(quantum), 1)) if moments.whole else max(quantum, 1e-40)

@@ -1,0 +1,1 @@
+"""Heavy-tailed sizes and durations, after El Abdouni Khayari, Sadre and Haverkort."""

@@ -1,0 +1,76 @@
+"""`hyperexponential`: phases fitted straight to the samples by EM (the paper's section 4)."""
+
+from itertools import islice
+from typing import Annotated, Literal, Self
+
+import numpy as np
+
+from traffictwin.models.selection import Validated, choose, ladder, refit, validate
+from traffictwin.models.tails.independent import LikelihoodFit, positive_samples, zeros_and_rounding
+from traffictwin.models.tails.phases import Phased, Phases
+from traffictwin.online.segment import Cells
+from traffictwin.settings import MOST_PHASES
+from traffictwin.stream import Stream
+from traffictwin.values import Between, Value
+
+_NO_GAIN = 1e-6  # nats a sample
+
+
+class HyperexponentialOptions(Value):
+    phases: Annotated[Literal["auto"] | int, Between(1, MOST_PHASES)] = "auto"
+    """How many exponentials to mix; `auto` chooses on held-out samples."""
+
+
+class PhaseCandidate(Value):
+    phases: int
+    held_out_likelihood: float | None
+
+
+class HyperexponentialFit(LikelihoodFit):
+    iterations: int
+    steps: int
+    """Taken by the recursive EM while the samples came in."""
+    candidates: tuple[PhaseCandidate, ...]
+    """Those compared, if `phases` was not given."""
+
+
+class Hyperexponential(Phased):
+    """A mixture of exponentials with the samples' own mean. Its CV² cannot be below 1."""
+
+    OPTIONS = HyperexponentialOptions
+
+    model: Literal["hyperexponential"] = "hyperexponential"
+    fit: HyperexponentialFit | None = None
+
+    @classmethod
+    def from_stream(cls, stream: Stream, options: HyperexponentialOptions) -> Self:
+        positive_samples(stream, "hyperexponential")
+        cells, candidates = Cells(stream.histogram, stream.decimals), stream.candidates["exponential"]
+        validated: list[Validated] = []
+        if options.phases == "auto":
+            training = cells.training(logarithmic=False)
+            for rung in ladder(candidates, training):
+                validated.append(validate(rung, cells, training))
+                # The likelihood has one maximum over all mixtures of exponentials, and few phases reach it.
+                if len(validated) > 2 and rung.log_likelihood < validated[-3].mixture.log_likelihood + _NO_GAIN:
+                    break
+            chosen = choose(validated, cells)
+        else:
+            chosen = next(islice(ladder(candidates, cells.segment(logarithmic=False)), options.phases - 1, None))
+        final = refit(chosen, Cells(stream.histogram, stream.decimals, joined=False))
+        weights, means = final.theta[:, np.argsort(final.theta[1])]
+        return cls(
+            parameters=Phases.parse(
+                {"weights": weights / weights.sum(), "rates": 1 / means, **zeros_and_rounding(stream)}
+            ),
+            fit=HyperexponentialFit(
+                log_likelihood=final.log_likelihood,
+                converged=final.converged,
+                iterations=final.iterations,
+                steps=candidates.mixtures[0].steps,
+                candidates=tuple(
+                    PhaseCandidate(phases=v.mixture.components, held_out_likelihood=v.held_out_likelihood)
+                    for v in validated
+                ),
+            ),
+        )
