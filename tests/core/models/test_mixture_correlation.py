@@ -82,6 +82,13 @@ def test_mixture_keeps_the_autocorrelation_of_skewed_traffic(kind):
         assert autocorrelation(trace, lag) == pytest.approx(autocorrelation(values, lag), abs=0.03)
 
 
+def test_periodic_bursts_are_not_taken_for_long_memory():
+    random = np.random.default_rng(0)
+    values = (np.arange(40_000) % 20 == 0) * random.lognormal(8, 0.3, 40_000)
+    covariances = fit(stream_of(values), "mixture").autocovariance(np.array([0, 100]))
+    assert covariances[1] / covariances[0] < 0.01
+
+
 def test_durations_with_no_variance_keep_the_correlation_of_their_logarithms():
     logs = 4 * ar1(100_000, 0.9)
     trace = fit(stream_of(np.exp(logs), kind="duration"), "mixture").draw(500_000, seed=0)

@@ -21,6 +21,8 @@ from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
 from traffictwin.stream import Stream
 
+_PASSES = 4
+
 
 class Mixture(MixtureSystem):
     """A Gaussian or lognormal mixture, with the stream's autocorrelation."""
@@ -49,5 +51,10 @@ def _normal_correlation(stream: Stream, marginal: Marginal) -> Correlation:
     measured, covariance = correlator.correlogram(), CovarianceMap(values)
     if not covariance.variance:
         return Correlation()
-    normal, slopes = covariance.backward(measured.correlations)
-    return fit_ar_sum(measured.lags, normal, importance=slopes)
+    # The errors that matter are those after the map. One fit before it would be drawn up towards every peak of a
+    # cycle, so it is repeated on the map's tangent at the fit so far (Gauss-Newton).
+    near = None
+    for _ in range(_PASSES):
+        correlation = fit_ar_sum(measured.lags, *covariance.backward(measured.correlations, near))
+        near = correlation.at(measured.lags)
+    return correlation

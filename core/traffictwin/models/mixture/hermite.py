@@ -40,12 +40,12 @@ class CovarianceMap:
     def forward(self, correlations: Floats) -> Floats:
         return np.asarray(np.interp(correlations, _CORRELATIONS, self._covariances))
 
-    def backward(self, correlations: Floats) -> tuple[Floats, Floats]:
+    def backward(self, correlations: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
         """The normal correlations that give g's values these correlations, and the map's slope at each.
 
-        Below zero the map is continued as a straight line, so that noise around zero stays unbiased.
+        The map is taken as its tangent at `near`, which by default is the answer itself, or 0 if that is higher.
         """
         mapped = self._covariances / self._covariances[-1]
-        slopes = np.maximum(np.gradient(mapped, _CORRELATIONS), 1e-3)
-        normal = np.where(correlations > 0, np.interp(correlations, mapped, _CORRELATIONS), correlations / slopes[0])
-        return normal, np.interp(normal, _CORRELATIONS, slopes)
+        near = np.interp(correlations, mapped, _CORRELATIONS) if near is None else near
+        slopes = np.interp(near, _CORRELATIONS, np.maximum(np.gradient(mapped, _CORRELATIONS), 1e-3))
+        return near + (correlations - np.interp(near, _CORRELATIONS, mapped)) / slopes, slopes
