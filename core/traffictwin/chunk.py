@@ -28,6 +28,8 @@ class Receipt(Value):
     """Rate samples no newer than one that came before, which are ignored."""
     problems: list[str]
     """The first few rejections, each with its place in the chunk."""
+    warnings: list[str]
+    """What was taken as given but looks like a fault in the sender's times."""
 
 
 @dataclass(frozen=True)

@@ -187,7 +187,7 @@ class Stream:
         for name, old in self.settings:
             new = getattr(settings, name)
             if name == "interval" and new != old:
-                old = self.interval
+                old = new if not self._slots and self.timeline.waiting == 1 else self.interval
             if new != old and name not in ("unit", "labels"):
                 raise ConflictError(
                     f"The stream has learnt from samples with {name}={old}, so it cannot change to {new}. "

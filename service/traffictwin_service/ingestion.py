@@ -27,6 +27,7 @@ from traffictwin.settings import Settings
 from traffictwin.stream import Stream
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.schemas import ChunkReply
+from traffictwin_service.store import pending
 from traffictwin_service.store.streams import Once, Stored, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
@@ -68,15 +69,14 @@ class Ingestion:
         samples = screened.samples
         once = await run_in_threadpool(self._once, samples, key) if large else self._once(samples, key)
         for _ in range(_MOST_TRIES):
-            text = await self._settings_for(name, changes)
+            text = await self._settings_for(name, changes, once)
             settings = _parse_settings(text)
             if written := await self._write(name, text, samples, once):
                 break
             self._settings_seen.pop(name, None)
         else:
             raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
-        if written.fingerprint != once.fingerprint:
-            raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")
+        _refuse_reused_key(once, written.fingerprint)
         return ChunkReply(
             **dict(receipt(screened, written.newest_before, written.interval, settings.kind == "rate")),
             repeated=written.repeated,
@@ -89,14 +89,15 @@ class Ingestion:
     def _once(self, samples: Samples, key: str | None) -> Once:
         if key is None:
             return Once(uuid.uuid4().hex, "-", _OWN_KEY_SECONDS)
-        checksum = zlib.crc32(samples.values.data, 0 if samples.times is None else zlib.crc32(samples.times.data))
+        checksum = zlib.crc32(pending.encode(samples))
         return Once(hashlib.blake2b(key.encode(), digest_size=12).hexdigest(), f"{checksum:x}", self._key_seconds)
 
-    async def _settings_for(self, name: str, changes: dict[str, Any]) -> bytes:
+    async def _settings_for(self, name: str, changes: dict[str, Any], once: Once) -> bytes:
         """The stream's settings as JSON, once it exists and has these changes."""
         if (guess := self._settings_seen.get(name)) and _has(guess, changes):
             return guess
         while not ((text := await self._store.settings(name)) and _has(text, changes)):
+            _refuse_reused_key(once, await self._store.fingerprint(name, once))
             await self.configure(name, changes)
         if len(self._settings_seen) >= _REMEMBERED_STREAMS:
             self._settings_seen.clear()
@@ -144,6 +145,11 @@ def _parse_settings(text: bytes) -> Settings:
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:
     return all(getattr(_parse_settings(text), name) == value for name, value in changes.items())
+
+
+def _refuse_reused_key(once: Once, first_fingerprint: str | None) -> None:
+    if first_fingerprint not in (None, once.fingerprint):
+        raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")
 
 
 def _opened_with(stored: Stored, samples: Samples) -> Stream:

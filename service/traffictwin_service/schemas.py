@@ -91,7 +91,7 @@ class StreamPage(Value):
 
 
 class NoQuery(Value):
-    """Refuses any parameter, where one could be mistaken for part of the body."""
+    """Refuses any parameter, so that none is silently ignored."""
 
 
 class ReadQuery(Value):

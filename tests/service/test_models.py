@@ -89,6 +89,7 @@ def test_a_fetched_document_draws_the_streams_own_trace(service, model):
         ({"sede": 1}, "sede"),
         ({"start": "noon"}, "ISO 8601"),
         ({"start": EPOCH * 1000}, "milliseconds"),
+        ({"start": "20260314"}, "yyyy-mm-dd"),
         ({"scale": "inf"}, "scale"),
     ],
 )
@@ -126,7 +127,7 @@ def test_the_api_page_is_whole_and_its_examples_work(service):
     [
         ("/models/hyperexponential", {"phases": 21}, 422, "from 1 to 20"),
         ("/synthetic", {"model": "feldmann-whitt", "phases": "many"}, 422, "from 1 to 20"),
-        ("/models/mmpp", {"states": 0}, 422, "from 1 to 12"),
+        ("/models/mmpp", {"states": 13}, 422, "from 1 to 12"),
         ("/models/mmpp", {"states": 9, "structure": "doubly-stochastic"}, 422, "n! terms"),
         ("/diagnostics", {"model": "mmpp", "lags": 41}, 422, "from 2 to 40"),
         ("/models/mmpp", {"structure": "round"}, 422, "circulant"),

@@ -83,6 +83,8 @@ def test_a_repeated_key_counts_once_and_gets_the_same_receipt(service, size):
     assert second == first | {"repeated": True}
     assert service.get(name).items() >= {"count": size, "late": 0}.items()
     assert "Idempotency-Key" in service.post(name, values + 1, times, key="k").json()["detail"]
+    assert service.post(name, values + 1, times, key="k", unit="bits").status_code == 422
+    assert service.get(name)["settings"]["unit"] is None
 
 
 def test_a_deleted_stream_forgets_its_keys_settings_and_answers(service):

@@ -32,6 +32,7 @@ def test_put_creates_then_changes_only_what_it_may(service):
         ("PUT", "/v1/streams/nobody/state", b"junk", 422, "not a traffictwin state"),
         ("PUT", "/v1/streams/nobody/state", bytes(300_000), 413, "262144 bytes"),
         ("GET", "/v1/streams?limit=0", None, 422, "limit"),
+        ("DELETE", "/v1/streams/nobody?dry_run=1", None, 422, "dry_run"),
         ("GET", "/v2", None, 404, "/docs"),
         ("PATCH", "/v1/streams/nobody", None, 405, "PATCH"),
     ],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from traffictwin.errors import BadInputError
 from traffictwin.formats.fields import is_empty
 
-_TIME_NAME = re.compile(r"(?i)[_@]?(t|ts|time|time[ _]?stamp|date|date[ _]?time|epoch|unix[ _]?time)([ _(\[].*)?")
+_TIME_NAME = re.compile(r"(?i)[_@]?(t|ts|time|time[ _]?stamp|date|date[ _]?time|clock|epoch|unix[ _]?time)([ _(\[].*)?")
 _DATE_LIKE = re.compile(r"\d{1,4}([/.-])\w{1,9}\1\d{1,4}([ T,:]|$)|(^|[ T])\d\d?:\d\d(:\d\d)?([ .,Z+-]|$)")
 _NUMBER_LIKE = re.compile(r"(?i)[-+−]?([.,]?\d[\d.,'’\s]*(e[-+]?\d+)?(\s*[a-zµ/%]{1,8})?|inf|infinity)")
 _EPOCH = re.compile(r"1\d{9}(\.\d*)?")
@@ -50,6 +50,10 @@ def find_columns(
         times = [i for i in others if _mostly([_looks_like_date(field) for field in fields[i]])]
         if len(names) > 1 and not times:
             times = [i for i in others if _TIME_NAME.fullmatch(names[i]) or (not header and _epochs(fields[i]))]
+        if not times and (unsure := [i for i in others if len(names) > 1 and _epochs(fields[i])]):
+            raise BadInputError(
+                f"{_listed(names, unsure)} may hold times. Name the times with time_column=, or leave that empty."
+            )
     if len(times) > 1:
         raise BadInputError(f"Several columns hold times: {_listed(names, times)}. Choose one with time_column=.")
     time = times[0] if times else None

@@ -1,9 +1,11 @@
 """Numbers and times written as text."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _EMPTY = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from traffictwin.chunk import REJECTED, Chunk
 from traffictwin.errors import BadInputError
 from traffictwin.formats.columns import find_columns, is_header, looks_like_number
-from traffictwin.formats.fields import parse_all, parse_number, parse_time
+from traffictwin.formats.fields import COMPACT_DATE, parse_all, parse_number, parse_time
 
 _BLANK = re.compile(r"(?m)^ +(?=\r?$)")
 _TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|average|mean)\W*")
@@ -26,6 +26,10 @@ def read_table(text: str, column: str | None, time_column: str | None) -> tuple[
     delimiter = _delimiter(text)
     header, rows, lines = _rows(text, delimiter)
     width = len(header or rows[0])
+    if len(rows) == 1 and width > 50:
+        raise BadInputError(
+            f"The table is one line of {width} fields. With curl, use --data-binary: -d drops line ends."
+        )
     ragged = {i: f"it has {len(row)} fields, not {width}" for i, row in enumerate(rows) if len(row) != width}
     if len(ragged) > max(1, len(rows) // 10) or len(ragged) == len(rows):
         row, fault = next(iter(ragged.items()))
@@ -48,7 +52,7 @@ def read_table(text: str, column: str | None, time_column: str | None) -> tuple[
     if columns.time is not None:
         times, unreadable_times = parse_all(fields(columns.time), parse_time, math.nan)
         unreadable |= unreadable_times
-        _refuse_spreadsheet_dates(times)
+        _refuse_dates_as_numbers(times)
     chunk = replace(Chunk.of(values, times), lines=np.array(lines), unreadable=unreadable | unused)
     return chunk, columns.names[columns.value], None if columns.time is None else columns.names[columns.time]
 
@@ -92,11 +96,11 @@ def _refuse_formatted_numbers(texts: list[str], unreadable: dict[int, str], line
     if formatted:
         raise BadInputError(
             f"Line {lines[formatted[0]]}: {texts[formatted[0]][:40]!r} is not a plain number, or may have a thousands "
-            "separator. Write numbers with a decimal point, and without separators or units."
+            "separator. Write numbers with a decimal point, one to a field, and without separators or units."
         )
 
 
-def _refuse_spreadsheet_dates(times: list[float]) -> None:
+def _refuse_dates_as_numbers(times: list[float]) -> None:
     """A spreadsheet's dates, saved as numbers, count days: about 46,000, in steps that are whole seconds."""
     first = np.array(times[:50], dtype=float)
     steps = np.abs(np.diff(first)) * 86_400
@@ -105,3 +109,5 @@ def _refuse_spreadsheet_dates(times: list[float]) -> None:
         raise BadInputError(
             f"Times such as {times[0]} look like a spreadsheet's count of days. Format them as yyyy-mm-dd hh:mm:ss."
         )
+    if all(COMPACT_DATE.fullmatch(f"{time:.0f}") for time in first):
+        raise BadInputError(f"Times such as {times[0]:.0f} could be dates or seconds. Write dates as yyyy-mm-dd.")

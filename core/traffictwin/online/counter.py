@@ -8,14 +8,15 @@ from traffictwin.arrays import Floats, Ints, compiled
 from traffictwin.state import Saved
 
 _WRAP = 2.0**32
-_LAST, _RESIDUAL, _HIGHEST, _LARGEST_STEP = range(4)
+_PEAK_DECAY = 0.95  # at each reading
+_LAST, _RESIDUAL, _HIGHEST, _RECENT_PEAK = range(4)
 
 
 class Counter:
     """The last reading, and what is needed to tell a 32-bit wrap from a reset.
 
     A counter that falls has wrapped if it has never passed 2^32 and the increment this implies is believable:
-    at most four times the largest so far, or 1/64 of the range. Otherwise it was reset.
+    at most twice the recent peak, or 1/64 of the range. Otherwise it was reset.
     """
 
     def __init__(self) -> None:
@@ -44,10 +45,10 @@ def _difference(readings: Floats, residuals: Floats, steps: Ints, memory: Floats
             continue
         if memory[_LAST] >= 0 and steps[i] == 1:
             step = (reading - memory[_LAST]) + (residuals[i] - memory[_RESIDUAL])
-            if step < 0 and memory[_HIGHEST] < _WRAP and step + _WRAP <= max(4 * memory[_LARGEST_STEP], _WRAP / 64):
+            if step < 0 and memory[_HIGHEST] < _WRAP and step + _WRAP <= max(2 * memory[_RECENT_PEAK], _WRAP / 64):
                 step += _WRAP
             if step >= 0:
                 increments[i] = step if step >= 1e-30 else 0.0
-                memory[_LARGEST_STEP] = max(memory[_LARGEST_STEP], step)
+                memory[_RECENT_PEAK] = max(_PEAK_DECAY * memory[_RECENT_PEAK], step)
         memory[_LAST], memory[_RESIDUAL], memory[_HIGHEST] = reading, residuals[i], max(memory[_HIGHEST], reading)
     return increments

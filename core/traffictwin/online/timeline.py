@@ -1,7 +1,7 @@
 """Puts the samples of a rate stream one interval apart, and finds that interval from their times.
 
-A sample's distance from the one before is rounded to whole intervals, so jitter and clock drift leave no
-trace. Samples without times simply follow on.
+A sample's distance from the one before is rounded to whole intervals, so jitter and clock drift do not add
+up. Samples without times simply follow on.
 """
 
 from typing import Any
@@ -95,8 +95,11 @@ class Timeline:
 def infer_interval(times: Floats) -> float:
     """The usual distance between rising times, as the roundest number that their jitter allows."""
     distances = np.diff(times)
-    typical = float(np.quantile(distances, 0.5, method="lower"))
-    single = distances[np.abs(distances - typical) <= typical / 2]
+    # Skipped polls may be the majority, so start among the short distances and move to the middle of their cluster.
+    typical = float(np.quantile(distances, 0.25, method="higher"))
+    for _ in range(3):
+        single = distances[np.abs(distances - typical) < 0.45 * typical]
+        typical = float(np.quantile(single, 0.5, method="lower"))
     mean = float(single.mean())
     doubt = 3 * float(single.std()) / np.sqrt(len(single)) + 2 * float(np.spacing(times[-1])) / len(single)
     rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 18))
@@ -106,11 +109,12 @@ def infer_interval(times: Floats) -> float:
 def receipt(screened: Screened, newest: float | None, interval: float | None, polled: bool) -> Receipt:
     """The outcome of a chunk, from the stream's newest time before it. Only a `polled` (rate) stream minds times."""
     samples, problems = screened.samples, list(screened.problems)
-    values, late, crowded = samples.values, 0, 0
+    values, late, crowded, warnings = samples.values, 0, 0, []
     if polled and samples.times is not None and screened.rows is not None:
         fresh = _fresh(samples.times, newest)
         close = _crowded(samples.times[fresh], newest, interval or 0.0)
         values, late, crowded = values[fresh][~close], int((~fresh).sum()), int(close.sum())
+        warnings = _warnings(samples.times[fresh], newest, interval, late)
         problems += [
             f"{screened.chunk.place(row)}: it follows the sample before by under half the interval of {interval:g} s "
             "(a rate stream takes one sample an interval; create it with a shorter `interval`)"
@@ -123,7 +127,26 @@ def receipt(screened: Screened, newest: float | None, interval: float | None, po
         missing=len(values) - accepted - rejected,
         late=late,
         problems=problems,
+        warnings=warnings,
     )
+
+
+def _warnings(times: Floats, newest: float | None, interval: float | None, late: int) -> list[str]:
+    warnings = []
+    if late:
+        since = "an earlier row" if newest is None else f"an earlier row or the stream's newest time, {newest:.3f}"
+        warnings.append(f"{late} late: no newer than {since}.")
+    distances = np.diff(times if newest is None else np.append(newest, times))
+    if len(distances) and interval:
+        usual, longest = float(np.median(distances)), float(distances.max())
+        if abs(usual / interval - 1) > 0.15:
+            warnings.append(
+                f"Samples are {usual:g} s apart, but each is taken as one interval of {interval:g} s. "
+                "A counter gives no sample over a skipped interval."
+            )
+        elif longest > 1000 * interval:
+            warnings.append(f"There is a gap of {longest:g} s, counted as missing. Check the sender's clock.")
+    return warnings
 
 
 def _fresh(times: Floats, newest: float | None) -> Mask:

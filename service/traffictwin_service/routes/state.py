@@ -1,17 +1,19 @@
-from fastapi import APIRouter, Request, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin.state import MOST_BYTES
 from traffictwin.stream import Stream
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_body, service, tagged
-from traffictwin_service.schemas import StreamSummary
+from traffictwin_service.schemas import NoQuery, StreamSummary
 
 router = APIRouter(prefix="/v1/streams", tags=["state"])
 
 
 @router.get("/{name}/state", response_class=Response, responses={200: {"content": openapi.BYTES}})
-async def export_state(request: Request, name: Name) -> Response:
+async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
     """The whole stream in at most 256 KiB, for backup or moving."""
     return tagged(request, await service(request).answers.state(name), "application/octet-stream")
 
@@ -22,7 +24,7 @@ async def export_state(request: Request, name: Name) -> Response:
     responses={201: {"model": StreamSummary, "description": "Created"}},
     openapi_extra={"requestBody": {"required": True, "content": openapi.BYTES}},
 )
-async def import_state(request: Request, name: Name) -> Response:
+async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
     """Restore an exported state under this name, replacing any stream that has it."""
     stream = await run_in_threadpool(Stream.from_bytes, await read_body(request, MOST_BYTES))
     created = await service(request).store.create(name, stream, overwrite=True)

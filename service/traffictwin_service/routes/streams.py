@@ -55,6 +55,6 @@ async def describe_stream(request: Request, name: Name, query: Annotated[ReadQue
 
 
 @router.delete("/{name}", status_code=204)
-async def delete_stream(request: Request, name: Name) -> None:
+async def delete_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> None:
     """Forget a stream and all that it has learnt."""
     await service(request).store.delete(name)

@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 
 from traffictwin.errors import BadInputError
 from traffictwin.fitting import load_model
-from traffictwin.formats.fields import parse_time
+from traffictwin.formats.fields import COMPACT_DATE, parse_time
 from traffictwin.formats.writing import WRITERS, Trace
 from traffictwin.models.base import Model
 from traffictwin_service import RELEASE, openapi
@@ -61,6 +61,8 @@ def _length(query: DrawQuery, interval: float | None) -> int | None:
 
 
 def _start(text: str) -> float:
+    if COMPACT_DATE.fullmatch(text):
+        raise BadInputError(f"start={text} could be a date or seconds. Write a date as yyyy-mm-dd.")
     try:
         start = parse_time(text)
     except ValueError as error:

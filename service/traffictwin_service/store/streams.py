@@ -85,6 +85,15 @@ class StreamStore:
         found: Any = await self.redis.hget(key(name, "head"), "settings")
         return None if found is None else bytes(found)
 
+    async def fingerprint(self, name: str, once: Once) -> str | None:
+        """Of the chunk that came to this stream under this key, if one did."""
+        async with self.redis.pipeline(transaction=False) as pipeline:
+            pipeline.hget(key(name, "head"), "id")
+            pipeline.get(_keys(name, once)[-1])
+            stream_id, record = await pipeline.execute()
+        seen_by, fingerprint, _ = (record or b"||").split(b"|")
+        return str(fingerprint.decode()) if seen_by == stream_id else None
+
     async def load(self, name: str) -> Stored:
         reply = await self._load(_keys(name)[:3], [])
         if not reply:

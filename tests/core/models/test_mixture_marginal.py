@@ -99,6 +99,7 @@ def test_the_quantile_function_inverts_the_distribution():
     [
         ({"weights": [0.5]}, {}, "add up to 0.5"),
         ({"means": [1, 2]}, {}, "1 weights but 2 means"),
+        ({"family": "lognormal", "means": [400]}, {}, "logarithms"),
         ({"sigmas": [-1]}, {}, "sigmas"),
         ({}, {"alphas": [1.0]}, "less than 1"),
         ({}, {"variances": [0]}, "all zero"),

@@ -129,6 +129,7 @@ def test_values_that_are_not_small_counts_are_scaled_and_say_so(factor):
     [
         (lambda: fit(stream_of(SHAPES["offset-1e12"]), "mmpp"), ConflictError, "vary too little"),
         (lambda: fit(stream_of(SHAPES["bursty"]), "mmpp", quantum=1e-9), ConflictError, "another quantum"),
+        (lambda: fit(stream_of([3, 3, 3, 1e6] * 50), "mmpp"), ConflictError, "no quantum suits"),
         (lambda: fit(stream_of([3, None] * 200), "mmpp"), ConflictError, "1 intervals apart"),
         (lambda: mmpp([[0.5, 0.4], [0, 1]], [1, 2]), BadInputError, "row 0"),
         (lambda: mmpp([[1]], [1, 2]), BadInputError, "2 rows of 2"),
@@ -140,3 +141,11 @@ def test_values_that_are_not_small_counts_are_scaled_and_say_so(factor):
 def test_what_cannot_be_an_mmpp_is_refused_with_the_cause(attempt, error, cause):
     with pytest.raises(error, match=cause):
         attempt()
+
+
+def test_a_spike_does_not_turn_ordinary_traffic_into_zeros():
+    assert 50 <= np.median(fit(stream_of(SHAPES["spike"]), "mmpp").draw(seed=0)) <= 200
+
+
+def test_many_poisson_sources_add_up_to_one():
+    assert superpose([mmpp([[1]], [2])] * 100).parameters.rates == (200,)

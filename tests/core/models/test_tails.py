@@ -143,9 +143,15 @@ def test_feldmann_whitt_starts_from_the_likelier_base(base, distribution):
 
 def test_feldmann_whitt_says_when_there_is_no_room_for_the_phases_asked():
     few, many = (fitted(sizes(stats.lomax(3)), "feldmann-whitt", phases=phases) for phases in (5, 20))
-    assert (len(few.parameters.rates), few.fit.note) == (5, None)
+    assert len(few.parameters.rates) == 5
     assert len(many.parameters.rates) < 20
-    assert "fewer phases" in many.fit.note
+    assert "fewer phases" in many.fit.warnings[0]
+
+
+def test_feldmann_whitt_avoids_a_base_with_no_mean_and_warns_if_given_one():
+    values = sizes(stats.lomax(0.7))
+    assert fitted(values, "feldmann-whitt").fit.base == "weibull"
+    assert "infinite variance" in fitted(values, "feldmann-whitt", base="pareto").fit.warnings[-1]
 
 
 def test_feldmann_whitt_refuses_a_weibull_that_is_not_heavy_tailed():

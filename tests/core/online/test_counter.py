@@ -26,6 +26,11 @@ def test_a_busy_32_bit_counter_may_wrap_at_nearly_every_poll():
     assert (summary.count, summary.min, summary.max) == (49, 3e9, 3e9)
 
 
+def test_a_reset_on_a_busy_link_is_not_a_burst():
+    summary = stream_of([0, 7e8, 14e8, 21e8, 5000, 7e8 + 5000], reading="counter").summary()
+    assert (summary.count, summary.missing, summary.max) == (4, 1, 7e8)
+
+
 def test_an_increment_over_a_skipped_poll_is_not_taken_for_one_interval():
     summary = stream_of([0, 7, 21, 28], EPOCH + np.array([0, 60, 180, 240]), reading="counter").summary()
     assert (summary.count, summary.missing, summary.max) == (2, 2, 7)

@@ -18,6 +18,24 @@ def test_the_interval_is_inferred_through_jitter_and_skipped_polls(interval, jit
     assert (summary.interval, summary.count, *counts(summary)) == (interval, 196, 4, 0, 0)
 
 
+def test_the_interval_is_found_though_most_polls_are_followed_by_a_skip():
+    summary = stream_of(np.ones(180), EPOCH + np.cumsum([60, 120, 120] * 60)).summary()
+    assert (summary.interval, summary.missing) == (60, 120)
+
+
+@pytest.mark.parametrize(
+    ("offsets", "warning"),
+    [([60, 121, 179], None), ([85, 170], "85 s apart"), ([-60], str(EPOCH)), ([60, 120, 9e4, 9e4 + 60], "gap of")],
+)
+def test_times_that_disagree_with_the_stream_draw_a_warning(offsets, warning):
+    warnings = stream_of([1], [EPOCH], interval=60).update(np.ones(len(offsets)), EPOCH + np.array(offsets)).warnings
+    assert [warning in text for text in warnings] == [True] * bool(warning)
+
+
+def test_one_timed_sample_does_not_settle_the_interval():
+    assert stream_of([1], [EPOCH]).reconfigured({"interval": 60}).summary().interval == 60
+
+
 def test_a_drifting_clock_leaves_no_gaps():
     summary = stream_of(np.ones(1000), EPOCH + 1.02 * np.arange(1000), interval=1).summary()
     assert (summary.count, *counts(summary)) == (1000, 0, 0, 0)

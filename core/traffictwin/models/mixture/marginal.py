@@ -21,6 +21,7 @@ from traffictwin.models.mixture.hermite import SCORES, expectation
 from traffictwin.values import Value
 
 _HIGHEST = 1e31
+HIGHEST_LOG = 72
 _REACH = 8.5  # standard deviations; a normal draw passes this once in 1e17
 _GUIDES = 4096
 
@@ -46,6 +47,8 @@ class Marginal(Value):
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:
         check_components(self.weights, self.zero_mass, means=self.means, sigmas=self.sigmas)
+        if self.family == "lognormal" and max(self.means, default=0) > HIGHEST_LOG:
+            raise ValueError(f"a lognormal's means are natural logarithms, and should be at most {HIGHEST_LOG}")
         if self.floor > self.ceiling:
             raise ValueError("floor is above ceiling")
         return self

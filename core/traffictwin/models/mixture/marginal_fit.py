@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from traffictwin.models.mixture.marginal import Marginal
+from traffictwin.models.mixture.marginal import HIGHEST_LOG, Marginal
 from traffictwin.models.selection import Finished, choose, ladder, refit, validate
 from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
@@ -108,7 +108,7 @@ def _with_mean(marginal: Marginal, mean: float) -> Marginal:
         brentq(excess, 0, furthest, xtol=1e-4) if excess(furthest) * furthest > 0 else furthest
     )
     order = np.argsort(means)
-    columns = {"weights": marginal.weights, "means": means, "sigmas": marginal.sigmas}
+    columns = {"weights": marginal.weights, "means": means.clip(max=HIGHEST_LOG), "sigmas": marginal.sigmas}
     return Marginal.parse(dict(marginal) | {name: np.take(column, order) for name, column in columns.items()})
 
 

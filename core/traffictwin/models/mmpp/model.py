@@ -14,7 +14,7 @@ from traffictwin.models.base import Model, Source
 from traffictwin.models.mmpp.matching import Match, match
 from traffictwin.models.mmpp.process import MOST_STATES, Process
 from traffictwin.models.mmpp.statistics import Statistics
-from traffictwin.models.mmpp.structures import STRUCTURES
+from traffictwin.models.mmpp.structures import STRUCTURES, Circulant
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream import Stream
 from traffictwin.values import Between, Value
@@ -25,7 +25,7 @@ StructureName = Literal["general", "doubly-stochastic", "circulant"]
 
 
 class MmppOptions(Value):
-    states: Literal["auto"] | int = "auto"
+    states: Annotated[Literal["auto"] | int, Between(1, Circulant.MOST_STATES)] = "auto"
     """1 to 12 if general, 5 if doubly stochastic, 32 if circulant. `auto` starts from the Hankel matrix's rank and
     adds states while the cost falls."""
     structure: StructureName = "general"
@@ -46,7 +46,7 @@ class MmppOptions(Value):
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:
         most = STRUCTURES[self.structure].MOST_STATES
-        if self.states != "auto" and not 1 <= self.states <= most:
+        if self.states != "auto" and self.states > most:
             reason = ", as Birkhoff's form has n! terms" if self.structure == "doubly-stochastic" else ""
             raise ValueError(f"states: should be 'auto' or from 1 to {most} for a {self.structure} matrix{reason}")
         if not self.distribution_weight and not self.correlation_weight:
@@ -159,6 +159,6 @@ def superpose(models: Iterable[Model]) -> Mmpp:
             )
     quantum, interval, unit = (next(iter(values), None) for values in shared.values())
     transition = reduce(lambda a, b: np.asarray(np.kron(a, b)), (part.parameters.matrix for part in parts))
-    rates = reduce(np.add.outer, (np.array(part.parameters.rates) for part in parts)).ravel()
+    rates = reduce(lambda a, b: np.add.outer(a, b).ravel(), (np.array(part.parameters.rates) for part in parts))
     process = Process.parse({"transition": transition, "rates": rates, "quantum": quantum})
     return Mmpp(parameters=process, source=Source.parse({"interval": interval, "unit": unit}))

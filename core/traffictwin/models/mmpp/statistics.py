@@ -66,12 +66,19 @@ class Statistics:
 def _choose_quantum(stream: Stream) -> float:
     """1 for modest whole numbers. Otherwise, counts so large that Poisson noise makes a tenth of the variance.
 
-    With counts in the millions that noise is nothing, and a few states could draw only a few levels.
+    With counts in the millions that noise is nothing, and a few states could draw only a few levels. But the median
+    must remain a count or two, or a few spikes would turn all ordinary traffic into zeros.
     """
     moments = stream.moments
     if moments.whole and moments.maximum <= _LARGEST_PLAIN_COUNT:
         return 1.0
-    quantum = float(f"{moments.variance / (10 * moments.mean):.2g}")
+    median = float(stream.histogram.quantiles(np.array([0.5]))[0])
+    quantum = float(f"{min(moments.variance / (10 * moments.mean), median / 2 or np.inf):.2g}")
+    if 0 < median < moments.mean / 50:
+        raise ConflictError(
+            f"The mean ({moments.mean:.3g}) is so far above the median ({median:.3g}) that no quantum suits both. "
+            "Give quantum yourself, or use mixture."
+        )
     if quantum * _LARGEST_MEAN < moments.mean:
         raise ConflictError(
             "The samples are not small counts, and vary too little for mmpp to scale them. Use mixture."

@@ -31,13 +31,12 @@ _GOOD_ENOUGH = 0.02
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, MOST_PHASES)
 # Logarithms of q_1 and q_I, beside the ends of the checked range; a bend in their spacing; log b at each end.
 _CHOICES = [(-4.0, 3.0), (-12.0, 7.0), (-1.0, 1.0), (0.02, 2.5), (0.02, 2.5)]
-_FEWER_PHASES = "There are fewer phases than were asked: with that many, some weight came out negative."
 _BODY = 0.99  # errors are measured from where the survival function has fallen to this
 
 
 class FeldmannWhittOptions(Value):
     base: Literal["auto", "weibull", "pareto"] = "auto"
-    """The distribution to follow; `auto` takes the likelier of those that the method applies to."""
+    """The distribution to follow; `auto` takes the likelier of those that the method applies to and have a mean."""
     phases: Annotated[Literal["auto"] | int, Between(1, MOST_PHASES)] = "auto"
     """`auto` adds phases until they follow the base within 2%, or else takes those that come closest."""
     tail: Annotated[float, Between(1e-12, 0.01)] = 1e-6
@@ -53,7 +52,7 @@ class FeldmannWhittFit(Value):
     reach: float
     converged: bool
     """Of the base's own fit."""
-    note: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class FeldmannWhitt(Phased):
@@ -78,7 +77,7 @@ class FeldmannWhitt(Phased):
                 tail_error=found.error,
                 reach=found.reach,
                 converged=base_fit.converged,
-                note=None if options.phases in ("auto", len(found.rates)) else _FEWER_PHASES,
+                warnings=_warnings(base, found, options.phases),
             ),
         )
 
@@ -94,7 +93,20 @@ def _fit_base(stream: Stream, wanted: str) -> tuple[Base, LikelihoodFit]:
                 f"The fitted Weibull has shape {weibull.shape:.3g}, and exponentials can follow only a shape of at "
                 "most 1. Use weibull itself, or mixture."
             )
-    return max(fits, key=lambda pair: pair[1].log_likelihood)
+    return max(fits, key=lambda pair: (pair[0].moment(1) < np.inf, pair[1].log_likelihood))
+
+
+def _warnings(base: Base, found: "Approximation", asked: int | str) -> tuple[str, ...]:
+    concerns = {
+        "There are fewer phases than were asked: with that many, some weight came out negative.": (
+            asked not in ("auto", len(found.rates))
+        ),
+        f"The phases miss the base by up to {found.error:.0%}.": found.error > _GOOD_ENOUGH,
+        "The base has an infinite variance, so these phases' moments, and any queue's, depend on `tail`.": (
+            base.moment(2) == np.inf
+        ),
+    }
+    return tuple(text for text, applies in concerns.items() if applies)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pydantic import Field
 from traffictwin.arrays import Floats, Ints
 from traffictwin.chunk import LARGEST
 from traffictwin.errors import ConflictError
-from traffictwin.models.base import BLOCK, Model
+from traffictwin.models.base import BLOCK, Model, Source
 from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
 from traffictwin.online.segment import Segment
 from traffictwin.stream import Stream
@@ -50,6 +50,7 @@ class LikelihoodFit(Value):
 class Independent(Model):
     KINDS = ("duration", "size")
 
+    source: Source = Source(kind="size")
     parameters: Law
 
     @property
