@@ -1,0 +1,38 @@
+"""What a release has stored opens, whole, in every later one. The files in `states/` are never rewritten."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.catalogue import bursty
+from traffictwin import Stream, fit, state
+from traffictwin_service.store import pending
+
+STATES = sorted((Path(__file__).parent / "states").glob("*.state"))
+
+
+def contains(whole, part):
+    if isinstance(part, dict):
+        return all(name in whole and contains(whole[name], value) for name, value in part.items())
+    return whole == (pytest.approx(part, rel=1e-9) if isinstance(part, float) else part)
+
+
+def test_the_current_format_has_fixtures():
+    assert any(path.name.startswith(f"v{state.FORMAT_VERSION}-") for path in STATES)
+
+
+@pytest.mark.parametrize("path", STATES, ids=lambda path: path.stem)
+def test_a_stored_state_opens_whole_and_goes_on_learning(path):
+    stream, summary = Stream.from_bytes(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
+    assert contains(stream.summary().model_dump(), summary)
+    assert contains(state.decode(stream.to_bytes()).fields, state.decode(path.read_bytes()).fields)
+    stream.update(np.sort(bursty(500)))
+    assert fit(stream, "mixture").samples >= summary["count"] + 499
+
+
+def test_a_pending_chunk_of_version_1_opens():
+    entry = bytes.fromhex("0100 01 01 02000000") + np.array([5.0, 60.0, 1.0], "<f8").tobytes()
+    [samples] = pending.decode([entry])
+    assert (*samples.values, *samples.times, *samples.residuals, samples.dropped) == (5, 60, 1, 2)
