@@ -2,7 +2,7 @@
 
     python benchmarks/fidelity.py FILE...
 
-Each file holds one number a line, plain or gzipped.
+Each file holds one number a line, plain or gzipped. A model that refuses a trace shows as nan.
 """
 
 import sys
@@ -14,7 +14,7 @@ from scipy.signal import fftconvolve
 from scipy.stats import ks_2samp
 
 import traffictwin
-from traffictwin.fitting import applicable
+from traffictwin.fitting import applicable, attempt
 
 SEEDS = range(15)
 BUFFERS = (0, 10, 100)  # in sampling intervals
@@ -51,6 +51,8 @@ def profile(trace):
 
 
 def errors(model, real):
+    if isinstance(model, Exception):
+        return (np.nan,) * 3
     draws = [model.draw(len(real), seed=seed) for seed in SEEDS]
     correlations, rates = zip(*map(profile, draws), strict=True)
     real_correlation, real_rates = profile(real)
@@ -67,8 +69,8 @@ def main(paths):
         real, stream = np.loadtxt(path), traffictwin.Stream()
         stream.update(real)
         models = [*applicable(stream), "best"]
-        table[Path(path).name.split(".")[0]] = [errors(traffictwin.fit(stream, name), real) for name in models]
-    table["**median**"] = np.median(list(table.values()), axis=0)
+        table[Path(path).name.split(".")[0]] = [errors(attempt(stream, name), real) for name in models]
+    table["**median**"] = np.nanmedian(list(table.values()), axis=0)
     print("| trace |", " | ".join(f"`{name}`" for name in models), "|")
     print("|---" * (1 + len(models)) + "|")
     for name, row in table.items():
