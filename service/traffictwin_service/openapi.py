@@ -62,9 +62,14 @@ QUEUE_BODY = _body({"application/json": {"schema": _SIZE_MODELS, "example": _SIZ
 SUPERPOSITION_BODY = _body({"application/json": {"schema": _SOURCES, "example": {"models": [_SOURCE, _SOURCE]}}})
 MODEL_OPTIONS = {"parameters": _model_options()}
 TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES}}
+_REFUSED = Problem(title="Unprocessable Entity", status=422, detail="components: should be 'auto' or from 1 to 8.")
+_UNAVAILABLE = Problem(title="Service Unavailable", status=503, detail="Redis is not available. Try again.")
 PROBLEM_REPLIES: dict[int | str, dict[str, Any]] = {
-    status: {"description": meaning, "content": {problems.MEDIA_TYPE: {"schema": _schema(Problem)}}}
-    for status, meaning in (("4XX", "Refused; `detail` says why"), (503, "Redis is not available; try again"))
+    status: {
+        "description": meaning,
+        "content": {problems.MEDIA_TYPE: {"schema": _schema(Problem), "example": example.model_dump()}},
+    }
+    for status, meaning, example in (("4XX", "Refused; `detail` says why", _REFUSED), (503, "Try again", _UNAVAILABLE))
 }
 
 
