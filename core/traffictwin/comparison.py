@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from traffictwin.errors import TooFewSamplesError
-from traffictwin.fitting import Outcomes, applicable, attempt
+from traffictwin.fitting import Outcomes, attempt_all
 from traffictwin.models.base import Model
 from traffictwin.stream import Stream
 from traffictwin.values import Figure, Value, figure
@@ -37,7 +37,7 @@ def compare(stream: Stream, models: Iterable[Model] | None = None) -> Comparison
     """By default, with every model that applies to the stream."""
     stream = stream.settled()
     if models is None:
-        return compare_outcomes(stream, {name: attempt(stream, name) for name in applicable(stream)})
+        return compare_outcomes(stream, attempt_all(stream))
     measured = _measured(stream)
     return Comparison(samples=stream.moments.count, measured=measured, models=[_row(m, measured) for m in models])
 

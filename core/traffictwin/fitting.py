@@ -35,7 +35,7 @@ def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
     chosen = parse_options(model, options)
     stream = stream.settled()
     if model == BEST:
-        outcomes = {name: attempt(stream, name) for name in applicable(stream)}
+        outcomes = attempt_all(stream)
         return best_of(outcomes, rank(stream, outcomes))
     kind, count, model_class = stream.settings.kind, stream.moments.count, MODELS[model]
     if kind not in model_class.KINDS:
@@ -77,6 +77,10 @@ def attempt(stream: Stream, model: str) -> Model | Refusal:
         return fit(stream, model)
     except (TooFewSamplesError, ConflictError) as refusal:
         return refusal
+
+
+def attempt_all(stream: Stream) -> Outcomes:
+    return {name: attempt(stream, name) for name in applicable(stream)}
 
 
 def rank(stream: Stream, outcomes: Outcomes) -> Ranking:

@@ -15,6 +15,11 @@ Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
 LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
 
 
+def effective_interval(kind: Kind, interval: float | None) -> float | None:
+    """A rate's samples are a second apart unless something says otherwise; sizes and durations need no spacing."""
+    return interval or (1.0 if kind == "rate" else None)
+
+
 class Settings(Value):
     """A stream's settings. All are optional."""
 

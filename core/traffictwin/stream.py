@@ -19,7 +19,7 @@ from traffictwin.online.hurst import hurst_exponent
 from traffictwin.online.moments import Moments
 from traffictwin.online.segment import Cells
 from traffictwin.online.timeline import Timeline, receipt
-from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Kind, Settings
+from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Kind, Settings, effective_interval
 from traffictwin.values import Value
 
 _QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
@@ -146,7 +146,7 @@ class Stream:
 
     @property
     def interval(self) -> float | None:
-        return self.settled().timeline.interval or (1.0 if self.settings.kind == "rate" else None)
+        return effective_interval(self.settings.kind, self.settled().timeline.interval)
 
     @property
     def decimals(self) -> int | None:

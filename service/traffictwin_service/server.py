@@ -32,7 +32,8 @@ def run(flags: dict[str, Any]) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with nullcontext(config.redis_url) if config.redis_url else embedded_redis(config.data_dir) as url:
         asyncio.run(_prepare(url, config.demo))
-        warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
+        if config.workers > 1:
+            warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
         os.environ["TRAFFICTWIN_REDIS_URL"] = url
         uvicorn.run(
             "traffictwin_service.app:create_app",

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.errors import BadInputError
+from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.settings import Interval, Kind
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -108,3 +108,8 @@ class Model(Value):
     @property
     def default_length(self) -> int:
         return min(self.samples or 1000, _LONGEST_DEFAULT)
+
+
+def require_traffic(stream: Stream, model: str) -> None:
+    if not stream.moments.maximum:
+        raise ConflictError(f"{model} needs samples above zero, and the stream has none.")

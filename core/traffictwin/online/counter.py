@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.chunk import SMALLEST
 from traffictwin.state import Saved
 
 _WRAP = 2.0**32
@@ -48,7 +49,7 @@ def _difference(readings: Floats, residuals: Floats, steps: Ints, memory: Floats
             if step < 0 and memory[_HIGHEST] < _WRAP and step + _WRAP <= max(2 * memory[_RECENT_PEAK], _WRAP / 64):
                 step += _WRAP
             if step >= 0:
-                increments[i] = step if step >= 1e-30 else 0.0
+                increments[i] = step if step >= SMALLEST else 0.0
                 memory[_RECENT_PEAK] = max(_PEAK_DECAY * memory[_RECENT_PEAK], step)
         memory[_LAST], memory[_RESIDUAL], memory[_HIGHEST] = reading, residuals[i], max(memory[_HIGHEST], reading)
     return increments

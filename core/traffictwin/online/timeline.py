@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints, Mask
-from traffictwin.chunk import MOST_PROBLEMS, REJECTED, Receipt, Samples, Screened
+from traffictwin.chunk import LARGEST, MOST_PROBLEMS, REJECTED, Receipt, Samples, Screened
 from traffictwin.settings import SHORTEST_INTERVAL
 from traffictwin.state import Saved
 
@@ -88,7 +88,7 @@ class Timeline:
         self._waiting = saved.array("waiting", -1, 3, finite=False)
         values, times, residuals = self._waiting.T
         rising = (np.diff(np.concatenate([[-1e-9], times, [1e10]])) > 0).all()
-        usable = not (np.abs(values) > 1e30).any() and np.isfinite(residuals).all()
+        usable = not (np.abs(values) > LARGEST).any() and np.isfinite(residuals).all()
         saved.require(self.waiting < _TO_INFER and rising and usable, "has waiting samples that are not valid")
 
 

@@ -57,6 +57,11 @@ async def read_object(request: Request) -> dict[str, Any]:
     return document
 
 
+async def put_reply(request: Request, name: str, created: bool) -> Response:
+    summary = await service(request).answers.summary(name)
+    return Response(summary, 201 if created else 200, media_type="application/json")
+
+
 def validators(content: bytes) -> dict[str, str]:
     return {"ETag": f'"{hashlib.blake2b(content, digest_size=12).hexdigest()}"', "Cache-Control": "no-cache"}
 

@@ -6,7 +6,7 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.state import MOST_BYTES
 from traffictwin.stream import Stream
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_body, service, tagged
+from traffictwin_service.routes.common import Name, put_reply, read_body, service, tagged
 from traffictwin_service.schemas import NoQuery, StreamSummary
 
 router = APIRouter(prefix="/v1/streams", tags=["state"])
@@ -28,6 +28,4 @@ async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query
     """Restore an exported state under this name, replacing any stream that has it."""
     stream = await run_in_threadpool(Stream.from_bytes, await read_body(request, MOST_BYTES))
     created = await service(request).store.create(name, stream, overwrite=True)
-    return Response(
-        await service(request).answers.summary(name), 201 if created else 200, media_type="application/json"
-    )
+    return await put_reply(request, name, created)

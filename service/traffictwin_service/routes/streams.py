@@ -4,7 +4,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from traffictwin.settings import Settings
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.routes.common import Name, put_reply, read_object, service, tagged
 from traffictwin_service.schemas import (
     ListQuery,
     NoQuery,
@@ -43,9 +43,7 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     changes = await read_object(request)
     Settings.parse(changes)
     created = await service(request).ingestion.configure(name, changes)
-    return Response(
-        await service(request).answers.summary(name), 201 if created else 200, media_type="application/json"
-    )
+    return await put_reply(request, name, created)
 
 
 @router.get("/{name}", response_model=StreamSummary)

@@ -10,6 +10,7 @@ from traffictwin.fitting import load_model
 from traffictwin.formats.fields import COMPACT_DATE, parse_time
 from traffictwin.formats.writing import WRITERS, Trace
 from traffictwin.models.base import Model
+from traffictwin.settings import effective_interval
 from traffictwin_service import RELEASE, openapi
 from traffictwin_service.routes.common import Name, is_unchanged, read_object, service, validators
 from traffictwin_service.schemas import MOST_SAMPLES, DrawQuery, StreamDrawQuery
@@ -33,7 +34,7 @@ async def draw_from_document(request: Request, query: Annotated[DrawQuery, Query
 
 
 def _trace(request: Request, model: Model, query: DrawQuery) -> Response:
-    interval = model.source.interval or (1.0 if model.source.kind == "rate" else None)
+    interval = effective_interval(model.source.kind, model.source.interval)
     n = _length(query, interval) or model.default_length
     start = model.source.start if query.start is None else _start(query.start)
     if start is not None and start + n * (interval or 0) > _YEAR_9999:

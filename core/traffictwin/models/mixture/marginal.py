@@ -60,21 +60,17 @@ class Marginal(Value):
         values = values.clip(self.floor, self.ceiling)
         return rounded(values, self.decimals)
 
-    def component_survivals(self, values: Floats) -> Floats:
-        """Each component's part of the probability above each value: shape (values, components)."""
+    def survival(self, values: Floats) -> Floats:
         values = rounding_thresholds(values, self.decimals)
         scaled = np.log(np.maximum(values, SMALLEST)) if self.family == "lognormal" else values
         tails = ndtr((np.array(self.means) - scaled[:, None]) / np.array(self.sigmas))
         tails[values < self.floor], tails[values >= self.ceiling] = 1.0, 0.0
-        return np.asarray(tails * shares(self.weights) * (1 - self.zero_mass))
+        return np.asarray((tails * shares(self.weights) * (1 - self.zero_mass)).sum(axis=1))
 
     def component_moments(self, order: int, shifts: Floats | float = 0.0) -> Floats:
         """Each component's part of a raw moment, once its mean is moved by `shifts`."""
         outputs = self.to_data((np.array(self.means) + shifts)[:, None] + np.outer(self.sigmas, SCORES))
         return np.asarray(shares(self.weights) * (1 - self.zero_mass) * [expectation(y**order) for y in outputs])
-
-    def survival(self, values: Floats) -> Floats:
-        return np.asarray(self.component_survivals(values).sum(axis=1))
 
 
 class QuantileFunction:

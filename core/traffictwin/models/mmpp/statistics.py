@@ -8,6 +8,7 @@ from scipy.linalg import hankel, svdvals
 
 from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
+from traffictwin.models.base import require_traffic
 from traffictwin.online.segment import Segment
 from traffictwin.stream import Stream
 
@@ -30,8 +31,7 @@ class Statistics:
     @classmethod
     def of(cls, stream: Stream, points: int, lags: int, quantum: float | Literal["auto"]) -> "Statistics":
         moments, histogram = stream.moments, stream.histogram
-        if not moments.maximum:
-            raise ConflictError("mmpp needs samples above zero, and the stream has none.")
+        require_traffic(stream, "mmpp")
         quantum = _choose_quantum(stream) if quantum == "auto" else quantum
         if not 1e-6 <= moments.mean / quantum <= _LARGEST_MEAN:
             raise ConflictError(

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 
+from traffictwin.models.base import require_traffic
 from traffictwin.models.selection import Validated, choose, ladder, refit, validate
-from traffictwin.models.tails.independent import LikelihoodFit, positive_samples, zeros_and_rounding
+from traffictwin.models.tails.independent import LikelihoodFit, zeros_and_rounding
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.online.segment import Cells
 from traffictwin.settings import MOST_PHASES
@@ -44,7 +45,7 @@ class Hyperexponential(Phased):
 
     @classmethod
     def from_stream(cls, stream: Stream, options: HyperexponentialOptions) -> Self:
-        positive_samples(stream, "hyperexponential")
+        require_traffic(stream, "hyperexponential")
         cells, candidates = Cells(stream.histogram, stream.decimals), stream.candidates["exponential"]
         validated: list[Validated] = []
         if options.phases == "auto":

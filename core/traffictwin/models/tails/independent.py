@@ -9,8 +9,7 @@ from pydantic import Field
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.chunk import LARGEST
-from traffictwin.errors import ConflictError
-from traffictwin.models.base import BLOCK, Model, Source
+from traffictwin.models.base import BLOCK, Model, Source, require_traffic
 from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
 from traffictwin.online.segment import Segment
 from traffictwin.stream import Stream
@@ -82,8 +81,7 @@ class Independent(Model):
 
 def positive_samples(stream: Stream, model: str) -> Segment:
     """Each histogram bin as samples at its mean."""
-    if not len(stream.histogram.counts):
-        raise ConflictError(f"{model} needs samples above zero, and the stream has none.")
+    require_traffic(stream, model)
     return Segment.of_values(stream.histogram.means).reweighted(stream.histogram.counts)
 
 

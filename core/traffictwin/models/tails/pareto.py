@@ -105,7 +105,8 @@ def fit_lomax(stream: Stream) -> tuple[ParetoLaw, LikelihoodFit]:
         return float(samples.weights @ np.log1p(samples.centres * math.exp(-log_scale))) / samples.total
 
     def cost(log_scale: float) -> float:
-        return math.log(growth(log_scale)) + log_scale + 1 + growth(log_scale)
+        mean_growth = growth(log_scale)
+        return math.log(mean_growth) + log_scale + 1 + mean_growth
 
     # The profile can have more than one dip, so a grid finds the deepest before it is refined.
     grid = np.linspace(math.log(samples.centres[0] / 100), math.log(samples.mean * 1e4), 100)
