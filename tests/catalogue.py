@@ -55,3 +55,22 @@ def stream_of(values, times=None, **settings):
 def autocorrelation(values, lag):
     centred = values - values.mean()
     return centred[lag:] @ centred[: len(centred) - lag] / (centred @ centred)
+
+
+def arrivals_of(times=None, *, gaps=None, sizes=None, clients=None, **settings):
+    stream = Stream(kind="arrivals", **settings)
+    stream.update(times=times, gaps=gaps, sizes=sizes, clients=clients)
+    return stream
+
+
+def sessions(count, rate, continuation, mean_gap, seed=0):
+    """The times and clients of Poisson sessions, made step by step as Koide's section 3.1.1 lists them."""
+    random, rows = np.random.default_rng(seed), []
+    for client, time in enumerate(np.cumsum(random.exponential(1 / rate, count))):
+        rows.append((time, client))
+        step = 0
+        while random.random() < continuation[min(step, len(continuation) - 1)]:
+            time, step = time + random.exponential(mean_gap), step + 1
+            rows.append((time, client))
+    times, clients = np.array(sorted(rows)).T
+    return times, clients.astype(int)

@@ -25,7 +25,7 @@ class Receipt(Value):
     missing: int
     """Empty values."""
     late: int
-    """Rate samples no newer than one that came before, which are ignored."""
+    """Rate samples no newer than one that came before, and arrivals behind the reorder window. They are ignored."""
     problems: list[str]
     """The first few rejections, each with its place in the chunk."""
     warnings: list[str]
@@ -47,7 +47,7 @@ class Chunk:
     @classmethod
     def of(cls, values: ArrayLike, times: ArrayLike | None = None) -> "Chunk":
         """From arrays or lists. None and NaN are missing values; times are epoch seconds or datetime64."""
-        floats = _floats(values, "values")
+        floats = as_floats(values, "values")
         residuals = None
         large = np.flatnonzero(floats >= 2.0**53)
         if len(large):
@@ -56,15 +56,16 @@ class Chunk:
             residuals[large] = [x - int(float(x)) if isinstance(x, int) else 0 for x in exact[large]]
         if times is None:
             return cls(floats, None, residuals)
-        if np.asarray(times).dtype.kind == "M":
-            times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        seconds = _floats(times, "times")
+        seconds = as_seconds(times)
         if len(seconds) != len(floats):
             raise BadInputError(f"There are {len(floats)} values but {len(seconds)} times. Give one time for each.")
         return cls(floats, seconds, residuals)
 
+    def __len__(self) -> int:
+        return len(self.values)
+
     def place(self, row: int) -> str:
-        return f"index {row}" if self.lines is None else f"line {self.lines[row]}"
+        return place(row, self.lines)
 
     def screened(self, now: float) -> "Screened":
         """Reject what cannot be traffic and sort the rest by time. Refuses a chunk with nothing left."""
@@ -73,7 +74,7 @@ class Chunk:
         bad_values = (self.values < 0) | (self.values > LARGEST)
         bad_times = np.zeros(len(self.values), bool)
         if self.times is not None:
-            bad_times = ~((self.times >= 0) & (self.times <= now + _DAY))
+            bad_times = impossible_times(self.times, now)
         bad = np.flatnonzero(bad_values | bad_times)
         problems = [f"{self.place(row)}: {self._fault(row, bad_times)}" for row in bad[:MOST_PROBLEMS].tolist()]
         if len(bad) == len(self.values):
@@ -91,14 +92,8 @@ class Chunk:
         if row in self.unreadable:
             return self.unreadable[row]
         if self.times is not None and bad_times[row]:
-            time = self.times[row]
-            if time > 0:
-                return f"time {time:.0f} is over a day ahead of the clock (times are seconds since 1970)"
-            return "the time is missing" if np.isnan(time) else f"time {time:g} is before 1970"
-        value = self.values[row]
-        if np.isinf(value):
-            return "the value is infinite"
-        return f"{value:g} is negative" if value < 0 else f"{value:g} is above the limit of {LARGEST:g}"
+            return time_fault(self.times[row])
+        return value_fault(self.values[row])
 
 
 @dataclass(frozen=True)
@@ -110,6 +105,9 @@ class Samples:
     residuals: Floats | None = None
     dropped: int = 0
     """Rows rejected for their time, which therefore have no place here."""
+
+    def __len__(self) -> int:
+        return len(self.values)
 
     def take(self, rows: Ints | Mask | slice) -> "Samples":
         times, residuals = (None if column is None else column[rows] for column in (self.times, self.residuals))
@@ -125,7 +123,33 @@ class Screened:
     problems: list[str]
 
 
-def _floats(given: ArrayLike, name: str) -> Floats:
+def place(row: int, lines: Ints | None) -> str:
+    return f"index {row}" if lines is None else f"line {lines[row]}"
+
+
+def impossible_times(times: Floats, now: float) -> Mask:
+    return ~((times >= 0) & (times <= now + _DAY))
+
+
+def time_fault(time: float) -> str:
+    if time > 0:
+        return f"time {time:.0f} is over a day ahead of the clock (times are seconds since 1970)"
+    return "the time is missing" if np.isnan(time) else f"time {time:g} is before 1970"
+
+
+def value_fault(value: float, limit: float = LARGEST) -> str:
+    if not np.isfinite(value):
+        return "the value is missing" if np.isnan(value) else "the value is infinite"
+    return f"{value:g} is negative" if value < 0 else f"{value:g} is above the limit of {limit:g}"
+
+
+def as_seconds(times: ArrayLike) -> Floats:
+    if np.asarray(times).dtype.kind == "M":
+        times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return as_floats(times, "times")
+
+
+def as_floats(given: ArrayLike, name: str) -> Floats:
     try:
         array = np.atleast_1d(np.asarray(given))
         if array.dtype.kind not in "biufO":

@@ -39,7 +39,7 @@ def compare(stream: Stream, models: Iterable[Model] | None = None) -> Comparison
     if models is None:
         return compare_outcomes(stream, attempt_all(stream))
     measured = _measured(stream)
-    return Comparison(samples=stream.moments.count, measured=measured, models=[_row(m, measured) for m in models])
+    return Comparison(samples=stream.samples, measured=measured, models=[_row(m, measured) for m in models])
 
 
 def compare_outcomes(stream: Stream, outcomes: Outcomes) -> Comparison:
@@ -48,20 +48,24 @@ def compare_outcomes(stream: Stream, outcomes: Outcomes) -> Comparison:
         _row(outcome, measured) if isinstance(outcome, Model) else Compared(model=name, unavailable=str(outcome))
         for name, outcome in outcomes.items()
     ]
-    return Comparison(samples=stream.moments.count, measured=measured, models=rows)
+    return Comparison(samples=stream.samples, measured=measured, models=rows)
 
 
 def _measured(stream: Stream) -> Figures:
     moments = stream.moments
-    if moments.count < Model.FEWEST_SAMPLES:
-        raise TooFewSamplesError(moments.count, Model.FEWEST_SAMPLES)
+    if moments.weight < Model.FEWEST_SAMPLES:
+        raise TooFewSamplesError(int(moments.weight), Model.FEWEST_SAMPLES)
     third = moments.third_central + 3 * moments.mean * moments.variance + moments.mean**3
     quantiles = stream.histogram.quantiles(np.array(list(_LEVELS.values())))
-    unreached = {name: None for name, level in _LEVELS.items() if moments.count * (1 - level) < 0.999}
+    unreached = {name: None for name, level in _LEVELS.items() if moments.weight * (1 - level) < 0.999}
     return _figures(moments.mean, moments.variance, third, quantiles) | unreached
 
 
 def _row(model: Model, measured: Figures) -> Compared:
+    if model.draws_times and model.OF_ARRIVALS == "counts":
+        return Compared(
+            model=model.model, unavailable=f"{model.model} describes counts, and these figures are of gaps."
+        )
     variance, quantiles = model.autocovariance(np.zeros(1, int))[0], model.quantiles(np.array(list(_LEVELS.values())))
     figures = _figures(model.moment(1), variance, model.moment(3), quantiles)
     errors = {name: _relative_error(figures[name], value) for name, value in measured.items()}

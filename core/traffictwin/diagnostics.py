@@ -4,7 +4,7 @@ import numpy as np
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.fidelity import Scores, Tail, autocorrelations, score, variances_by_scale
-from traffictwin.models.base import Model
+from traffictwin.models.base import Model, modelled_series
 from traffictwin.online.segment import bin_edges
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -54,12 +54,14 @@ class Diagnostics(Value):
 
 
 def diagnose(model: Model, stream: Stream) -> Diagnostics:
-    stream = stream.settled()
+    """Of the series that the model describes: for arrivals, their gaps or their counts."""
+    scores, samples = score(model, settled := stream.settled()), settled.samples
+    stream = modelled_series(type(model), settled)
     tail, correlogram, by_scale = Tail.of(stream), stream.autocovariance.correlogram(), stream.autocovariance.by_scale()
     return Diagnostics(
         model=model.model,
-        samples=stream.moments.count,
-        scores=score(model, stream),
+        samples=samples,
+        scores=scores,
         density=_density(model, stream, tail),
         tail=_tail(model, tail),
         autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, autocorrelations(model, correlogram.lags)),

@@ -33,7 +33,7 @@ class Tail:
     @classmethod
     def of(cls, stream: Stream) -> "Tail":
         histogram = stream.histogram
-        above = np.append(np.cumsum(histogram.counts[::-1])[::-1], 0.0) / histogram.count
+        above = np.append(np.cumsum(histogram.counts[::-1])[::-1], 0.0) / histogram.weight
         if not len(histogram.counts):
             return cls(np.zeros(1), above)
         lows, highs = bin_edges(histogram, stream.decimals)

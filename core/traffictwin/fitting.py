@@ -5,12 +5,14 @@ from typing import Any
 
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.fidelity import Scores, score
-from traffictwin.models.base import Model, Source
+from traffictwin.models.base import Model, Source, modelled_series
 from traffictwin.models.registry import MODELS
+from traffictwin.models.table import Table
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
 BEST = "best"
+_SHORTEST_MEAN_GAP = 1e-11
 _TIE = 0.005  # totals this close differ by noise, so the registry's order decides
 
 
@@ -37,13 +39,31 @@ def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
     if model == BEST:
         outcomes = attempt_all(stream)
         return best_of(outcomes, rank(stream, outcomes))
-    kind, count, model_class = stream.settings.kind, stream.moments.count, MODELS[model]
-    if kind not in model_class.KINDS:
-        raise ConflictError(f"{model} does not model a {kind} stream. Use {_either(applicable(stream))}.")
-    if count < model_class.FEWEST_SAMPLES:
-        raise TooFewSamplesError(count, model_class.FEWEST_SAMPLES)
-    source = Source(kind=kind, interval=stream.interval, start=stream.start, unit=stream.settings.unit)
-    return model_class.from_stream(stream, chosen).model_copy(update={"samples": count, "source": source})
+    kind, model_class = stream.settings.kind, MODELS[model]
+    if model not in applicable(stream):
+        stream_of_kind = "an arrival stream" if kind == "arrivals" else f"a {kind} stream"
+        raise ConflictError(f"{model} does not model {stream_of_kind}. Use {_either(applicable(stream))}.")
+    series = modelled_series(model_class, stream)
+    if stream.samples < model_class.FEWEST_SAMPLES:
+        raise TooFewSamplesError(stream.samples, model_class.FEWEST_SAMPLES)
+    if kind == "arrivals" and stream.moments.mean < _SHORTEST_MEAN_GAP:
+        raise ConflictError(f"{model} needs arrivals at different times, and the stream's all share one, or nearly.")
+    if series.samples < model_class.FEWEST_SAMPLES:
+        raise ConflictError(
+            f"{model} needs counts of {model_class.FEWEST_SAMPLES} intervals of {series.interval:g} s, and the "
+            f"arrivals span {series.samples}."
+        )
+    return model_class.from_stream(series, chosen).model_copy(
+        update={"samples": stream.samples, "source": _source(stream)}
+    )
+
+
+def _source(stream: Stream) -> Source:
+    sizes = None
+    if stream.arrivals and (measured := stream.arrivals.sizes).weight:
+        sizes = Table.of(measured, 0 if stream.arrivals.whole_sizes else measured.decimals())
+    settings = stream.settings
+    return Source(kind=settings.kind, interval=stream.interval, start=stream.start, unit=settings.unit, sizes=sizes)
 
 
 def load_model(document: Mapping[str, Any]) -> Model:
@@ -65,7 +85,8 @@ def parse_options(model: str, options: Mapping[str, Any]) -> Value:
 
 
 def applicable(stream: Stream) -> list[str]:
-    return [name for name, model in MODELS.items() if stream.settings.kind in model.KINDS]
+    kind = stream.settings.kind
+    return [name for name, model in MODELS.items() if kind in model.KINDS or (kind == "arrivals" and model.OF_ARRIVALS)]
 
 
 Refusal = TooFewSamplesError | ConflictError
@@ -93,7 +114,7 @@ def rank(stream: Stream, outcomes: Outcomes) -> Ranking:
     totals = {row.model: row.scores.total for row in rows if row.scores}
     best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
     rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
-    return Ranking(samples=stream.moments.count, best=best, models=rows)
+    return Ranking(samples=stream.samples, best=best, models=rows)
 
 
 def best_of(outcomes: Outcomes, ranking: Ranking) -> Model:

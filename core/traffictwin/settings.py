@@ -9,8 +9,9 @@ from traffictwin.values import Between, Value
 MOST_COMPONENTS = 8
 MOST_PHASES = 20
 SHORTEST_INTERVAL = 1e-9
+_REORDER_WINDOW = 60.0
 
-Kind = Literal["rate", "duration", "size"]
+Kind = Literal["rate", "duration", "size", "arrivals"]
 Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
 LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
 
@@ -24,9 +25,9 @@ class Settings(Value):
     """A stream's settings. All are optional."""
 
     kind: Kind = "rate"
-    """What one sample is: the traffic of one interval, or the duration or size of one flow or object."""
+    """What one sample is: the traffic of one interval, the duration or size of one flow or object, or one event."""
     interval: Interval | None = None
-    """Seconds between the samples of a rate stream. If unset it is inferred from their times, or is 1."""
+    """Seconds between the samples of a rate stream, or over which arrivals are counted. Inferred if unset."""
     unit: Annotated[str, Field(max_length=64)] | None = None
     """What is counted, such as `bytes`. A name only: nothing is converted."""
     reading: Literal["amount", "per_second", "counter"] = "amount"
@@ -39,13 +40,21 @@ class Settings(Value):
     """The fewest new samples between two steps of the recursive EM."""
     step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
     """Step k of the recursive EM has size k ** -step_exponent."""
+    half_life: Interval | None = None
+    """Seconds after which a sample counts for half. If unset, nothing is forgotten."""
+    reorder_window: Annotated[float, Between(0, 1e9)] = _REORDER_WINDOW
+    """Arrivals up to this many seconds older than the newest are put in order; older ones are late."""
+    idle: Interval | None = None
+    """Seconds of silence that end a session of arrivals. If unset, 600 with clients, and inferred without."""
     labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
     """Names and values to find the stream by."""
 
     @model_validator(mode="after")
-    def _only_rates_are_polled(self) -> Self:
+    def _suit_the_kind(self) -> Self:
         if self.kind != "rate" and self.reading != "amount":
             raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
+        if self.kind != "arrivals" and (self.idle or self.reorder_window != _REORDER_WINDOW):
+            raise ValueError(f"idle and reorder_window apply to arrivals, not to kind={self.kind}")
         return self
 
     def revised(self, changes: dict[str, Any]) -> "Settings":

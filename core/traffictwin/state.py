@@ -6,7 +6,7 @@ Arrays are stored as their little-endian bytes, so a state restores bit for bit.
 import math
 import struct
 import zlib
-from typing import Any
+from typing import Any, Protocol
 
 import msgpack
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from traffictwin.errors import BadInputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_BYTES = 256 * 1024
 
 _MAGIC = b"TTWN"
@@ -49,6 +49,13 @@ def decode(data: bytes) -> "Saved":
         raise BadInputError(f"This state is damaged: {error}") from None
 
 
+class Part(Protocol):
+    """A summary that is stored under its own name."""
+
+    def save(self) -> dict[str, Any]: ...
+    def restore(self, saved: "Saved") -> None: ...
+
+
 class Saved:
     """One part of a decoded state. Every field is checked as it is read, since compiled loops trust their input."""
 
@@ -63,6 +70,9 @@ class Saved:
 
     def part(self, name: str) -> "Saved":
         return Saved(self.fields.get(name), f"{self.path}.{name}")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.fields
 
     def count(self, name: str, most: int = 2**62) -> int:
         value = self.fields.get(name)

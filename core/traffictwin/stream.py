@@ -2,101 +2,92 @@
 
 import copy
 import time
-from typing import Any, Protocol
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from traffictwin import state
 from traffictwin.arrays import Floats, Ints
-from traffictwin.chunk import REJECTED, Chunk, Receipt, Samples
-from traffictwin.errors import ConflictError
-from traffictwin.online.autocovariance import Autocovariance
-from traffictwin.online.candidates import Candidates
+from traffictwin.chunk import REJECTED, Chunk, Receipt, Samples, Screened
+from traffictwin.errors import BadInputError, ConflictError
+from traffictwin.events import EventChunk, Events, ScreenedEvents
+from traffictwin.online import timeline
+from traffictwin.online.arrivals import order
+from traffictwin.online.arrivals.binning import Binning
+from traffictwin.online.arrivals.summaries import Arrivals
 from traffictwin.online.counter import Counter
-from traffictwin.online.histogram import Histogram
-from traffictwin.online.hurst import hurst_exponent
-from traffictwin.online.moments import Moments
-from traffictwin.online.segment import Cells
-from traffictwin.online.timeline import Timeline, receipt
-from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Kind, Settings, effective_interval
-from traffictwin.values import Value
+from traffictwin.online.forgetting import Forgetting
+from traffictwin.online.series import Room, Series
+from traffictwin.settings import Settings, effective_interval
+from traffictwin.summary import Summary, measured_figures
 
-_QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
+_GAPS_ROOM = Room(bins=768, levels=8)
+_COUNTS_ROOM = Room(bins=256, mixtures=False)
 
 
-class Summary(Value):
-    """A stream's measured figures. Those that need samples are null until there are some."""
-
-    kind: Kind
-    interval: float | None
-    """Seconds between samples; null for sizes and durations, unless it was set."""
-    count: int
-    mean: float | None = None
-    variance: float | None = None
-    """Over n."""
-    min: float | None = None
-    max: float | None = None
-    quantiles: dict[str, float] | None = None
-    quantile_error: float | None = None
-    """The largest relative error of a quantile."""
-    hurst: float | None = None
-    """The Hurst exponent: 0.5 without memory, towards 1 with long-range dependence. Needs 128 samples that vary."""
-    missing: int
-    late: int
-    rejected: int
-    start: float | None
-    """The time of the first sample that had one, in seconds since 1970."""
-    settings: Settings
-
-
-class Part(Protocol):
-    def save(self) -> dict[str, Any]: ...
-    def restore(self, saved: state.Saved) -> None: ...
-
-
-class Stream:
+class Stream(Series):
     """Learns from chunks of samples in bounded memory. Takes the fields of `Settings` as keywords.
 
-    The same samples give the same state, bit for bit, however they are cut into chunks.
+    The same samples give the same state, bit for bit, however they are cut into chunks. The series of an arrival
+    stream is its gaps.
     """
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = chosen = Settings.parse(settings)
-        self.timeline = Timeline(chosen.interval)
+        chosen = Settings.parse(settings)
+        self._begin(chosen, _GAPS_ROOM if chosen.kind == "arrivals" else Room())
+
+    def _begin(self, settings: Settings, room: Room) -> None:
+        super().__init__(settings, room)
+        self.timeline = timeline.Timeline(settings.interval)
         self.counter = Counter()
-        self.moments = Moments()
-        self.histogram = Histogram()
-        self.autocovariance = Autocovariance()
-        # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
-        self.log_autocovariance = None if chosen.kind == "rate" else Autocovariance()
-        families = ("gaussian", "lognormal") if chosen.family == "auto" else (chosen.family,)
-        most = MOST_COMPONENTS if chosen.components == "auto" else chosen.components
-        self.candidates: dict[str, Candidates] = {
-            family: Candidates(family, most, chosen.step_exponent) for family in families
-        }
-        if chosen.kind != "rate":
-            self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, chosen.step_exponent)
+        self.forgetting = None if settings.half_life is None else Forgetting(settings.half_life)
+        self.arrivals = Arrivals(settings) if settings.kind == "arrivals" else None
+        self.counts: Stream | None = None
+        """An arrival stream's counts by interval, as a rate stream, once it has begun to learn."""
         self.start: float | None = None
-        self._slots = 0
         self._missing = 0
         self._rejected = 0
-        self._next_step = chosen.segment
 
-    def update(self, values: ArrayLike, times: ArrayLike | None = None) -> Receipt:
-        """Learn from one chunk. Bad samples are reported in the receipt; a chunk with no others is refused."""
-        screened = Chunk.of(values, times).screened(time.time())
-        newest = self.timeline.newest
+    def update(
+        self,
+        values: ArrayLike | None = None,
+        times: ArrayLike | None = None,
+        *,
+        gaps: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+        clients: Iterable[Any] | None = None,
+    ) -> Receipt:
+        """Learn from one chunk. Bad samples are reported in the receipt; a chunk with no others is refused.
+
+        Arrivals come as `times` (or as the first argument) or as `gaps`, with optional `sizes` and `clients`.
+        """
+        chunk: Chunk | EventChunk
+        if self.arrivals is None:
+            if values is None or not (gaps is sizes is clients is None):
+                raise BadInputError(f"A {self.settings.kind} stream takes values and times. Is kind='arrivals' meant?")
+            chunk = Chunk.of(values, times)
+        elif values is None:
+            chunk = EventChunk.of(times, gaps, sizes, clients)
+        elif times is None:
+            chunk = EventChunk.of(values, gaps, sizes, clients)
+            chunk.refuse_gaps_as_times()
+        else:
+            raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
+        screened, newest = chunk.screened(time.time()), self.newest
         self.fold(screened.samples)
-        return receipt(screened, newest, self.settled().timeline.interval, self.settings.kind == "rate")
+        return receipt(screened, newest, None if self.arrivals else self.settled().timeline.interval, self.settings)
 
-    def fold(self, samples: Samples) -> None:
+    def fold(self, samples: Samples | Events) -> None:
         self._rejected += samples.dropped
-        if self.settings.kind == "rate":
+        if isinstance(samples, Events):
+            self._take_arrivals(samples)
+        elif self.settings.kind == "rate":
             for ready, steps in self.timeline.place(samples):
                 self._take(ready, steps)
         else:
-            self._take(samples, np.ones(len(samples.values), np.int64))
+            self._take(samples, np.ones(len(samples), np.int64))
 
     def _take(self, samples: Samples, steps: Ints) -> None:
         values = samples.values
@@ -114,79 +105,98 @@ class Stream:
             self.start = float(samples.times[usable.argmax()])
         if accepted < len(values):
             values, slots = values[usable], slots[usable]
-        self._learn(values, slots)
+        if self.forgetting is None:
+            self._learn(values, slots)
+            return
+        by_slot = samples.times is None or self.settings.kind == "rate"
+        times = slots.astype(float) * (self.timeline.interval or 1.0) if by_slot else np.asarray(samples.times)[usable]
+        for piece, factor in self.forgetting.pieces(times):
+            self._learn(values[piece], slots[piece])
+            self._fade(factor)
 
-    def _learn(self, values: Floats, slots: Ints) -> None:
-        self.autocovariance.update(values, slots)
-        if self.log_autocovariance is not None:
-            self.log_autocovariance.update(np.log(values[values > 0]), slots[values > 0])
-        while len(values):
-            segment, values = np.split(values, [self._next_step - self.moments.count])
-            self.moments.update(segment)
-            self.histogram.update(segment)
-            if self.moments.count == self._next_step:
-                self._step()
+    def _take_arrivals(self, chunk: Events | None) -> None:
+        """None takes those that are still held back."""
+        assert self.arrivals is not None
+        events = self.arrivals.ready(chunk)
+        if not len(events):
+            return
+        if not self.arrivals.count and self.arrivals.timed:
+            self.start = float(events.seconds[0])
+        self._count(self.arrivals, events.seconds)
+        for piece, factor in self.forgetting.pieces(events.seconds) if self.forgetting else [(slice(None), 1.0)]:
+            gaps = self.arrivals.update(events.take(piece))
+            self._learn(gaps, self._slots + np.arange(len(gaps)))
+            self._slots += len(gaps)
+            if factor < 1:
+                self.arrivals.fade(self._fade(factor))
 
-    def _step(self) -> None:
-        # A step sees all samples so far, so it has something new to say only once they have grown by a fair share.
-        self._next_step += max(self.settings.segment, self._next_step // 8)
-        if self.moments.maximum > 0:
-            cells = Cells(self.histogram, self.decimals)
-            for candidates in self.candidates.values():
-                candidates.update(cells, self.moments.count)
+    def _count(self, arrivals: Arrivals, times: Floats) -> None:
+        while outgrown := arrivals.binning.outgrown(times):
+            times = times[outgrown[0] :]
+            arrivals.binning, self.counts = Binning(outgrown[1], float(times[0])), None
+        self.counts = self.counts or self._new_counts(arrivals)
+        for counts, steps in arrivals.binning.counts(times):
+            self.counts._take(Samples(counts), np.append(1, steps[:-1]))
+            self.counts._slots += int(steps[-1]) - 1
+            self.counts._missing += int(steps[-1]) - 1
+
+    def _new_counts(self, arrivals: Arrivals) -> "Stream":
+        counts = Stream.__new__(Stream)
+        counts._begin(Settings(interval=arrivals.binning.interval, half_life=self.settings.half_life), _COUNTS_ROOM)
+        return counts
+
+    @property
+    def _waiting(self) -> int:
+        return len(self.arrivals.order.held) if self.arrivals else self.timeline.waiting
 
     def settled(self) -> "Stream":
-        """The stream as reads see it: a copy that has taken any samples still waiting for the interval."""
-        if not self.timeline.waiting:
+        """The stream as reads see it: a copy that has taken any samples still waiting for the interval or for order."""
+        if not self._waiting:
             return self
         stream = copy.deepcopy(self)
+        if stream.arrivals:
+            stream._take_arrivals(None)
+            stream.arrivals.close()
         for ready, steps in stream.timeline.settle():
             stream._take(ready, steps)
         return stream
 
     @property
-    def interval(self) -> float | None:
-        return effective_interval(self.settings.kind, self.settled().timeline.interval)
+    def newest(self) -> float | None:
+        return self.arrivals.order.newest if self.arrivals else self.timeline.newest
 
     @property
-    def decimals(self) -> int | None:
-        """The decimal places that the samples are rounded to, where that is known; 0 for whole numbers."""
-        return 0 if self.moments.whole else self.histogram.decimals()
+    def interval(self) -> float | None:
+        stream = self.settled()
+        return effective_interval(self.settings.kind, (stream.counts or stream).timeline.interval)
+
+    @property
+    def samples(self) -> int:
+        """What a model of the settled stream rests on: its samples or arrivals, less those that have faded."""
+        return int(self.moments.weight) + (self.arrivals.count - self.moments.count if self.arrivals else 0)
 
     def summary(self) -> Summary:
         stream = self.settled()
-        moments, measured = stream.moments, dict[str, Any]()
-        if moments.count:
-            quantiles = stream.histogram.quantiles(np.array(list(_QUANTILES.values())))
-            measured = {
-                "mean": moments.mean,
-                "variance": moments.variance,
-                "min": moments.minimum,
-                "max": moments.maximum,
-                "quantiles": dict(zip(_QUANTILES, quantiles.clip(moments.minimum, moments.maximum), strict=True)),
-                "quantile_error": stream.histogram.relative_error,
-                "hurst": hurst_exponent(stream.autocovariance.by_scale()),
-            }
         return Summary(
             kind=stream.settings.kind,
             interval=stream.interval,
-            count=moments.count,
+            count=(stream.arrivals or stream.moments).count,
             missing=stream._missing,
-            late=stream.timeline.late,
+            late=(stream.arrivals.order if stream.arrivals else stream.timeline).late,
             rejected=stream._rejected + stream.timeline.crowded,
             start=stream.start,
             settings=stream.settings,
-            **measured,
+            **measured_figures(stream, stream.counts or stream),
         )
 
     def reconfigured(self, changes: dict[str, Any]) -> "Stream":
         """A stream with these settings changed. Once there are samples, only names and labels can be."""
         settings = self.settings.revised(changes)
-        if not self._slots and not self.timeline.waiting:
+        if not self._slots and not self._waiting:
             return Stream(**settings.model_dump())
         for name, old in self.settings:
             new = getattr(settings, name)
-            if name == "interval" and new != old:
+            if name == "interval" and new != old and not self.arrivals:
                 old = new if not self._slots and self.timeline.waiting == 1 else self.interval
             if new != old and name not in ("unit", "labels"):
                 raise ConflictError(
@@ -198,41 +208,43 @@ class Stream:
         stream.timeline.interval = settings.interval or stream.timeline.interval
         return stream
 
-    def _parts(self) -> dict[str, Part]:
-        parts: dict[str, Part | None] = {
+    def _parts(self) -> dict[str, state.Part | None]:
+        return {
             "timeline": self.timeline,
             "counter": self.counter,
-            "moments": self.moments,
-            "histogram": self.histogram,
-            "autocovariance": self.autocovariance,
-            "log_autocovariance": self.log_autocovariance,
-            **self.candidates,
+            "forgetting": self.forgetting,
+            "arrivals": self.arrivals,
+            **super()._parts(),
         }
-        return {name: part for name, part in parts.items() if part is not None}
+
+    def save(self) -> dict[str, Any]:
+        fields = {"start": self.start, "missing": self._missing, "rejected": self._rejected}
+        return fields | super().save() | ({"counts": self.counts.save()} if self.counts else {})
+
+    def restore(self, saved: state.Saved) -> None:
+        self.start = saved.optional_number("start", most=1e10)
+        self._missing, self._rejected = saved.count("missing"), saved.count("rejected")
+        super().restore(saved)
+        if self.arrivals and self.arrivals.count:
+            self.counts = self._new_counts(self.arrivals)
+            self.counts.restore(saved.part("counts"))
 
     def to_bytes(self) -> bytes:
         """The whole stream, in at most 256 KiB."""
-        fields = {
-            "settings": self.settings.model_dump(),
-            "start": self.start,
-            "slots": self._slots,
-            "missing": self._missing,
-            "rejected": self._rejected,
-            "next_step": self._next_step,
-        }
-        return state.encode(fields | {name: part.save() for name, part in self._parts().items()})
+        return state.encode({"settings": self.settings.model_dump()} | self.save())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Stream":
         saved = state.decode(data)
         stream = cls(**Settings.parse(saved.part("settings").fields).model_dump())
-        stream.start = saved.optional_number("start", most=1e10)
-        stream._slots, stream._missing = saved.count("slots"), saved.count("missing")
-        stream._rejected, stream._next_step = saved.count("rejected"), saved.count("next_step")
-        for name, part in stream._parts().items():
-            part.restore(saved.part(name))
-        count, correlators = stream.moments.count, filter(None, (stream.autocovariance, stream.log_autocovariance))
-        saved.require(count == stream.histogram.count < stream._next_step, "has counts that disagree")
-        saved.require((stream.moments.maximum > 0) == bool(len(stream.histogram.counts)), "has ranges that disagree")
-        saved.require(all(c.next_slot <= stream._slots for c in correlators), "has positions that disagree")
+        stream.restore(saved)
         return stream
+
+
+def receipt(
+    screened: Screened | ScreenedEvents, newest: float | None, interval: float | None, settings: Settings
+) -> Receipt:
+    """The outcome of a chunk, from the stream's newest time before it and its interval after."""
+    if isinstance(screened, ScreenedEvents):
+        return order.receipt(screened, newest, settings.reorder_window)
+    return timeline.receipt(screened, newest, interval, settings.kind == "rate")

@@ -11,7 +11,7 @@ from traffictwin_service import RELEASE, openapi, problems
 from traffictwin_service.answers import Answers
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
-from traffictwin_service.routes import health, models, samples, sizes, state, streams, synthetic
+from traffictwin_service.routes import arrivals, health, models, samples, sizes, state, streams, synthetic
 from traffictwin_service.routes.common import Service
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
@@ -36,7 +36,7 @@ def create_app() -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (samples, streams, models, synthetic, sizes, state, health):
+    for routes in (samples, streams, models, synthetic, sizes, arrivals, state, health):
         app.include_router(routes.router)
     problems.install(app)
     openapi.complete(app)
@@ -61,3 +61,6 @@ def warm_up() -> None:
     stream.update(np.arange(200.0) ** 2)
     fit(stream, "mixture").draw(1)
     fit(stream, "mmpp", states=1, starts=1).draw(1)
+    arrivals = Stream(kind="arrivals", components=1, segment=1000)
+    arrivals.update(np.arange(8.0))
+    arrivals.summary()

@@ -12,19 +12,20 @@ import random
 import time
 import uuid
 import zlib
-from dataclasses import replace
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.chunk import Samples
+from traffictwin.chunk import Samples, Screened
 from traffictwin.errors import BadInputError
+from traffictwin.events import Events, ScreenedEvents
 from traffictwin.formats.reading import Reading
-from traffictwin.online.timeline import receipt
 from traffictwin.settings import Settings
-from traffictwin.stream import Stream
+from traffictwin.stream import Stream, receipt
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.schemas import ChunkReply
 from traffictwin_service.store import pending
@@ -38,6 +39,17 @@ _REMEMBERED_STREAMS = 10_000
 _OWN_KEY_SECONDS = 60  # a chunk sent without a key gets one that outlasts this service's own retry to Redis
 
 _log = logging.getLogger(__name__)
+
+Reader = Callable[[bool], Awaitable[Reading]]
+"""Reads the request's body: as arrivals, or else as samples."""
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    arrivals: bool
+    reading: Reading
+    screened: Screened | ScreenedEvents
+    once: Once
 
 
 class Ingestion:
@@ -61,32 +73,50 @@ class Ingestion:
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
         raise BusyError("The stream is being written too fast for its settings to change. Try again.")
 
-    async def add(self, name: str, reading: Reading, changes: dict[str, Any], key: str | None) -> ChunkReply:
-        """Screen a chunk and store it. Nothing is created or changed for a chunk that is refused."""
-        large = len(reading.chunk.values) > _SMALL_CHUNK
-        screen = reading.chunk.screened
-        screened = await run_in_threadpool(screen, time.time()) if large else screen(time.time())
-        samples = screened.samples
-        once = await run_in_threadpool(self._once, samples, key) if large else self._once(samples, key)
+    async def add(self, name: str, read: Reader, changes: dict[str, Any], key: str | None) -> ChunkReply:
+        """Read a chunk, screen it and store it. Nothing is created or changed for a chunk that is refused."""
+        chunk = None
         for _ in range(_MOST_TRIES):
-            text = await self._settings_for(name, changes, once)
+            arrivals = await self._takes_arrivals(name, changes)
+            try:
+                if chunk is None or chunk.arrivals != arrivals:
+                    chunk = await self._prepare(read, arrivals, key)
+            except BadInputError:
+                # It may have been read for a stream that is gone, and has come back as another kind.
+                if self._settings_seen.pop(name, None) and await self._takes_arrivals(name, changes) != arrivals:
+                    continue
+                raise
+            text = await self._settings_for(name, changes, chunk.once)
             settings = _parse_settings(text)
-            if written := await self._write(name, text, samples, once):
-                break
+            suits = (settings.kind == "arrivals") == arrivals
+            if suits and (written := await self._write(name, text, chunk.screened.samples, chunk.once)):
+                _refuse_reused_key(chunk.once, written.fingerprint)
+                return ChunkReply(
+                    **dict(receipt(chunk.screened, written.newest_before, written.interval, settings)),
+                    **dict(chunk.reading.columns),
+                    repeated=written.repeated,
+                    format=chunk.reading.format,
+                    interval=written.interval,
+                )
             self._settings_seen.pop(name, None)
-        else:
-            raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
-        _refuse_reused_key(once, written.fingerprint)
-        return ChunkReply(
-            **dict(receipt(screened, written.newest_before, written.interval, settings.kind == "rate")),
-            repeated=written.repeated,
-            format=reading.format,
-            column=reading.column,
-            time_column=reading.time_column,
-            interval=written.interval,
-        )
+        raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
 
-    def _once(self, samples: Samples, key: str | None) -> Once:
+    async def _takes_arrivals(self, name: str, changes: dict[str, Any]) -> bool:
+        if "kind" in changes:
+            return bool(changes["kind"] == "arrivals")
+        text = self._settings_seen.get(name) or await self._store.settings(name)
+        return text is not None and _parse_settings(text).kind == "arrivals"
+
+    async def _prepare(self, read: Reader, arrivals: bool, key: str | None) -> _Prepared:
+        reading = await read(arrivals)
+
+        def prepare() -> _Prepared:
+            screened = reading.chunk.screened(time.time())
+            return _Prepared(arrivals, reading, screened, self._once(screened.samples, key))
+
+        return await run_in_threadpool(prepare) if len(reading.chunk) > _SMALL_CHUNK else prepare()
+
+    def _once(self, samples: Samples | Events, key: str | None) -> Once:
         if key is None:
             return Once(uuid.uuid4().hex, "-", _OWN_KEY_SECONDS)
         checksum = zlib.crc32(pending.encode(samples))
@@ -104,9 +134,9 @@ class Ingestion:
         self._settings_seen[name] = text
         return text
 
-    async def _write(self, name: str, settings: bytes, samples: Samples, once: Once) -> Written | None:
+    async def _write(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
         """None if the stream is not as `settings` says."""
-        for _ in range(_DIRECT_TRIES if len(samples.values) > _SMALL_CHUNK else 0):
+        for _ in range(_DIRECT_TRIES if len(samples) > _SMALL_CHUNK else 0):
             try:
                 stored = await self._store.load(name)
             except UnknownStreamError:
@@ -152,7 +182,7 @@ def _refuse_reused_key(once: Once, first_fingerprint: str | None) -> None:
         raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")
 
 
-def _opened_with(stored: Stored, samples: Samples) -> Stream:
+def _opened_with(stored: Stored, samples: Samples | Events) -> Stream:
     stream = stored.open()
     stream.fold(samples)
     return stream

@@ -8,11 +8,12 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.registry import MODELS
 from traffictwin.models.tails.independent import Independent
 from traffictwin.settings import Settings
 from traffictwin_service import problems
-from traffictwin_service.schemas import JsonChunk, JsonTrace, Problem
+from traffictwin_service.schemas import JsonArrivals, JsonChunk, JsonTrace, Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 
@@ -41,9 +42,10 @@ BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "bi
 _CSV = {"text/csv": {"schema": {"type": "string"}, "example": "time,value\n2026-03-14T10:00:00Z,1200\n"}}
 _SETTINGS = {"kind": "rate", "interval": 60, "unit": "bytes", "labels": {"site": "ams"}}
 _CHUNK = {"values": [1200, 980, None, 1500], "times": [1773482400, 1773482460, 1773482520, 1773482580]}
+_CHUNKS = {"anyOf": [_schema(JsonChunk), _schema(JsonArrivals)]}
 
 SETTINGS_BODY = _body({"application/json": {"schema": _schema(Settings), "example": _SETTINGS}})
-CHUNK_BODY = _body({"application/json": {"schema": _schema(JsonChunk), "example": _CHUNK}} | _CSV | BYTES)
+CHUNK_BODY = _body({"application/json": {"schema": _CHUNKS, "example": _CHUNK}} | _CSV | BYTES)
 MODEL_BODY = _body(
     {
         "application/json": {
@@ -59,6 +61,9 @@ _SOURCE = {"model": "mmpp", "parameters": MODELS["mmpp"].EXAMPLE}
 _SIZE_MODELS = {"oneOf": [_schema(model) for model in MODELS.values() if issubclass(model, Independent)]}
 _SOURCES = {"type": "object", "properties": {"models": {"type": "array", "items": _schema(MODELS["mmpp"])}}}
 QUEUE_BODY = _body({"application/json": {"schema": _SIZE_MODELS, "example": _SIZES}})
+_RENEWAL = {"model": "renewal", "parameters": MODELS["renewal"].EXAMPLE}
+_RENEWALS = {"oneOf": [_schema(model) for model in MODELS.values() if issubclass(model, RenewalProcess)]}
+COUNTS_BODY = _body({"application/json": {"schema": _RENEWALS, "example": _RENEWAL}})
 SUPERPOSITION_BODY = _body({"application/json": {"schema": _SOURCES, "example": {"models": [_SOURCE, _SOURCE]}}})
 MODEL_OPTIONS = {"parameters": _model_options()}
 TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES}}
@@ -79,7 +84,7 @@ def complete(app: FastAPI) -> None:
 
     def document() -> dict[str, Any]:
         if app.openapi_schema is None:
-            named = (Settings, JsonChunk, Problem)
+            named = (Settings, JsonChunk, JsonArrivals, Problem)
             _, schemas = models_json_schema([(model, "validation") for model in named], ref_template=_REFERENCE)
             generate()["components"]["schemas"] |= schemas["$defs"]
         return generate()

@@ -7,12 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from traffictwin.chunk import Receipt
 from traffictwin.errors import BadInputError
+from traffictwin.formats.columns import ColumnNames
+from traffictwin.models.base import MOST_SAMPLES
 from traffictwin.queueing import Load
 from traffictwin.settings import Kind, Settings
-from traffictwin.stream import Summary
+from traffictwin.summary import Summary
 from traffictwin.values import Value
-
-MOST_SAMPLES = 10**10
 
 
 class Problem(BaseModel):
@@ -33,12 +33,19 @@ class JsonChunk(Value):
     """Seconds since 1970 or ISO 8601, one for each value."""
 
 
-class ChunkQuery(Settings):
+class JsonArrivals(Value):
+    """Give `times` or `gaps`."""
+
+    times: list[float | str] | None = None
+    """Seconds since 1970 or ISO 8601."""
+    gaps: list[float] | None = None
+    """Seconds since the arrival before."""
+    sizes: list[float | None] | None = None
+    clients: list[str | int | None] | None = None
+
+
+class ChunkQuery(ColumnNames, Settings):
     labels: Annotated[list[str], Field(description="Each as `name:value`.")] = []  # type: ignore[assignment]
-    column: str | None = None
-    """The name or number of a table's column of values."""
-    time_column: str | None = None
-    """The name or number of a table's column of times; empty to ignore times."""
 
     def settings(self, given: Iterable[str]) -> dict[str, Any]:
         """Those among the `given` parameters that are settings."""
@@ -52,12 +59,10 @@ def parse_labels(pairs: list[str]) -> dict[str, str]:
     return dict(pair.split(":", 1) for pair in pairs)
 
 
-class ChunkReply(Receipt):
+class ChunkReply(ColumnNames, Receipt):
     repeated: bool
     """Whether this Idempotency-Key came before, so that the chunk was not counted again."""
     format: str
-    column: str | None
-    time_column: str | None
     interval: float | None
     """As set, or as inferred from times so far."""
 
@@ -148,7 +153,7 @@ class DrawQuery(Value):
     seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
     """Fixes the trace. Without it one is picked, and returned in the Traffictwin-Seed header."""
     scale: Annotated[float, Field(gt=0, le=1e30)] = 1
-    """Multiplies every sample."""
+    """Multiplies every sample, or the rate of arrivals."""
     start: str | None = None
     """The time of the first sample, in ISO 8601 or seconds since 1970. By default the stream's own."""
     format: Literal["json", "csv", "f64"] = "json"
@@ -164,7 +169,24 @@ class JsonTrace(Value):
     unit: str | None
     interval: float | None
     start: float | None
-    values: list[float]
+    values: list[float] | None = None
+    times: list[float] | None = None
+    """Of arrivals, which have no `values`."""
+    sizes: list[float] | None = None
+    """Of arrivals, if the stream's had them."""
+
+
+class CountsQuery(Value):
+    seconds: Annotated[float, Field(gt=0, le=1e10)]
+    """The length of the interval."""
+    start: str | None = None
+    """When it begins, in ISO 8601 or seconds since 1970. It matters only where the rate changes."""
+
+
+class StreamCountsQuery(FitQuery, CountsQuery):
+    model_config = ConfigDict(extra="allow")
+
+    model: Literal["renewal", "on-off"] = "renewal"
 
 
 class Health(Value):

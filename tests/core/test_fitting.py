@@ -19,7 +19,7 @@ def test_best_says_how_many_samples_it_needs():
 @pytest.mark.parametrize(
     ("attempt", "cause"),
     [
-        (lambda: fit(stream_of(bursty(99)), "mixtures"), "Use best, mixture"),
+        (lambda: fit(stream_of(bursty(99)), "mixtures"), "Use best, .*mixture"),
         (lambda: fit(stream_of(bursty(99)), "mixture", colour=3), "takes no options"),
         (lambda: load_model({"parameters": {}}), "mixture-switching"),
         (lambda: load_model({"model": "mixture", "parameters": {}}), "parameters.marginal"),

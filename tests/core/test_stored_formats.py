@@ -28,11 +28,18 @@ def test_a_stored_state_opens_whole_and_goes_on_learning(path):
     stream, summary = Stream.from_bytes(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
     assert contains(stream.summary().model_dump(), summary)
     assert contains(state.decode(stream.to_bytes()).fields, state.decode(path.read_bytes()).fields)
-    stream.update(np.sort(bursty(500)))
-    assert fit(stream, "mixture").samples >= summary["count"] + 499
+    stream.update(**{"gaps" if stream.arrivals else "values": np.sort(bursty(500))})
+    assert stream.summary().count >= summary["count"] + 499
+    assert len(fit(stream).draw(10)) == 10
 
 
 def test_a_pending_chunk_of_version_1_opens():
     entry = bytes.fromhex("0100 01 01 02000000") + np.array([5.0, 60.0, 1.0], "<f8").tobytes()
     [samples] = pending.decode([entry])
     assert (*samples.values, *samples.times, *samples.residuals, samples.dropped) == (5, 60, 1, 2)
+
+
+def test_a_pending_chunk_of_arrivals_opens():
+    entry = bytes.fromhex("0200 01 00 03000000") + np.array([5.0, 60.0], "<f8").tobytes() + bytes.fromhex("07000000")
+    [events] = pending.decode([entry])
+    assert (*events.times, *events.sizes, *events.clients, events.dropped) == (5, 60, 7, 3)

@@ -71,7 +71,9 @@ def test_duration_start_and_the_picked_seed(service, link):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_fetched_document_draws_the_streams_own_trace(service, model):
     values = np.floor(np.random.default_rng(0).exponential(bursty(2000) / 100))
-    name, query = service.create(values, kind=MODELS[model].KINDS[0]), {"seed": 3, "format": "csv"}
+    name, query = service.create(kind=MODELS[model].KINDS[0]), {"seed": 3, "format": "csv"}
+    chunk = {"gaps": np.maximum(values, 12).tolist()} if MODELS[model].KINDS[0] == "arrivals" else values.tolist()
+    service.http.post(f"/v1/streams/{name}/samples", json=chunk).raise_for_status()
     document = service.ask(name, f"/models/{model}").raise_for_status().content
     expected = service.ask(name, "/synthetic", model=model, **query).raise_for_status().text
     assert service.http.post("/v1/synthetic", content=document, params=query).text == expected

@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
+from traffictwin.errors import BadInputError
+
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _EMPTY = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
@@ -35,6 +37,19 @@ def parse_time(text: str) -> float:
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
     except ValueError:
         raise ValueError(f"{text[:40]!r} is not a time in ISO 8601 or in seconds since 1970") from None
+
+
+def parse_start(text: str) -> float:
+    """The `start` of a trace, as a user wrote it in a URL."""
+    if COMPACT_DATE.fullmatch(text):
+        raise BadInputError(f"start={text} could be a date or seconds. Write a date as yyyy-mm-dd.")
+    try:
+        start = parse_time(text)
+    except ValueError as error:
+        raise BadInputError(f"start: {error}. In a URL, write a zone's + as %2B.") from None
+    if not 0 <= start <= 1e10:
+        raise BadInputError("start should be from 1970 to 2286, in ISO 8601 or in seconds (not milliseconds).")
+    return start
 
 
 def parse_all(

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 from traffictwin.chunk import Chunk
 from traffictwin.errors import BadInputError
+from traffictwin.events import EventChunk
+from traffictwin.formats.columns import ColumnNames
 from traffictwin.formats.float64 import read_float64
-from traffictwin.formats.json_chunk import read_json
-from traffictwin.formats.table import read_table
+from traffictwin.formats.json_chunk import read_json, read_json_arrivals
+from traffictwin.formats.table import TextTable, read_arrivals, read_samples
 
+_UNNAMED = ColumnNames()
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,27 +34,28 @@ _FLOAT_LIKE = re.compile(rb"(?s)(.{7}[\x3a-\x46]){1,3}")
 
 @dataclass(frozen=True)
 class Reading:
-    chunk: Chunk
+    chunk: Chunk | EventChunk
     format: str
-    column: str | None = None
-    time_column: str | None = None
+    columns: ColumnNames = _UNNAMED
+    """Those that were read, if the body was a table."""
 
 
 def read_chunk(
-    body: bytes, *, binary: bool = False, column: str | None = None, time_column: str | None = None
+    body: bytes, columns: ColumnNames = _UNNAMED, *, binary: bool = False, arrivals: bool = False
 ) -> Reading:
     """`binary` says that the sender labelled the body application/octet-stream, which some do to any file."""
     if not body:
         raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, CSV, or float64.')
     if binary and not _is_file(body):
-        reading = Reading(read_float64(body), "f64")
+        numbers = read_float64(body)
+        reading = Reading(EventChunk.of_bare_numbers(numbers.values) if arrivals else numbers, "f64")
     elif (text := _decode(body)).lstrip().startswith(("{", "[")):
-        reading = Reading(read_json(text), "json")
+        reading = Reading(read_json_arrivals(text) if arrivals else read_json(text), "json")
     else:
-        chunk, values_from, times_from = read_table(text, column, time_column)
-        return Reading(chunk, "csv", values_from, times_from)
-    if column is not None or time_column is not None:
-        raise BadInputError(f"column and time_column choose from a table, but the body is {reading.format}.")
+        chunk, found = (read_arrivals if arrivals else read_samples)(TextTable(text), columns)
+        return Reading(chunk, "csv", found)
+    if given := [role for role, name in columns if name is not None]:
+        raise BadInputError(f"{given[0]} chooses from a table, but the body is {reading.format}.")
     return reading
 
 

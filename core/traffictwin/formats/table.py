@@ -1,4 +1,4 @@
-"""CSV: a column of values with perhaps a column of times, separated by commas, semicolons or tabs."""
+"""CSV: values with perhaps their times, or arrivals, separated by commas, semicolons or tabs."""
 
 import csv
 import io
@@ -12,49 +12,90 @@ import numpy as np
 
 from traffictwin.chunk import REJECTED, Chunk
 from traffictwin.errors import BadInputError
-from traffictwin.formats.columns import find_columns, is_header, looks_like_number
-from traffictwin.formats.fields import COMPACT_DATE, parse_all, parse_number, parse_time
+from traffictwin.events import EventChunk
+from traffictwin.formats.columns import (
+    ColumnNames,
+    column_names,
+    find_arrival_columns,
+    find_columns,
+    is_header,
+    looks_like_number,
+)
+from traffictwin.formats.fields import COMPACT_DATE, is_empty, parse_all, parse_number, parse_time
 
 _BLANK = re.compile(r"(?m)^ +(?=\r?$)")
 _TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|average|mean)\W*")
 _THOUSANDS_POINT = re.compile(r"\s*[1-9]\d{0,2}\.\d{3}\s*")
 
 
-def read_table(text: str, column: str | None, time_column: str | None) -> tuple[Chunk, str, str | None]:
-    """The chunk, and the names of the columns that its values and times came from."""
-    text = _BLANK.sub("", unicodedata.normalize("NFKC", text).rstrip("\x1a"))
-    delimiter = _delimiter(text)
-    header, rows, lines = _rows(text, delimiter)
-    width = len(header or rows[0])
-    if len(rows) == 1 and width > 50:
-        raise BadInputError(
-            f"The table is one line of {width} fields. With curl, use --data-binary: -d drops line ends."
-        )
-    ragged = {i: f"it has {len(row)} fields, not {width}" for i, row in enumerate(rows) if len(row) != width}
-    if len(ragged) > max(1, len(rows) // 10) or len(ragged) == len(rows):
-        row, fault = next(iter(ragged.items()))
-        raise BadInputError(
-            f"The rows differ in length (line {lines[row]}: {fault}). "
-            "Start the table with its header, and write numbers without commas."
-        )
-    columns = find_columns(header, [row for row in rows if len(row) == width], column, time_column)
+class TextTable:
+    """The rows of a table, and which of them cannot be used."""
 
-    last_rows = range(len(rows))[-3:]
-    unused = ragged | {i: "it sums up the table" for i in last_rows if _TOTAL.fullmatch(rows[i][0])}
+    def __init__(self, text: str) -> None:
+        text = _BLANK.sub("", unicodedata.normalize("NFKC", text).rstrip("\x1a"))
+        self._delimiter = _delimiter(text)
+        self.header, self._rows, self.lines = _rows(text, self._delimiter)
+        rows, width = self._rows, len(self.header or self._rows[0])
+        if len(rows) == 1 and width > 50:
+            raise BadInputError(
+                f"The table is one line of {width} fields. With curl, use --data-binary: -d drops line ends."
+            )
+        ragged = {i: f"it has {len(row)} fields, not {width}" for i, row in enumerate(rows) if len(row) != width}
+        if len(ragged) > max(1, len(rows) // 10) or len(ragged) == len(rows):
+            row, fault = next(iter(ragged.items()))
+            raise BadInputError(
+                f"The rows differ in length (line {self.lines[row]}: {fault}). "
+                "Start the table with its header, and write numbers without commas."
+            )
+        self.whole_rows = [row for row in rows if len(row) == width]
+        last_rows = range(len(rows))[-3:]
+        self._unused = ragged | {i: "it sums up the table" for i in last_rows if _TOTAL.fullmatch(rows[i][0])}
+        self.unreadable = dict(self._unused)
+        """Why each row could not be read, in the columns read so far."""
 
-    def fields(index: int) -> list[str]:
-        return ["?" if i in unused else row[index] for i, row in enumerate(rows)]
+    def texts(self, column: int) -> list[str]:
+        return ["?" if i in self._unused else row[column] for i, row in enumerate(self._rows)]
 
-    texts = fields(columns.value)
-    values, unreadable = parse_all(texts, parse_number, REJECTED)
-    _refuse_formatted_numbers(texts, unreadable, lines, delimiter)
-    times = None
-    if columns.time is not None:
-        times, unreadable_times = parse_all(fields(columns.time), parse_time, math.nan)
-        unreadable |= unreadable_times
+    def numbers(self, column: int) -> list[float]:
+        texts = self.texts(column)
+        numbers, unreadable = parse_all(texts, parse_number, REJECTED)
+        _refuse_formatted_numbers(texts, unreadable, self.lines, self._delimiter)
+        self.unreadable |= unreadable | self._unused
+        return numbers
+
+    def times(self, column: int) -> list[float]:
+        times, unreadable = parse_all(self.texts(column), parse_time, math.nan)
         _refuse_dates_as_numbers(times)
-    chunk = replace(Chunk.of(values, times), lines=np.array(lines), unreadable=unreadable | unused)
-    return chunk, columns.names[columns.value], None if columns.time is None else columns.names[columns.time]
+        self.unreadable |= unreadable | self._unused
+        return times
+
+
+def read_samples(table: TextTable, chosen: ColumnNames) -> tuple[Chunk, ColumnNames]:
+    """The chunk, and the columns that it came from."""
+    found = find_columns(table.header, table.whole_rows, chosen)
+    chunk = Chunk.of(
+        table.numbers(found["column"]), table.times(found["time_column"]) if "time_column" in found else None
+    )
+    return replace(chunk, lines=np.array(table.lines), unreadable=table.unreadable), _names(table, found)
+
+
+def read_arrivals(table: TextTable, chosen: ColumnNames) -> tuple[EventChunk, ColumnNames]:
+    found = find_arrival_columns(table.header, table.whole_rows, chosen)
+    sizes, gaps = (table.numbers(found[role]) if role in found else None for role in ("column", "gap_column"))
+    times = clients = None
+    if "time_column" in found:
+        times = table.times(found["time_column"])
+    if "client_column" in found:
+        clients = [None if is_empty(name) else name.strip() for name in table.texts(found["client_column"])]
+    chunk = EventChunk.of(times, gaps, sizes, clients)
+    if chosen.time_column is None and times is not None:
+        chunk.refuse_gaps_as_times()
+    return replace(chunk, lines=np.array(table.lines), unreadable=table.unreadable), _names(table, found)
+
+
+def _names(table: TextTable, found: dict[str, int]) -> ColumnNames:
+    names = column_names(table.header, len(table.whole_rows[0]))
+    return ColumnNames(**{role: names[index] for role, index in found.items()})
 
 
 def _delimiter(text: str) -> str:

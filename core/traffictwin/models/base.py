@@ -1,21 +1,27 @@
 """What every model is and does."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, Self
+from itertools import count, islice
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError, ConflictError
-from traffictwin.settings import Interval, Kind
+from traffictwin.models import timing
+from traffictwin.models.table import Table
+from traffictwin.models.timing import BLOCK
+from traffictwin.settings import Interval, Kind, effective_interval
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
-BLOCK = 32_768
-"""Samples drawn at a time. It never varies, so a shorter trace is a prefix of a longer one."""
+__all__ = ["BLOCK", "MOST_SAMPLES", "Model", "NoOptions", "Source", "modelled_series", "require_traffic"]
 
+MOST_SAMPLES = 10**10
+_SLOWEST, _FASTEST = 1e-10, 1e12
 _LONGEST_DEFAULT = 100_000
 
 
@@ -26,6 +32,8 @@ class Source(Value):
     interval: Interval | None = None
     start: Annotated[float, Field(ge=0, le=1e10)] | None = None
     unit: Annotated[str, Field(max_length=64)] | None = None
+    sizes: Table | None = None
+    """Of arrivals that came with sizes."""
 
 
 class NoOptions(Value):
@@ -36,6 +44,8 @@ class Model(Value):
     """A subclass adds the fields `parameters`, which is all that a draw needs, and `fit`, which says how it went."""
 
     KINDS: ClassVar[tuple[Kind, ...]]
+    OF_ARRIVALS: ClassVar[Literal["gaps", "counts"] | None] = None
+    """What it models in an arrival stream, if it is a model of numbers that applies to one."""
     EXAMPLE: ClassVar[dict[str, Any]]
     """Parameters as someone might type them in."""
     OPTIONS: ClassVar[type[Value]] = NoOptions
@@ -82,15 +92,85 @@ class Model(Value):
     def autocovariance(self, lags: Ints) -> Floats:
         """Of the traces that it draws; lag 0 gives their variance."""
 
-    def blocks(self, n: int | None = None, *, seed: int | None = None, scale: float = 1.0) -> Iterator[Floats]:
+    def shifted(self, slots: int) -> Self:
+        """The model whose traces begin so many intervals later. Only one that follows the clock differs."""
+        return self
+
+    @property
+    def draws_times(self) -> bool:
+        return self.source.kind == "arrivals"
+
+    @property
+    def event_rate(self) -> float:
+        """Arrivals a second, in the long run."""
+        mean = self.moment(1)
+        return mean / (self.source.interval or 1.0) if self.OF_ARRIVALS == "counts" else 1 / mean if mean else np.inf
+
+    def _offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]:
+        """Endless arrivals at `scale` times the rate, in seconds from `start` and in order."""
+        drawing, placing = random.spawn(2)
+        if self.OF_ARRIVALS != "counts":
+            return timing.accumulated(gaps / scale for gaps in self._blocks(drawing))
+        timing.require_room(scale * self.moment(1), "in an interval")
+        counts = (block * scale for block in self._from(start)._blocks(drawing))
+        return timing.scattered(counts, self.source.interval or 1.0, placing)
+
+    def _from(self, start: float) -> Self:
+        return self.shifted(round((start - self.default_start) / (self.source.interval or 1.0)))
+
+    @property
+    def default_start(self) -> float:
+        return self.source.start or 0.0
+
+    def checked_start(self, start: float | None) -> float:
+        if start is not None and not 0 <= start <= 1e10:
+            raise BadInputError("start should be from 1970 to 2286, in seconds (not milliseconds).")
+        return self.default_start if start is None else start
+
+    def blocks(
+        self,
+        n: int | None = None,
+        *,
+        seed: int | None = None,
+        scale: float = 1.0,
+        duration: float | None = None,
+        start: float | None = None,
+    ) -> Iterator[Floats]:
         """The trace that `draw` returns, in pieces, so that any length takes constant memory."""
-        if n is not None and not (isinstance(n, int | np.integer) and n >= 1):
-            raise BadInputError(f"n should be a whole number of 1 or more, not {n!r}.")
         if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
             raise BadInputError(f"seed should be a whole number of 0 or more, not {seed!r}.")
         if not 0 < scale <= 1e30:
             raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
-        return self._scaled_blocks(n or self.default_length, np.random.default_rng(seed), scale)
+        random, start, (n, _) = np.random.default_rng(seed), self.checked_start(start), self.extent(n, duration, scale)
+        if self.draws_times:
+            return timing.trimmed(self._offsets(random, scale, start), None if duration else n, duration, start)
+        return self._from(start)._scaled_blocks(n, random, scale)
+
+    def extent(self, n: int | None, duration: float | None, scale: float) -> tuple[int, float]:
+        """The samples and seconds of the trace that these ask for. For arrivals, one of the two is an average."""
+        if n is not None and not (isinstance(n, int | np.integer) and n >= 1):
+            raise BadInputError(f"n should be a whole number of 1 or more, not {n!r}.")
+        step = effective_interval(self.source.kind, self.source.interval)
+        if self.draws_times:
+            if not _SLOWEST <= (rate := self.event_rate * scale) <= _FASTEST:
+                raise BadInputError(
+                    f"That makes {rate:g} arrivals a second, and the range is {_SLOWEST} to {_FASTEST:g}."
+                )
+            step = 1 / rate
+        if duration is None:
+            n = n or min(self.samples or 1000, _LONGEST_DEFAULT)
+        elif n is not None:
+            raise BadInputError("Give n or duration, not both.")
+        elif step is None:
+            raise BadInputError("These samples have no interval, so a duration says nothing of their number. Give n.")
+        elif not 0 < duration <= MOST_SAMPLES * step:
+            raise BadInputError(f"duration should be at most {MOST_SAMPLES * step:g} s, or {MOST_SAMPLES} samples.")
+        else:
+            n = max(1, math.ceil(round(duration / step, 6)))
+        seconds = duration or n * (step or 0)
+        if self.draws_times and self.OF_ARRIVALS == "counts" and seconds > MOST_SAMPLES * (self.source.interval or 1):
+            raise BadInputError(f"The trace would span over {MOST_SAMPLES} intervals. Ask for a shorter one.")
+        return n, seconds
 
     def _scaled_blocks(self, n: int, random: np.random.Generator, scale: float) -> Iterator[Floats]:
         drawing, rounding = random.spawn(2)
@@ -101,13 +181,36 @@ class Model(Value):
                 values = np.floor(values) + (rounding.random(len(values)) < values % 1)
             yield values
 
-    def draw(self, n: int | None = None, *, seed: int | None = None, scale: float = 1.0) -> Floats:
-        """A synthetic trace, multiplied by `scale`. By default it is as long as the stream, up to 100,000."""
-        return np.concatenate(list(self.blocks(n, seed=seed, scale=scale)))
+    def draw(
+        self,
+        n: int | None = None,
+        *,
+        seed: int | None = None,
+        scale: float = 1.0,
+        duration: float | None = None,
+        start: float | None = None,
+    ) -> Floats:
+        """A synthetic trace with `scale` times the traffic: its values, or the times of its arrivals.
 
-    @property
-    def default_length(self) -> int:
-        return min(self.samples or 1000, _LONGEST_DEFAULT)
+        By default it is as long as the stream, up to 100,000 samples, and starts when the stream did.
+        """
+        return np.concatenate([np.empty(0), *self.blocks(n, seed=seed, scale=scale, duration=duration, start=start)])
+
+    def size_blocks(self, seed: int | None) -> Iterator[Floats]:
+        """Endless sizes for arrivals, BLOCK at a time."""
+        if (sizes := self.source.sizes) is None:
+            raise ConflictError("The model has no sizes: its stream's arrivals came without them.")
+        random = np.random.default_rng(None if seed is None else [seed, 1])
+        return (sizes.sample(random, BLOCK) for _ in count())
+
+    def draw_sizes(self, n: int, *, seed: int | None = None) -> Floats:
+        """The sizes of the first n arrivals of the trace with this seed."""
+        return np.concatenate(list(islice(self.size_blocks(seed), n // BLOCK + 1)))[:n]
+
+
+def modelled_series(model: type[Model], stream: Stream) -> Stream:
+    """The stream itself, or its counts where that is what the model describes."""
+    return stream.counts if model.OF_ARRIVALS == "counts" and stream.counts else stream
 
 
 def require_traffic(stream: Stream, model: str) -> None:

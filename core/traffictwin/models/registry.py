@@ -1,5 +1,8 @@
 """Every model. One that is listed here is served, ranked and tested with no further work."""
 
+from traffictwin.models.arrivals.compound import Compound
+from traffictwin.models.arrivals.on_off import OnOff
+from traffictwin.models.arrivals.renewal import Renewal
 from traffictwin.models.base import Model
 from traffictwin.models.mixture.copula import Mixture
 from traffictwin.models.mixture.switching import MixtureSwitching
@@ -10,6 +13,9 @@ from traffictwin.models.tails.pareto import Pareto
 from traffictwin.models.tails.weibull import Weibull
 
 _CLASSES: tuple[type[Model], ...] = (
+    OnOff,
+    Compound,
+    Renewal,
     Mixture,
     MixtureSwitching,
     Hyperexponential,

@@ -50,11 +50,11 @@ class VarianceByScale:
 
 
 class Autocovariance:
-    def __init__(self) -> None:
+    def __init__(self, levels: int = LEVELS) -> None:
         self._origin = 0.0
-        self._rows: Floats = np.zeros((LEVELS, 5, LAGS))
-        self._sums: Floats = np.zeros((LEVELS, 4))
-        self._next: Ints = np.zeros(LEVELS, np.int64)  # the index after each level's newest block
+        self._rows: Floats = np.zeros((levels, 5, LAGS))
+        self._sums: Floats = np.zeros((levels, 4))
+        self._next: Ints = np.zeros(levels, np.int64)  # the index after each level's newest block
 
     def update(self, values: Floats, slots: Ints) -> None:
         """Take samples at strictly rising slots, the first of them after all that came before."""
@@ -64,8 +64,20 @@ class Autocovariance:
             piece = slice(start, start + _PIECE)
             _cascade(values[piece] - self._origin, slots[piece].copy(), self._rows, self._sums, self._next)
 
+    def fade(self, factor: float) -> None:
+        # The newest blocks, which `_products_about` takes off the total, do not fade; _LOST makes up for that.
+        values = self._rows[:, _VALUES, ::-1]
+        self._rows[:, _PRODUCTS:] *= factor
+        self._rows[:, _LOST] -= (1 - factor) * (np.cumsum(values, axis=1) - values)[:, ::-1]
+        self._sums[:, [_TOTAL, _FULL]] *= factor
+
+    def newest_blocks(self, level: int) -> Floats:
+        """The means of the last 40 blocks of 2^level slots, oldest first, without those that are mostly missing."""
+        values, weights = self._rows[level, _VALUES], self._rows[level, _WEIGHTS]
+        return np.asarray(self._origin + values[weights >= 0.5] / weights[weights >= 0.5])
+
     def covariances(self) -> tuple[Floats, Floats]:
-        """γ_j(k), and the weight of the pairs behind it, each of shape (LEVELS, LAGS)."""
+        """γ_j(k), and the weight of the pairs behind it, each of shape (levels, LAGS)."""
         return self._products_about(self._sums[0, _TOTAL] / max(self._rows[0, _PAIRS, -1] + self._sums[0, _FULL], 1.0))
 
     def raw_products(self) -> tuple[Floats, Floats]:
@@ -84,7 +96,7 @@ class Autocovariance:
     def correlogram(self) -> Correlogram:
         """The lags that the stream is long enough to speak for: up to an eighth of its samples."""
         covariances, pairs = self.covariances()
-        scales = 2 ** np.arange(LEVELS)[:, None]
+        scales = 2 ** np.arange(len(pairs))[:, None]
         lags = scales * np.arange(LAGS)
         samples, variance = pairs[0, 0], max(float(covariances[0, 0]), 0.0)
         finest = (np.arange(LAGS) >= LAGS // 2) | (scales == 1)
@@ -95,7 +107,7 @@ class Autocovariance:
         """Each octave that has eight blocks or more."""
         covariances, pairs = self.covariances()
         known = pairs[:, 0] >= 8
-        return VarianceByScale((2 ** np.arange(LEVELS))[known], np.maximum(covariances[known, 0], 0), pairs[known, 0])
+        return VarianceByScale(2 ** np.flatnonzero(known), np.maximum(covariances[known, 0], 0), pairs[known, 0])
 
     def save(self) -> dict[str, Any]:
         levels = np.count_nonzero(self._next)
@@ -111,7 +123,7 @@ class Autocovariance:
         rows, sums = saved.array("rows", -1, 5, LAGS), saved.array("sums", -1, 4)
         following = saved.array("next", -1, dtype="<i8")
         levels = len(following)
-        saved.require(len(rows) == len(sums) == levels <= LEVELS, "has the wrong number of levels")
+        saved.require(len(rows) == len(sums) == levels <= len(self._next), "has the wrong number of levels")
         saved.require((following > 0).all() and (2 * following[1:] <= following[:-1]).all(), "has levels out of step")
         self._rows[:levels], self._sums[:levels], self._next[:levels] = rows, sums, following
 
@@ -124,7 +136,7 @@ class Autocovariance:
 def _cascade(values: Floats, indices: Ints, rows: Floats, sums: Floats, following: Ints) -> None:
     weights = np.ones(len(values))
     count = len(values)
-    for level in range(LEVELS):
+    for level in range(len(rows)):
         if count == 0:
             break
         _correlate(values[:count], weights[:count], indices[:count], following[level], rows[level], sums[level])

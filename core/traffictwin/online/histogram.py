@@ -1,11 +1,11 @@
-"""A sparse histogram with log-spaced bins, as fine as 2,048 of them allow.
+"""A sparse histogram with log-spaced bins, as fine as its number of bins (2,048 at most) allows.
 
 A positive float's bits, read as an integer, rise with it, and 2^52 of them make an octave. So a bin is
 the bits without their last `shift`. The shift starts at 0, where every distinct value is counted exactly,
 and grows by one whenever the bins overflow. Each bin also keeps its own mean; zeros are counted apart.
 
 Error: a quantile is within `relative_error` = 2^(shift - 52) of the sample's. For values spread over
-d octaves that is at most (d + 1)/1024: 2% over six decades, and far less for narrow data on a large offset.
+d octaves that is at most 2(d + 1)/bins: 2% over six decades in 2,048 bins, and far less on a large offset.
 Size: 32 bytes a bin, 64 KiB at most.
 
 A fifth of the samples, picked by a hash of their position so that no cycle in the traffic lines up with
@@ -22,13 +22,15 @@ from traffictwin.state import Saved
 MOST_BINS = 2048
 MOST_DECIMALS = 15
 _COUNT, _HELD_OUT, _EXCESS = range(3)  # the excess is the sum of the samples' distances from the lower edge
+_FORGOTTEN = 1 / 64  # of a sample: what is left of one after six half-lives
 _TABLE_BITS = 14
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIFTH = np.uint64(2**64 // 5)
 
 
 class Histogram:
-    def __init__(self) -> None:
+    def __init__(self, most_bins: int = MOST_BINS) -> None:
+        self._most_bins = most_bins
         self.count = 0
         self.zeros = 0.0
         self._shift = 0
@@ -38,7 +40,7 @@ class Histogram:
     def update(self, values: Floats) -> None:
         while len(values):
             used = len(self._keys)
-            keys, tallies = np.zeros(MOST_BINS + 1, np.int64), np.zeros((MOST_BINS + 1, 3))
+            keys, tallies = np.zeros(self._most_bins + 1, np.int64), np.zeros((self._most_bins + 1, 3))
             keys[:used], tallies[:used] = self._keys, self._tallies
             taken, used, zeros = _tally(values, values.view(np.int64), self.count, self._shift, keys, tallies, used)
             order = np.argsort(keys[:used], kind="stable")
@@ -46,7 +48,7 @@ class Histogram:
             self.count += taken
             self.zeros += zeros
             values = values[taken:]
-            while len(self._keys) > MOST_BINS:
+            while len(self._keys) > self._most_bins:
                 self._coarsen()
 
     def _coarsen(self) -> None:
@@ -56,6 +58,17 @@ class Histogram:
         self._tallies[:, _EXCESS] += self.counts * (edges - self.lows)
         self._keys, firsts = np.unique(self._keys, return_index=True)
         self._tallies = np.add.reduceat(self._tallies, firsts)
+
+    def fade(self, factor: float) -> None:
+        self._tallies *= factor
+        kept = self.counts >= _FORGOTTEN
+        self._keys, self._tallies = self._keys[kept], self._tallies[kept]
+        self.zeros = self.zeros * factor if self.zeros * factor >= _FORGOTTEN else 0.0
+
+    @property
+    def weight(self) -> float:
+        """The count, less what has faded."""
+        return self.zeros + float(self.counts.sum())
 
     @property
     def relative_error(self) -> float:
@@ -83,7 +96,7 @@ class Histogram:
 
     @property
     def zero_mass(self) -> float:
-        return self.zeros / (self.zeros + float(self.counts.sum()))
+        return self.zeros / self.weight
 
     def decimals(self) -> int | None:
         """The fewest decimal places that write every sample, if that is known: the bins must still be exact."""
@@ -111,13 +124,13 @@ class Histogram:
     def restore(self, saved: Saved) -> None:
         self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", 52)
         self._keys, self._tallies = saved.array("keys", -1, dtype="<i8"), saved.array("tallies", -1, 3)
-        saved.require(len(self._keys) == len(self._tallies) <= MOST_BINS, "has the wrong number of bins")
+        saved.require(len(self._keys) == len(self._tallies) <= self._most_bins, "has the wrong number of bins")
         saved.require(((self.lows > 1e-31) & (self.lows < 1e31)).all(), "has bins out of range")
         saved.require((np.diff(self.lows) > 0).all(), "has bins out of order")
         saved.require((self._tallies >= 0).all() and (self.counts > 0).all(), "has an empty or negative bin")
         saved.require((self.held_out <= self.counts).all(), "holds out more than it counted")
         saved.require((self.means <= self.highs * (1 + 1e-9)).all(), "has a mean outside its bin")
-        saved.require(np.isclose(self.zeros + self.counts.sum(), self.count), "does not add up to its count")
+        saved.require(self.weight <= self.count * (1 + 1e-9), "adds up to more than its count")
 
 
 @compiled
@@ -155,6 +168,6 @@ def _tally(
         tallies[index, _COUNT] += 1.0
         tallies[index, _HELD_OUT] += (draw ^ (draw >> np.uint64(32))) * _GOLDEN < _FIFTH
         tallies[index, _EXCESS] += values[i] - lows[index]
-        if used > MOST_BINS:
+        if used == len(keys):
             return i + 1, used, zeros
     return len(values), used, zeros

@@ -5,7 +5,7 @@ With d the distance of sample n from the mean of those before it:
     mean += d/n        M3 += d³(n-1)(n-2)/n² - 3·M2·d/n        M2 += d²(n-1)/n
 
 Samples are measured from the first one, so an offset of 1e12 costs no precision. The error is rounding
-alone (under 1e-9 of the variance over the test catalogue), and the state is eight numbers.
+alone (under 1e-9 of the variance over the test catalogue), and the state is nine numbers.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ from traffictwin.state import Saved
 class Moments:
     def __init__(self) -> None:
         self.count = 0
+        self.weight = 0.0
+        """The count, less what has faded."""
         self.origin = 0.0
         self.minimum = 0.0
         self.maximum = 0.0
@@ -33,8 +35,19 @@ class Moments:
         self.minimum = min(self.minimum, float(values.min()))
         self.maximum = max(self.maximum, float(values.max()))
         self.whole = self.whole and bool((values == np.rint(values)).all())
-        _accumulate(values, self.origin, self.count, self._sums)
+        _accumulate(values, self.origin, self.weight, self._sums)
         self.count += len(values)
+        self.weight += len(values)
+
+    def fade(self, factor: float, least: float, most: float) -> None:
+        """`least` and `most` bound the samples that are still remembered."""
+        # A whole weight adds up exactly, whatever the chunks.
+        weight = float(round(self.weight * factor))
+        self._sums[1:] *= weight / self.weight
+        self.weight = weight
+        self.minimum, self.maximum = (float(x) for x in np.clip([least, most], self.minimum, self.maximum))
+        if self.minimum == self.maximum:
+            self.origin, self._sums = self.minimum, np.zeros(3)
 
     @property
     def mean(self) -> float:
@@ -43,15 +56,16 @@ class Moments:
     @property
     def variance(self) -> float:
         """Over n, not n - 1."""
-        return float(self._sums[1]) / self.count
+        return float(self._sums[1]) / self.weight
 
     @property
     def third_central(self) -> float:
-        return float(self._sums[2]) / self.count
+        return float(self._sums[2]) / self.weight
 
     def save(self) -> dict[str, Any]:
         return {
             "count": self.count,
+            "weight": self.weight,
             "origin": self.origin,
             "minimum": self.minimum,
             "maximum": self.maximum,
@@ -61,6 +75,7 @@ class Moments:
 
     def restore(self, saved: Saved) -> None:
         self.count, self.whole = saved.count("count"), saved.flag("whole")
+        self.weight = saved.optional_number("weight", min(self.count, 1), self.count) or float(self.count)
         self.origin, self.minimum = saved.number("origin"), saved.number("minimum")
         self.maximum = saved.number("maximum", least=self.minimum)
         self._sums = saved.array("sums", 3)
@@ -68,9 +83,8 @@ class Moments:
 
 
 @compiled
-def _accumulate(values: Floats, origin: float, count: int, sums: Floats) -> None:
+def _accumulate(values: Floats, origin: float, n: float, sums: Floats) -> None:
     mean, m2, m3 = sums[0], sums[1], sums[2]
-    n = float(count)
     for value in values:
         n += 1.0
         distance = (value - origin) - mean

@@ -68,7 +68,7 @@ class Cells:
 
     def __init__(self, histogram: Histogram, decimals: int | None, *, joined: bool = True) -> None:
         self._counts, self._means = histogram.counts, histogram.means
-        self._firsts = _first_bins(self._counts, self._means) if joined else np.arange(len(self._counts))
+        self._firsts = first_bins(self._counts, self._means) if joined else np.arange(len(self._counts))
         lows, highs = bin_edges(histogram, decimals)
         # A bin's mean says where in it the samples are, which matters where many are tied near one edge.
         reach = np.maximum(np.minimum(self._means - lows, highs - self._means), _blur(histogram, decimals))
@@ -124,7 +124,7 @@ def _blur(histogram: Histogram, decimals: int | None) -> Floats:
     return np.asarray(np.maximum(blur, np.minimum(means / 128, spread / 2000)))
 
 
-def _first_bins(counts: Floats, means: Floats) -> Ints:
+def first_bins(counts: Floats, means: Floats) -> Ints:
     below = np.cumsum(counts) - counts
     heavy = counts > counts.sum() / _CELLS_PER_AXIS
     starts = heavy.copy()

@@ -4,7 +4,8 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.formats.reading import read_chunk
+from traffictwin.formats.columns import ColumnNames
+from traffictwin.formats.reading import Reading, read_chunk
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_body, service
 from traffictwin_service.schemas import ChunkQuery, ChunkReply
@@ -26,7 +27,11 @@ async def add_samples(
     """Add one chunk, creating the stream if need be. Bad samples are reported and the others kept."""
     body = await read_body(request, service(request).config.max_body_bytes)
     binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
-    read = partial(read_chunk, body, binary=binary, column=query.column, time_column=query.time_column)
-    reading = read() if len(body) < _READ_IN_PLACE else await run_in_threadpool(read)
-    reply = await service(request).ingestion.add(name, reading, query.settings(request.query_params), idempotency_key)
+    columns = ColumnNames.model_construct(**{role: getattr(query, role) for role in ColumnNames.model_fields})
+
+    async def read(arrivals: bool) -> Reading:
+        job = partial(read_chunk, body, columns, binary=binary, arrivals=arrivals)
+        return job() if len(body) < _READ_IN_PLACE else await run_in_threadpool(job)
+
+    reply = await service(request).ingestion.add(name, read, query.settings(request.query_params), idempotency_key)
     return Response(reply.model_dump_json(), media_type="application/json")

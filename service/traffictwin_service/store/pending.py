@@ -1,36 +1,57 @@
-"""The stored form of a chunk that waits to be folded into its stream's state."""
+"""The stored form of a chunk that waits to be folded into its stream's state. It opens with its form's number."""
 
 import struct
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from traffictwin.chunk import Samples
 from traffictwin.errors import BadInputError
+from traffictwin.events import Events
 
-_FORMAT_VERSION = 1
-_HEADER = struct.Struct("<H??I")  # version, whether times follow the values, whether residuals do, dropped rows
+_SAMPLES, _ARRIVALS = 1, 2
+# The form; whether there are times; whether residuals follow them, which arrivals never have; dropped rows.
+_HEADER = struct.Struct("<H??I")
 
 
-def encode(samples: Samples) -> bytes:
-    header = _HEADER.pack(_FORMAT_VERSION, samples.times is not None, samples.residuals is not None, samples.dropped)
-    columns = (column for column in (samples.values, samples.times, samples.residuals) if column is not None)
+def encode(chunk: Samples | Events) -> bytes:
+    if isinstance(chunk, Events):
+        header, clients = _HEADER.pack(_ARRIVALS, chunk.timed, False, chunk.dropped), chunk.clients.astype("<u4")
+        return header + np.append(chunk.seconds, chunk.sizes).astype("<f8").tobytes() + clients.tobytes()
+    header = _HEADER.pack(_SAMPLES, chunk.times is not None, chunk.residuals is not None, chunk.dropped)
+    columns = (column for column in (chunk.values, chunk.times, chunk.residuals) if column is not None)
     return header + b"".join(column.astype("<f8", copy=False).tobytes() for column in columns)
 
 
-def decode(entries: Iterable[bytes]) -> Iterator[Samples]:
-    """Neighbouring chunks of bare values come joined, which gives the same state in far less time."""
-    for bare, run in groupby(map(_decode_one, entries), key=lambda s: s.times is None and s.residuals is None):
-        if bare:
-            yield Samples(np.concatenate([samples.values for samples in run]))
+def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
+    """Neighbouring chunks come joined where that gives the same state, which takes far less time."""
+    runs: list[list[Any]] = []
+    for chunk in map(_decode_one, entries):
+        if runs and _follows_on(runs[-1][-1], chunk):
+            runs[-1].append(chunk)
         else:
-            yield from run
+            runs.append([chunk])
+    for run in runs:
+        if isinstance(run[0], Events):
+            yield Events.joined(run)
+        else:
+            yield run[0] if len(run) == 1 else Samples(np.concatenate([samples.values for samples in run]))
 
 
-def _decode_one(entry: bytes) -> Samples:
-    version, timed, exact, dropped = _HEADER.unpack_from(entry)
-    if version != _FORMAT_VERSION:
-        raise BadInputError(f"A pending chunk has format version {version}. Upgrade traffictwin to open it.")
+def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
+    if isinstance(first, Events) and isinstance(second, Events):
+        return first.timed == second.timed and (not first.timed or first.seconds[-1] <= second.seconds[0])
+    return all(isinstance(c, Samples) and c.times is None and c.residuals is None for c in (first, second))
+
+
+def _decode_one(entry: bytes) -> Samples | Events:
+    form, timed, exact, dropped = _HEADER.unpack_from(entry)
+    if form == _ARRIVALS:
+        count = (len(entry) - _HEADER.size) // 20
+        seconds, sizes = np.frombuffer(entry, "<f8", 2 * count, _HEADER.size).reshape(2, -1)
+        return Events(seconds, sizes, np.frombuffer(entry, "<u4", offset=_HEADER.size + 16 * count), timed, dropped)
+    if form != _SAMPLES:
+        raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
     columns = np.frombuffer(entry, "<f8", offset=_HEADER.size).reshape(1 + timed + exact, -1).copy()
     return Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None, dropped)

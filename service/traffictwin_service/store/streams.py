@@ -19,6 +19,7 @@ from redis.asyncio import Redis
 
 from traffictwin.chunk import Samples
 from traffictwin.errors import BadInputError
+from traffictwin.events import Events
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
@@ -109,7 +110,7 @@ class StreamStore:
         await self.redis.zadd(INDEX, {name: 0})
         return bool(created)
 
-    async def append(self, name: str, settings: bytes, samples: Samples, once: Once) -> Written | None:
+    async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
         """None if the stream is gone, or no longer has these settings."""
         newest = "" if samples.times is None else repr(float(samples.times[-1]))
         arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
@@ -157,7 +158,7 @@ def _keys(name: str, once: Once | None = None) -> list[str]:
 
 
 def _fields(stream: Stream) -> tuple[bytes, str, str, str]:
-    newest, interval = ("" if x is None else repr(x) for x in (stream.timeline.newest, stream.timeline.interval))
+    newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.timeline.interval))
     return stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
 
 

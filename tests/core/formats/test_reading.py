@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.catalogue import EPOCH
 from traffictwin import BadInputError
+from traffictwin.formats.columns import ColumnNames
 from traffictwin.formats.reading import read_chunk
 
 VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]
@@ -55,9 +56,13 @@ def test_float64_may_begin_like_a_file(start):
 def test_columns_are_chosen_by_name_or_number():
     body = b"t,rx,TX\n1,10,20\n2,11,21\n"
     for column in ("tx", "3"):
-        reading = read_chunk(body, column=column)
-        assert (reading.chunk.values.tolist(), reading.column, reading.time_column) == ([20, 21], "TX", "t")
-    assert read_chunk(body, column="rx", time_column="").chunk.times is None
+        reading = read_chunk(body, ColumnNames(column=column))
+        assert (reading.chunk.values.tolist(), reading.columns.column, reading.columns.time_column) == (
+            [20, 21],
+            "TX",
+            "t",
+        )
+    assert read_chunk(body, ColumnNames(column="rx", time_column="")).chunk.times is None
 
 
 def test_bad_rows_are_named_by_line():
@@ -91,7 +96,7 @@ def test_large_integers_stay_exact(body):
         (b'{"values": [1,', {}, "not valid JSON"),
         (b"[" * 5000, {}, "not valid JSON"),
         (b'{"value": [1]}', {}, "unknown field 'value'"),
-        (b'{"values": 1}', {}, "arrays"),
+        (b'{"values": 1}', {}, "should be an array"),
         (b"[1]", {"column": "a"}, "the body is json"),
         (b"time,rx,tx\n1,2,3", {}, "rx, tx"),
         (b"time,rx,tx\n1,2,3", {"column": "octets"}, "octets names no column.*rx, tx"),
@@ -114,7 +119,7 @@ def test_large_integers_stay_exact(body):
 )
 def test_what_could_be_misread_is_refused_with_the_cause(body, options, cause):
     with pytest.raises(BadInputError, match=cause):
-        read_chunk(body, **options)
+        read_chunk(body, ColumnNames(column=options.get("column")), binary=options.get("binary", False))
 
 
 TOKENS = ["1", "2.5", "-", "e999", ",", ";", "\t", "\n", "\r", '"', " ", "#", "time", "2026-03-14", "[", "]", "9" * 400]
@@ -126,3 +131,43 @@ def test_any_bytes_give_samples_or_a_refusal(body, binary):
     with suppress(BadInputError):
         values = read_chunk(body, binary=binary).chunk.screened(EPOCH).samples.values
         assert not np.isinf(values).any()
+
+
+@pytest.mark.parametrize(
+    ("body", "columns"),
+    [
+        (b'{"times": [1, 2.5, 4], "sizes": [60, null, "70"], "clients": ["a", 7, "a"]}', {}),
+        (b'{"gaps": [1, 1.5, 1.5], "sizes": [60, null, 70], "clients": ["a", "7", "a"]}', {}),
+        (b"Time;Client;Bytes;port\n1;a;60;80\n2.5;7;;80\n4;a;70;443\n", {}),
+        (b"gap (s),size,client\n1,60,a\n1.5,-,7\n1.5,70,a\n", {}),
+        (b"src,len,at\na,60,1\n7,,2.5\na,70,4\n", {"time_column": "at", "column": "len", "client_column": "1"}),
+    ],
+)
+def test_arrivals_read_the_same_in_each_form(body, columns):
+    events = read_chunk(body, ColumnNames(**columns), arrivals=True).chunk.events
+    np.testing.assert_array_equal(events.seconds if events.timed else np.cumsum(events.seconds), [1, 2.5, 4])
+    np.testing.assert_array_equal(events.sizes, [60, np.nan, 70])
+    assert events.clients[0] == events.clients[2] != events.clients[1]
+
+
+@pytest.mark.parametrize(
+    "body", [b"[1, 2.5, 4]", b"1\n2.5\n4\n", b"time\n1\n2.5\n4\n", np.array([1, 2.5, 4]).tobytes()]
+)
+def test_unnamed_numbers_are_the_times_of_arrivals(body):
+    assert read_chunk(body, binary=True, arrivals=True).chunk.events.times.tolist() == [1, 2.5, 4]
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (b'{"values": [1, 2]}', '"times"'),
+        (b"[0.3, 0.1, 0.4, 0.1]", "like gaps"),
+        (b"0.3\n0.1\n0.4\n0.1\n", "gap_column="),
+        (b"bytes\n60\n70\n", "Say which column"),
+        (b"a,b\n1,60\n2,70\n", "Say which column.*a, b"),
+        (b"time,size,bytes\n1,60,60\n", "Choose among size, bytes"),
+    ],
+)
+def test_arrivals_that_could_be_misread_are_refused(body, cause):
+    with pytest.raises(BadInputError, match=cause):
+        read_chunk(body, arrivals=True)

@@ -13,7 +13,7 @@ from traffictwin.diagnostics import diagnose
 from traffictwin.models.base import BLOCK
 from traffictwin.models.registry import MODELS
 
-pytestmark = pytest.mark.parametrize("name", MODELS)
+pytestmark = pytest.mark.parametrize("name", [name for name, model in MODELS.items() if "arrivals" not in model.KINDS])
 
 
 @cache

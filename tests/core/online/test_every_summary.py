@@ -12,7 +12,7 @@ KINDS = [{"kind": "rate"}, {"kind": "rate", "reading": "counter"}, {"kind": "dur
 
 
 def parts(stream):
-    return {name: state.encode(part.save()) for name, part in stream._parts().items()}
+    return {name: state.encode(part.save()) for name, part in stream._parts().items() if part}
 
 
 @pytest.mark.parametrize("shape", SHAPES)

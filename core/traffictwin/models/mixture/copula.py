@@ -27,6 +27,8 @@ _PASSES = 4
 class Mixture(MixtureSystem):
     """A Gaussian or lognormal mixture, with the stream's autocorrelation."""
 
+    OF_ARRIVALS = "gaps"
+
     model: Literal["mixture"] = "mixture"
 
     @classmethod

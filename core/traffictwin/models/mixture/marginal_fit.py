@@ -61,7 +61,8 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
     smallest = round(smallest) if moments.whole else smallest
     # A wide component's far tail is no evidence of such traffic. A link has a top speed, so rates stay within
     # the range seen; a size or duration may set a new record, up to twice that range.
-    headroom = 0 if stream.settings.kind == "rate" else 1
+    sets_the_load = stream.settings.kind in ("rate", "arrivals")
+    headroom = 0 if sets_the_load else 1
     marginal = Marginal.parse(
         {
             "family": final.family.name,
@@ -74,7 +75,7 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
             "ceiling": moments.maximum + headroom * (moments.maximum - smallest),
         }
     )
-    if stream.settings.kind == "rate" and marginal.family == "lognormal":
+    if sets_the_load and marginal.family == "lognormal":
         marginal = _with_mean(marginal, moments.mean)
     return marginal, MarginalFit(
         log_likelihood=final.log_likelihood,

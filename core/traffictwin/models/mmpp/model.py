@@ -75,6 +75,7 @@ class Mmpp(Model):
     """A Markov-modulated Poisson process. It follows the autocorrelation over the lags matched, not beyond."""
 
     KINDS = ("rate",)
+    OF_ARRIVALS = "counts"
     OPTIONS = MmppOptions
     FEWEST_SAMPLES = 128
     EXAMPLE: ClassVar[dict[str, Any]] = {"transition": [[0.95, 0.05], [0.2, 0.8]], "rates": [4, 50]}

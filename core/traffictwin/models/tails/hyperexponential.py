@@ -38,6 +38,7 @@ class HyperexponentialFit(LikelihoodFit):
 class Hyperexponential(Phased):
     """A mixture of exponentials with the samples' own mean. Its CV² cannot be below 1."""
 
+    OF_ARRIVALS = "gaps"
     OPTIONS = HyperexponentialOptions
 
     model: Literal["hyperexponential"] = "hyperexponential"

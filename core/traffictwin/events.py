@@ -1,0 +1,160 @@
+"""A chunk of arrivals: as it was read, and once it is screened."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from traffictwin.arrays import Floats, Ints, Mask
+from traffictwin.chunk import (
+    LARGEST,
+    MOST_PROBLEMS,
+    SMALLEST,
+    as_floats,
+    as_seconds,
+    impossible_times,
+    place,
+    time_fault,
+    value_fault,
+)
+from traffictwin.errors import BadInputError
+
+NO_CLIENT = 0
+_LONGEST_GAP = 1e9
+_NANOSECONDS_UNTIL = 1e6  # seconds; a larger float no longer holds nanoseconds safely
+
+
+@dataclass(frozen=True)
+class Events:
+    """Screened arrivals in order."""
+
+    seconds: Floats
+    """Each one's time; or, if they are not `timed`, its gap from the one before."""
+    sizes: Floats
+    """NaN where there is none."""
+    clients: NDArray[np.uint32]
+    """Hashes of their names."""
+    timed: bool = True
+    dropped: int = 0
+    """Rejected rows."""
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    @property
+    def times(self) -> Floats | None:
+        return self.seconds if self.timed else None
+
+    def take(self, rows: Ints | Mask | slice) -> "Events":
+        return Events(self.seconds[rows], self.sizes[rows], self.clients[rows], self.timed)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Events"]) -> "Events":
+        return cls(
+            np.concatenate([part.seconds for part in parts]),
+            np.concatenate([part.sizes for part in parts]),
+            np.concatenate([part.clients for part in parts]),
+            parts[0].timed,
+            sum(part.dropped for part in parts),
+        )
+
+
+@dataclass(frozen=True)
+class ScreenedEvents:
+    samples: Events
+    problems: list[str]
+
+
+@dataclass(frozen=True)
+class EventChunk:
+    events: Events
+    """As they came."""
+    lines: Ints | None = None
+    unreadable: dict[int, str] = field(default_factory=dict)
+    """Why a reader could not read a row. It leaves the time as NaN, or the size as REJECTED."""
+
+    @classmethod
+    def of(
+        cls,
+        times: ArrayLike | None = None,
+        gaps: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+        clients: Iterable[Any] | None = None,
+    ) -> "EventChunk":
+        if times is not None and gaps is None:
+            seconds = as_seconds(times)
+        elif gaps is not None and times is None:
+            seconds = as_floats(gaps, "gaps")
+        else:
+            raise BadInputError("Arrivals come as times or as gaps: give one of the two.")
+        events = Events(
+            seconds,
+            np.full(len(seconds), np.nan) if sizes is None else as_floats(sizes, "sizes"),
+            np.full(len(seconds), NO_CLIENT, np.uint32) if clients is None else _hashes(clients),
+            timed=gaps is None,
+        )
+        for name, column in (("sizes", events.sizes), ("clients", events.clients)):
+            if len(column) != len(events):
+                raise BadInputError(f"There are {len(events)} arrivals but {len(column)} {name}. Give one for each.")
+        return cls(events)
+
+    @classmethod
+    def of_bare_numbers(cls, numbers: ArrayLike) -> "EventChunk":
+        """Numbers that came with no name are times, unless they go up and down as gaps do."""
+        chunk = cls.of(times=numbers)
+        chunk.refuse_gaps_as_times()
+        return chunk
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def refuse_gaps_as_times(self) -> None:
+        times = self.events.seconds[np.isfinite(self.events.seconds)].clip(0, LARGEST)
+        # Times, even a little out of order, cross their range about once. Gaps cross it again and again.
+        travelled = np.abs(np.diff(times)).sum()
+        if len(times) > 2 and times.max() < _NANOSECONDS_UNTIL and travelled >= 1.9 * np.ptp(times):
+            raise BadInputError(
+                "The numbers go up and down like gaps, but unnamed numbers are read as times. Name them: as "
+                '"gaps" or "times" in JSON and Python, or with gap_column= or time_column= for a table.'
+            )
+
+    def screened(self, now: float) -> ScreenedEvents:
+        """Reject what cannot be an arrival and sort the rest by time. Refuses a chunk with nothing left."""
+        events, seconds = self.events, self.events.seconds
+        if not len(events):
+            raise BadInputError("The chunk holds no arrivals.")
+        bad_times = impossible_times(seconds, now) if events.timed else ~((seconds >= 0) & (seconds <= _LONGEST_GAP))
+        bad = bad_times | (events.sizes < 0) | (events.sizes > LARGEST)
+        problems = [
+            f"{place(row, self.lines)}: {self._fault(row, bad_times)}"
+            for row in np.flatnonzero(bad)[:MOST_PROBLEMS].tolist()
+        ]
+        if bad.all():
+            raise BadInputError(f"No arrival in the chunk can be used: {'; '.join(problems)}.")
+        rows = np.flatnonzero(~bad)
+        kept = events.take(rows[np.argsort(seconds[rows], kind="stable")] if events.timed else rows)
+        sizes = np.where(kept.sizes < SMALLEST, 0.0, kept.sizes)
+        return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum())), problems)
+
+    def _fault(self, row: int, bad_times: Mask) -> str:
+        if row in self.unreadable:
+            return self.unreadable[row]
+        if not bad_times[row]:
+            return f"size: {value_fault(self.events.sizes[row])}"
+        seconds = self.events.seconds[row]
+        return time_fault(seconds) if self.events.timed else f"gap: {value_fault(seconds, _LONGEST_GAP)}"
+
+
+def elapsed(earlier: Floats | float, later: Floats) -> Floats:
+    """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
+    return np.where(later < _NANOSECONDS_UNTIL, np.round(later - earlier, 9), np.round(later - earlier, 6))
+
+
+def _hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:
+    if isinstance(clients, str | bytes) or not isinstance(clients, Iterable):
+        raise BadInputError("clients should be a list with a name or number for each arrival.")
+    names = ("" if client is None else str(client) for client in clients)
+    return np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.uint32)  # "" gives NO_CLIENT

@@ -1,0 +1,76 @@
+"""What the models of arrival times share: instants a renewal gap apart, carried to real time by a clock."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from itertools import chain, count
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints
+from traffictwin.models.arrivals.change import Clock
+from traffictwin.models.arrivals.gaps import GapLaw, first_wait
+from traffictwin.models.base import Model, Source
+from traffictwin.models.timing import BLOCK, accumulated
+from traffictwin.online.arrivals.summaries import Arrivals
+from traffictwin.stream import Stream
+
+_SIMULATED = 100_000
+
+
+class ArrivalProcess(Model):
+    """Its distribution, moments and autocovariance are those of its gaps: by default, in one long simulated trace."""
+
+    KINDS = ("arrivals",)
+
+    source: Source = Source(kind="arrivals")
+
+    @property
+    @abstractmethod
+    def event_rate(self) -> float: ...
+
+    @abstractmethod
+    def _offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]: ...
+
+    @property
+    def draws_times(self) -> bool:
+        return True
+
+    @property
+    def whole(self) -> bool:
+        return False
+
+    def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
+        return map(np.diff, self._offsets(random, 1.0, self.default_start))
+
+    def _simulated_gaps(self) -> Floats:
+        return np.diff(self.draw(min(self.samples or _SIMULATED, 10 * _SIMULATED) + 1, seed=0))
+
+    def survival(self, values: Floats) -> Floats:
+        gaps = np.sort(self._simulated_gaps())
+        return np.asarray(1 - np.searchsorted(gaps, values, "right") / len(gaps))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return np.asarray(np.quantile(self._simulated_gaps(), levels, method="inverted_cdf"))
+
+    def moment(self, order: int) -> float:
+        return float((self._simulated_gaps() ** order).mean())
+
+    def autocovariance(self, lags: Ints) -> Floats:
+        gaps = self._simulated_gaps()
+        spectrum = np.fft.rfft(gaps - gaps.mean(), 2 * len(gaps))
+        return np.asarray(np.fft.irfft(np.abs(spectrum) ** 2)[lags.clip(max=len(gaps))] / len(gaps))
+
+
+def instants(
+    gaps: GapLaw, clock: Clock, each: float, random: np.random.Generator, *, since: float = 0.0, block: int = BLOCK
+) -> Iterator[Floats]:
+    """Seconds from the start, in the stationary state from `since` on. An instant stands for `each` of X's arrivals."""
+    unit, first = each / gaps.moment(1), np.array([first_wait(gaps, random)])
+    due = clock.due(since)
+    for sums in accumulated(chain([first], (gaps.sample(random, block) for _ in count()))):
+        yield clock.seconds(due + unit * sums).clip(since)
+
+
+def arrivals_of(stream: Stream) -> Arrivals:
+    assert stream.arrivals is not None
+    return stream.arrivals

@@ -1,0 +1,163 @@
+"""`renewal`: independent gaps, with bulk arrivals and a rate that may change (Koide, section 2)."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from traffictwin.arrays import Floats
+from traffictwin.errors import BadInputError
+from traffictwin.models.arrivals import counting
+from traffictwin.models.arrivals.change import Change, Clock, steady
+from traffictwin.models.arrivals.change_fit import ChangeOptions, fit_change
+from traffictwin.models.arrivals.gaps import (
+    ExponentialGaps,
+    GapLaw,
+    HyperexponentialGaps,
+    MovingGaps,
+    ParetoGaps,
+    TableGaps,
+    WeibullGaps,
+    cv2,
+    require_mean,
+)
+from traffictwin.models.arrivals.process import ArrivalProcess, arrivals_of, instants
+from traffictwin.models.distribution import Probability, check_components, shares
+from traffictwin.models.tails.hyperexponential import Hyperexponential
+from traffictwin.models.tails.independent import Independent
+from traffictwin.models.tails.pareto import Pareto
+from traffictwin.models.tails.weibull import Weibull
+from traffictwin.models.timing import repeated
+from traffictwin.online.arrivals.profile import ARRIVALS
+from traffictwin.online.histogram import Histogram
+from traffictwin.stream import Stream
+from traffictwin.values import Figure, Value, figure
+
+_LARGEST_BULK = 4096
+_FITTED: dict[str, tuple[type[Independent], Any]] = {
+    "hyperexponential": (Hyperexponential, HyperexponentialGaps),
+    "weibull": (Weibull, WeibullGaps),
+    "pareto": (Pareto, ParetoGaps),
+}
+
+
+class RenewalOptions(ChangeOptions):
+    law: Literal["table", "exponential", "hyperexponential", "weibull", "pareto"] = "table"
+    """The distribution of the gaps; `table` is the one measured."""
+
+
+class RenewalParameters(Value):
+    gaps: MovingGaps
+    """Between the times at which something arrives. With `change`, only their shape matters."""
+    bulk: Annotated[tuple[Probability, ...], Field(min_length=1, max_length=_LARGEST_BULK)] = (1.0,)
+    """c_1, c_2, …: the chances that 1, 2, … arrivals share a time."""
+    change: Change | None = None
+
+    @model_validator(mode="after")
+    def _bulk_is_a_distribution(self) -> Self:
+        check_components(self.bulk, 0.0)
+        return self
+
+
+class RenewalFit(Value):
+    rate: float
+    """Arrivals a second."""
+    cv2: Figure
+    """Of the gaps."""
+    mean_bulk: float
+
+
+class RenewalProcess(ArrivalProcess):
+    """A model whose instants are independent gaps apart, so that its counts have a known distribution."""
+
+    @abstractmethod
+    def _ingredients(self) -> tuple[GapLaw, Floats, Change | None]:
+        """The gaps, the chance of each size of bulk, and the change."""
+
+    @property
+    def event_rate(self) -> float:
+        gaps, bulk, change = self._ingredients()
+        return change.mean_rate if change else _mean(bulk) / gaps.moment(1)
+
+    def _clock(self, start: float) -> Clock:
+        change = self._ingredients()[2]
+        return change.clock(start) if change else steady(self.event_rate)
+
+    def _offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]:
+        gaps, bulk, _ = self._ingredients()
+        for times in instants(gaps, self._clock(start), _mean(bulk) / scale, random):
+            yield from repeated(times, 1 + random.choice(len(bulk), len(times), p=bulk)) if len(bulk) > 1 else [times]
+
+    def count_distribution(self, seconds: float, *, start: float | None = None) -> counting.CountDistribution:
+        """Of the arrivals in so many seconds from `start`, which matters only where the rate changes (equation 45)."""
+        if not 0 < seconds <= 1e10:
+            raise BadInputError(f"seconds should be above 0 and at most 1e10, not {seconds!r}.")
+        gaps, bulk, _ = self._ingredients()
+        mean, each = max(self._clock(self.checked_start(start)).due(seconds), 0.0), _mean(bulk)
+        probabilities = counting.in_bulk(counting.instants(gaps, mean / each), bulk)
+        variance = float(probabilities @ (np.arange(len(probabilities)) - mean) ** 2)
+        return counting.CountDistribution(
+            seconds=seconds,
+            mean=mean,
+            variance=variance,
+            dispersion=variance / mean if mean > 1e-12 else None,
+            limiting_dispersion=figure(_limiting_dispersion(gaps, bulk)),
+            probabilities=probabilities.tolist(),
+        )
+
+
+class Renewal(RenewalProcess):
+    """Independent gaps. It has the stream's gaps and its slow changes, but not the bursts between the two."""
+
+    OPTIONS = RenewalOptions
+    EXAMPLE: ClassVar[dict[str, Any]] = {"gaps": {"law": "weibull", "shape": 0.7, "scale": 0.1}, "bulk": [0.8, 0.2]}
+
+    model: Literal["renewal"] = "renewal"
+    parameters: RenewalParameters
+    fit: RenewalFit | None = None
+
+    @classmethod
+    def from_stream(cls, stream: Stream, options: RenewalOptions) -> Self:
+        arrivals = arrivals_of(stream)
+        gaps, bulk = _fit_gaps(stream, options.law), _fit_bulk(arrivals.bulks)
+        require_mean(gaps)
+        measured = TableGaps.of(stream.histogram, zeros=False)
+        change = fit_change(arrivals.profile, ARRIVALS, options.change, _limiting_dispersion(measured, bulk))
+        fit = RenewalFit(rate=1 / stream.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
+        if change and isinstance(gaps, TableGaps):
+            gaps = gaps.narrowed(change.unevenness)
+        return cls(parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}), fit=fit)
+
+    def _ingredients(self) -> tuple[GapLaw, Floats, Change | None]:
+        return self.parameters.gaps, shares(self.parameters.bulk), self.parameters.change
+
+
+def _mean(bulk: Floats) -> float:
+    return float(bulk @ np.arange(1, len(bulk) + 1))
+
+
+def _limiting_dispersion(gaps: GapLaw, bulk: Floats) -> float:
+    """Equation 39, and the variance of the bulks."""
+    return float(_mean(bulk) * (cv2(gaps) - 1) + bulk @ np.arange(1, len(bulk) + 1) ** 2 / _mean(bulk))
+
+
+def _fit_gaps(stream: Stream, law: str) -> GapLaw:
+    measured = TableGaps.of(stream.histogram, zeros=False)
+    if law in ("table", "exponential"):
+        return measured if law == "table" else ExponentialGaps(rate=1 / measured.moment(1))
+    model, form = _FITTED[law]
+    fitted = model.from_stream(stream, model.OPTIONS())
+    gaps: GapLaw = form.parse(fitted.parameters.model_dump(exclude={"zero_mass", "decimals"}))
+    return gaps
+
+
+def _fit_bulk(bulks: Histogram) -> Floats:
+    """A bin's weight is shared between the whole numbers on either side of its mean."""
+    if not len(bulks.counts):
+        return np.ones(1)
+    sizes = bulks.means.round(9).clip(1, _LARGEST_BULK) - 1
+    lower, upper, part = np.floor(sizes).astype(int), np.ceil(sizes).astype(int), sizes % 1
+    weights = np.bincount(np.append(lower, upper), np.append(bulks.counts * (1 - part), bulks.counts * part))
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,1 @@
+"""What an arrival stream learns beside its gaps."""

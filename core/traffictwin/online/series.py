@@ -1,0 +1,105 @@
+"""All the summaries of one series of numbers: rates, sizes, durations, or the gaps or counts of arrivals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from traffictwin.arrays import Floats, Ints
+from traffictwin.online.autocovariance import LEVELS, Autocovariance
+from traffictwin.online.candidates import Candidates
+from traffictwin.online.forgetting import LEAST_WEIGHT
+from traffictwin.online.histogram import MOST_BINS, Histogram
+from traffictwin.online.moments import Moments
+from traffictwin.online.segment import Cells
+from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Settings
+from traffictwin.state import Part, Saved
+
+
+@dataclass(frozen=True)
+class Room:
+    """How large a series' summaries may grow. An arrival stream has two series, and more, in the same 256 KiB."""
+
+    bins: int = MOST_BINS
+    levels: int = LEVELS
+    mixtures: bool = True
+
+
+class Series:
+    def __init__(self, settings: Settings, room: Room) -> None:
+        self.settings = settings
+        self.moments = Moments()
+        self.histogram = Histogram(room.bins)
+        self.autocovariance = Autocovariance(room.levels)
+        # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
+        self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(room.levels)
+        families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
+        most = MOST_COMPONENTS if settings.components == "auto" else settings.components
+        self.candidates: dict[str, Candidates] = {
+            family: Candidates(family, most, settings.step_exponent) for family in families if room.mixtures
+        }
+        if settings.kind != "rate":
+            self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, settings.step_exponent)
+        self._slots = 0
+        self._next_step = settings.segment
+
+    @property
+    def decimals(self) -> int | None:
+        """The decimal places that the samples are rounded to, where that is known; 0 for whole numbers."""
+        return 0 if self.moments.whole else self.histogram.decimals()
+
+    def _learn(self, values: Floats, slots: Ints) -> None:
+        self.autocovariance.update(values, slots)
+        if self.log_autocovariance is not None:
+            self.log_autocovariance.update(np.log(values[values > 0]), slots[values > 0])
+        while len(values):
+            segment, values = np.split(values, [self._next_step - self.moments.count])
+            self.moments.update(segment)
+            self.histogram.update(segment)
+            if self.moments.count == self._next_step:
+                self._step()
+
+    def _step(self) -> None:
+        # A step sees all samples so far, so it has something new to say only once they have grown by a fair share.
+        self._next_step += max(self.settings.segment, int(self.moments.weight) // 8)
+        if self.moments.maximum > 0 and self.candidates:
+            cells = Cells(self.histogram, self.decimals)
+            for candidates in self.candidates.values():
+                candidates.update(cells, self.moments.count)
+
+    def _fade(self, factor: float) -> float:
+        """Returns the factor that was applied, which leaves enough weight to fit a model."""
+        factor = max(factor, LEAST_WEIGHT / max(self.moments.weight, LEAST_WEIGHT))
+        if factor < 1:
+            histogram = self.histogram
+            histogram.fade(factor)
+            least = 0.0 if histogram.zeros or not len(histogram.counts) else float(histogram.lows[0])
+            most = float(np.nextafter(histogram.highs[-1], 0)) if len(histogram.counts) else 0.0
+            self.moments.fade(factor, *((np.ceil(least), np.floor(most)) if self.moments.whole else (least, most)))
+            for correlator in filter(None, (self.autocovariance, self.log_autocovariance)):
+                correlator.fade(factor)
+        return factor
+
+    def _parts(self) -> dict[str, Part | None]:
+        return {
+            "moments": self.moments,
+            "histogram": self.histogram,
+            "autocovariance": self.autocovariance,
+            "log_autocovariance": self.log_autocovariance,
+            **self.candidates,
+        }
+
+    def save(self) -> dict[str, Any]:
+        parts = {name: part.save() for name, part in self._parts().items() if part is not None}
+        return {"slots": self._slots, "next_step": self._next_step, **parts}
+
+    def restore(self, saved: Saved) -> None:
+        self._slots, self._next_step = saved.count("slots"), saved.count("next_step")
+        for name, part in self._parts().items():
+            if part is not None:
+                part.restore(saved.part(name))
+        count, correlators = self.moments.count, filter(None, (self.autocovariance, self.log_autocovariance))
+        saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
+        saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")
+        saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
+        saved.require(all(c.next_slot <= self._slots for c in correlators), "has positions that disagree")
