@@ -1,0 +1,1 @@
+"""Cycles in the traffic: how they are found, written down and laid over a trace."""

@@ -1,0 +1,1 @@
+"""A conditional cascade, which matches the distribution of traffic at every time scale."""

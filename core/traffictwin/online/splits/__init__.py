@@ -1,0 +1,1 @@
+"""How traffic divides between the halves of a block, at every time scale."""
