@@ -74,3 +74,11 @@ def sessions(count, rate, continuation, mean_gap, seed=0):
             rows.append((time, client))
     times, clients = np.array(sorted(rows)).T
     return times, clients.astype(int)
+
+
+def fractional_noise(n, hurst, seed=0):
+    """Fractional Gaussian noise of unit variance, by circulant embedding."""
+    k, random = np.arange(n + 1.0), np.random.default_rng(seed)
+    covariances = (np.abs(k + 1) ** (2 * hurst) - 2 * k ** (2 * hurst) + np.abs(k - 1) ** (2 * hurst)) / 2
+    powers = np.fft.fft(np.r_[covariances, covariances[-2:0:-1]]).real.clip(0)
+    return np.fft.fft(np.sqrt(powers / (2 * n)) * (random.normal(size=2 * n) + 1j * random.normal(size=2 * n))).real[:n]

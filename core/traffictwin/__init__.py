@@ -3,9 +3,10 @@
 What is exported here is the library's whole public interface. The modules beneath it may change.
 """
 
+from traffictwin.capacity import link_loss, required_capacity
 from traffictwin.comparison import compare
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
-from traffictwin.fitting import fit, load_model
+from traffictwin.fitting import fit, load_model, rank
 from traffictwin.models.mmpp.model import superpose
 from traffictwin.online.em import RecursiveEM
 from traffictwin.queueing import mg1
@@ -20,7 +21,10 @@ __all__ = [
     "TrafficTwinError",
     "compare",
     "fit",
+    "link_loss",
     "load_model",
     "mg1",
+    "rank",
+    "required_capacity",
     "superpose",
 ]

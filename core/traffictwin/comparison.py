@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from traffictwin.errors import TooFewSamplesError
-from traffictwin.fitting import Outcomes, attempt_all
+from traffictwin.fitting import attempt_all
 from traffictwin.models.base import Model
+from traffictwin.ranking import Outcomes
 from traffictwin.stream import Stream
 from traffictwin.values import Figure, Value, figure
 
@@ -53,8 +54,8 @@ def compare_outcomes(stream: Stream, outcomes: Outcomes) -> Comparison:
 
 def _measured(stream: Stream) -> Figures:
     moments = stream.moments
-    if moments.weight < Model.FEWEST_SAMPLES:
-        raise TooFewSamplesError(int(moments.weight), Model.FEWEST_SAMPLES)
+    if stream.samples < Model.FEWEST_SAMPLES:
+        raise TooFewSamplesError(stream.samples, Model.FEWEST_SAMPLES)
     third = moments.third_central + 3 * moments.mean * moments.variance + moments.mean**3
     quantiles = stream.histogram.quantiles(np.array(list(_LEVELS.values())))
     unreached = {name: None for name, level in _LEVELS.items() if moments.weight * (1 - level) < 0.999}

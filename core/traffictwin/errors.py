@@ -32,7 +32,7 @@ def explain(errors: Iterable[Mapping[str, Any]]) -> str:
     """The first few of pydantic's validation errors as one line."""
     causes = []
     for error in list(errors)[:5]:
-        place = ".".join(str(part)[:40] for part in error["loc"])
+        place = ".".join(str(part)[:40] for part in error["loc"] if "[" not in str(part))  # without a union's branches
         cause = "not a known name" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
         causes.append(f"{place}: {cause[:300]}" if place else cause[:300])
     return "; ".join(causes) + "."

@@ -24,7 +24,8 @@ from traffictwin.errors import BadInputError
 
 NO_CLIENT = 0
 _LONGEST_GAP = 1e9
-_NANOSECONDS_UNTIL = 1e6  # seconds; a larger float no longer holds nanoseconds safely
+_CLOCK_TOLERANCE = 60
+NANOSECONDS_UNTIL = 1e6  # seconds; a larger float no longer holds nanoseconds safely
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Events:
 class ScreenedEvents:
     samples: Events
     problems: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class EventChunk:
     lines: Ints | None = None
     unreadable: dict[int, str] = field(default_factory=dict)
     """Why a reader could not read a row. It leaves the time as NaN, or the size as REJECTED."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -113,12 +116,15 @@ class EventChunk:
 
     def refuse_gaps_as_times(self) -> None:
         times = self.events.seconds[np.isfinite(self.events.seconds)].clip(0, LARGEST)
+        if len(times) < 3:
+            return
         # Times, even a little out of order, cross their range about once. Gaps cross it again and again.
-        travelled = np.abs(np.diff(times)).sum()
-        if len(times) > 2 and times.max() < _NANOSECONDS_UNTIL and travelled >= 1.9 * np.ptp(times):
+        lower, upper = np.quantile(times, [0.25, 0.75])
+        like_epochs = lower > max(0.9 * upper, NANOSECONDS_UNTIL)
+        if not like_epochs and np.abs(np.diff(times)).sum() >= 1.9 * np.ptp(times):
             raise BadInputError(
-                "The numbers go up and down like gaps, but unnamed numbers are read as times. Name them: as "
-                '"gaps" or "times" in JSON and Python, or with gap_column= or time_column= for a table.'
+                'The numbers would be read as times, but go up and down like gaps. Say which they are: as "gaps" or '
+                '"times" in JSON and Python, or with gap_column= or time_column= for a table.'
             )
 
     def screened(self, now: float) -> ScreenedEvents:
@@ -137,7 +143,10 @@ class EventChunk:
         rows = np.flatnonzero(~bad)
         kept = events.take(rows[np.argsort(seconds[rows], kind="stable")] if events.timed else rows)
         sizes = np.where(kept.sizes < SMALLEST, 0.0, kept.sizes)
-        return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum())), problems)
+        warnings = list(self.warnings)
+        if kept.timed and (ahead := kept.seconds[-1] - now) > _CLOCK_TOLERANCE:
+            warnings.append(f"The newest time is {ahead:.0f} s ahead of the clock, and makes earlier arrivals late.")
+        return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum())), problems, warnings)
 
     def _fault(self, row: int, bad_times: Mask) -> str:
         if row in self.unreadable:
@@ -150,7 +159,7 @@ class EventChunk:
 
 def elapsed(earlier: Floats | float, later: Floats) -> Floats:
     """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
-    return np.where(later < _NANOSECONDS_UNTIL, np.round(later - earlier, 9), np.round(later - earlier, 6))
+    return np.where(later < NANOSECONDS_UNTIL, np.round(later - earlier, 9), np.round(later - earlier, 6))
 
 
 def _hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:

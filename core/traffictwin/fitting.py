@@ -4,32 +4,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
-from traffictwin.fidelity import Scores, score
 from traffictwin.models.base import Model, Source, modelled_series
 from traffictwin.models.registry import MODELS
 from traffictwin.models.table import Table
+from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
 BEST = "best"
 _SHORTEST_MEAN_GAP = 1e-11
-_TIE = 0.005  # totals this close differ by noise, so the registry's order decides
-
-
-class Ranked(Value):
-    model: str
-    scores: Scores | None = None
-    unavailable: str | None = None
-    """Why the model cannot be fitted to this stream, if it cannot."""
-
-
-class Ranking(Value):
-    """Every model that applies to the stream's kind, the best first."""
-
-    samples: int
-    best: str | None
-    """Null while no model can be fitted."""
-    models: list[Ranked]
 
 
 def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
@@ -38,7 +21,7 @@ def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
     stream = stream.settled()
     if model == BEST:
         outcomes = attempt_all(stream)
-        return best_of(outcomes, rank(stream, outcomes))
+        return best_of(outcomes, rank_outcomes(stream, outcomes))
     kind, model_class = stream.settings.kind, MODELS[model]
     if model not in applicable(stream):
         stream_of_kind = "an arrival stream" if kind == "arrivals" else f"a {kind} stream"
@@ -89,10 +72,6 @@ def applicable(stream: Stream) -> list[str]:
     return [name for name, model in MODELS.items() if kind in model.KINDS or (kind == "arrivals" and model.OF_ARRIVALS)]
 
 
-Refusal = TooFewSamplesError | ConflictError
-Outcomes = Mapping[str, Model | Refusal]
-
-
 def attempt(stream: Stream, model: str) -> Model | Refusal:
     try:
         return fit(stream, model)
@@ -104,24 +83,10 @@ def attempt_all(stream: Stream) -> Outcomes:
     return {name: attempt(stream, name) for name in applicable(stream)}
 
 
-def rank(stream: Stream, outcomes: Outcomes) -> Ranking:
-    rows = [
-        Ranked(model=name, scores=score(outcome, stream))
-        if isinstance(outcome, Model)
-        else Ranked(model=name, unavailable=str(outcome))
-        for name, outcome in outcomes.items()
-    ]
-    totals = {row.model: row.scores.total for row in rows if row.scores}
-    best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
-    rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
-    return Ranking(samples=stream.samples, best=best, models=rows)
-
-
-def best_of(outcomes: Outcomes, ranking: Ranking) -> Model:
-    outcome = outcomes[ranking.models[0].model]
-    if not isinstance(outcome, Model):
-        raise outcome
-    return outcome
+def rank(stream: Stream) -> Ranking:
+    """Every model that applies to the stream, with its scores, the best first."""
+    stream = stream.settled()
+    return rank_outcomes(stream, attempt_all(stream))
 
 
 def _either(names: Iterable[str]) -> str:

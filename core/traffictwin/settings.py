@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from traffictwin.values import Between, Value
 
@@ -40,6 +40,8 @@ class Settings(Value):
     """The fewest new samples between two steps of the recursive EM."""
     step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
     """Step k of the recursive EM has size k ** -step_exponent."""
+    period: Literal["auto", "none"] | Interval = "auto"
+    """Seconds in a cycle, which is kept if the samples show it. `auto` looks for cycles; `none` keeps none."""
     half_life: Interval | None = None
     """Seconds after which a sample counts for half. If unset, nothing is forgotten."""
     reorder_window: Annotated[float, Between(0, 1e9)] = _REORDER_WINDOW
@@ -49,12 +51,22 @@ class Settings(Value):
     labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
     """Names and values to find the stream by."""
 
+    @field_validator("period", mode="wrap")
+    @classmethod
+    def _period_has_one_complaint(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(f"should be 'auto', 'none' or seconds from {SHORTEST_INTERVAL:g} to 1e10") from None
+
     @model_validator(mode="after")
     def _suit_the_kind(self) -> Self:
         if self.kind != "rate" and self.reading != "amount":
             raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
         if self.kind != "arrivals" and (self.idle or self.reorder_window != _REORDER_WINDOW):
             raise ValueError(f"idle and reorder_window apply to arrivals, not to kind={self.kind}")
+        if self.kind in ("size", "duration") and not isinstance(self.period, str):
+            raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
         return self
 
     def revised(self, changes: dict[str, Any]) -> "Settings":

@@ -18,13 +18,14 @@ from traffictwin.online.arrivals import order
 from traffictwin.online.arrivals.binning import Binning
 from traffictwin.online.arrivals.summaries import Arrivals
 from traffictwin.online.counter import Counter
-from traffictwin.online.forgetting import Forgetting
+from traffictwin.online.forgetting import LEAST_WEIGHT, Forgetting
 from traffictwin.online.series import Room, Series
 from traffictwin.settings import Settings, effective_interval
 from traffictwin.summary import Summary, measured_figures
 
 _GAPS_ROOM = Room(bins=768, levels=8)
-_COUNTS_ROOM = Room(bins=256, mixtures=False)
+_COUNTS_ROOM = Room(bins=256, split_bytes=44 * 1024, mixtures=False)
+_SHORTEST_HALF_LIFE = LEAST_WEIGHT * 0.7  # slots; the one that leaves that weight
 
 
 class Stream(Series):
@@ -76,11 +77,14 @@ class Stream(Series):
         else:
             raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
         screened, newest = chunk.screened(time.time()), self.newest
-        self.fold(screened.samples)
-        return receipt(screened, newest, None if self.arrivals else self.settled().timeline.interval, self.settings)
+        late = self.fold(screened.samples)
+        interval = None if self.arrivals else self.settled().timeline.interval
+        return receipt(screened, newest, interval, self.settings, late)
 
-    def fold(self, samples: Samples | Events) -> None:
+    def fold(self, samples: Samples | Events) -> int:
+        """Returns how many were late."""
         self._rejected += samples.dropped
+        late_before = self._late
         if isinstance(samples, Events):
             self._take_arrivals(samples)
         elif self.settings.kind == "rate":
@@ -88,6 +92,11 @@ class Stream(Series):
                 self._take(ready, steps)
         else:
             self._take(samples, np.ones(len(samples), np.int64))
+        return self._late - late_before
+
+    @property
+    def _late(self) -> int:
+        return (self.arrivals.order if self.arrivals else self.timeline).late
 
     def _take(self, samples: Samples, steps: Ints) -> None:
         values = samples.values
@@ -105,9 +114,10 @@ class Stream(Series):
             self.start = float(samples.times[usable.argmax()])
         if accepted < len(values):
             values, slots = values[usable], slots[usable]
-        if self.forgetting is None:
+        if self.forgetting is None or self.settings.half_life is None:
             self._learn(values, slots)
             return
+        self._set_half_life(max(self.settings.half_life / (self.timeline.interval or 1.0), _SHORTEST_HALF_LIFE))
         by_slot = samples.times is None or self.settings.kind == "rate"
         times = slots.astype(float) * (self.timeline.interval or 1.0) if by_slot else np.asarray(samples.times)[usable]
         for piece, factor in self.forgetting.pieces(times):
@@ -142,7 +152,8 @@ class Stream(Series):
 
     def _new_counts(self, arrivals: Arrivals) -> "Stream":
         counts = Stream.__new__(Stream)
-        counts._begin(Settings(interval=arrivals.binning.interval, half_life=self.settings.half_life), _COUNTS_ROOM)
+        shared = self.settings.model_dump(include={"half_life", "period"})
+        counts._begin(Settings(interval=arrivals.binning.interval, **shared), _COUNTS_ROOM)
         return counts
 
     @property
@@ -162,13 +173,18 @@ class Stream(Series):
         return stream
 
     @property
+    def load(self) -> "Stream":
+        """What loads a link in each interval: the counts of an arrival stream, or else the stream itself."""
+        return self.counts or self
+
+    @property
     def newest(self) -> float | None:
         return self.arrivals.order.newest if self.arrivals else self.timeline.newest
 
     @property
     def interval(self) -> float | None:
         stream = self.settled()
-        return effective_interval(self.settings.kind, (stream.counts or stream).timeline.interval)
+        return effective_interval(self.settings.kind, stream.load.timeline.interval)
 
     @property
     def samples(self) -> int:
@@ -182,11 +198,11 @@ class Stream(Series):
             interval=stream.interval,
             count=(stream.arrivals or stream.moments).count,
             missing=stream._missing,
-            late=(stream.arrivals.order if stream.arrivals else stream.timeline).late,
+            late=stream._late,
             rejected=stream._rejected + stream.timeline.crowded,
             start=stream.start,
             settings=stream.settings,
-            **measured_figures(stream, stream.counts or stream),
+            **measured_figures(stream, stream.load),
         )
 
     def reconfigured(self, changes: dict[str, Any]) -> "Stream":
@@ -242,9 +258,13 @@ class Stream(Series):
 
 
 def receipt(
-    screened: Screened | ScreenedEvents, newest: float | None, interval: float | None, settings: Settings
+    screened: Screened | ScreenedEvents,
+    newest: float | None,
+    interval: float | None,
+    settings: Settings,
+    late: int | None,
 ) -> Receipt:
     """The outcome of a chunk, from the stream's newest time before it and its interval after."""
     if isinstance(screened, ScreenedEvents):
-        return order.receipt(screened, newest, settings.reorder_window)
+        return order.receipt(screened, newest, settings.reorder_window, late)
     return timeline.receipt(screened, newest, interval, settings.kind == "rate")

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from traffictwin.online.drift import ALARM, drift_score
 from traffictwin.online.hurst import hurst_exponent
 from traffictwin.online.series import Series
 from traffictwin.settings import Kind, Settings
@@ -15,7 +16,7 @@ _QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95
 class Summary(Value):
     """A stream's measured figures. Those that need samples are null until there are some.
 
-    For arrivals, `count` is events, `hurst` is of their counts, and the mean to the quantiles describe their gaps.
+    For arrivals, `count` is events, `hurst` and `drift` are of their counts, and the rest describe their gaps.
     """
 
     kind: Kind
@@ -33,6 +34,10 @@ class Summary(Value):
     """The largest relative error of a quantile."""
     hurst: float | None = None
     """The Hurst exponent: 0.5 without memory, towards 1 with long-range dependence. Needs 128 samples that vary."""
+    drift: float | None = None
+    """How far recent traffic is from the mean, in the stream's own standard deviations. Needs 256 samples."""
+    drifting: bool = False
+    """Whether that is 4 or more."""
     missing: int
     late: int
     rejected: int
@@ -55,4 +60,6 @@ def measured_figures(samples: Series, load: Series) -> dict[str, Any]:
         "quantiles": dict(zip(_QUANTILES, quantiles.clip(moments.minimum, moments.maximum), strict=True)),
         "quantile_error": samples.histogram.relative_error,
         "hurst": hurst_exponent(load.autocovariance.by_scale()),
+        "drift": (drift := drift_score(load)),
+        "drifting": (drift or 0) >= ALARM,
     }

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler, ValidationError
 from pydantic_core import CoreSchema, core_schema
 
 from traffictwin.errors import BadInputError, explain
@@ -27,6 +27,17 @@ class Value(BaseModel):
             return cls.model_validate(fields)
         except ValidationError as error:
             raise BadInputError(explain(error.errors())) from None
+
+
+def needs(field: str, choices: str) -> BeforeValidator:
+    """Annotates a union whose members this field tells apart. Pydantic's own error does not name the choices."""
+
+    def check(given: Any) -> Any:
+        if isinstance(given, dict) and field not in given:
+            raise ValueError(f'needs a "{field}": {choices}')
+        return given
+
+    return BeforeValidator(check)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,12 @@ import orjson
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin import fitting
+from traffictwin.capacity import Link, Target, link_loss, require_load, required_capacity
 from traffictwin.comparison import compare, compare_outcomes
 from traffictwin.diagnostics import diagnose
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.models.base import Model
+from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 from traffictwin_service.schemas import StreamSummary
@@ -35,10 +37,7 @@ class Answers:
         return await self._latest(name, "summary", compute, max_age)
 
     async def ranking(self, name: str, max_age: float) -> bytes:
-        async def compute(opened: _Opened) -> Value:
-            return await run_in_threadpool(fitting.rank, opened.stream, await self._outcomes(opened))
-
-        return await self._latest(name, "ranking", compute, max_age)
+        return await self._latest(name, "ranking", self._rank, max_age)
 
     async def model(self, name: str, model: str, options: Mapping[str, str], max_age: float) -> bytes:
         chosen = fitting.parse_options(model, options)
@@ -68,6 +67,24 @@ class Answers:
 
         return await self._latest(name, f"comparison {_question(model or 'all', chosen)}", compute, max_age)
 
+    async def sizing(
+        self, name: str, model: str, options: Mapping[str, str], asked: Target | Link, max_age: float
+    ) -> bytes:
+        """The capacity that a target needs, or the loss on a link."""
+        chosen, answer = (
+            fitting.parse_options(model, options),
+            link_loss if isinstance(asked, Link) else required_capacity,
+        )
+
+        async def compute(opened: _Opened) -> Value:
+            require_load(opened.stream)
+            fitted = await self._cached_fit(opened, model, chosen)
+            return await run_in_threadpool(lambda: answer(opened.stream, model=fitted, **dict(asked)))
+
+        return await self._latest(
+            name, f"sizing {asked.model_dump_json()} {_question(model, chosen)}", compute, max_age
+        )
+
     async def state(self, name: str) -> bytes:
         stored = await self._store.load(name)
         return await run_in_threadpool(lambda: stored.open().to_bytes())
@@ -85,8 +102,15 @@ class Answers:
     async def _fit(self, opened: _Opened, model: str, options: Value) -> Model:
         if model != fitting.BEST:
             return await run_in_threadpool(fitting.fit, opened.stream, model, **dict(options))
-        outcomes = await self._outcomes(opened)
-        return fitting.best_of(outcomes, await run_in_threadpool(fitting.rank, opened.stream, outcomes))
+
+        async def compute() -> tuple[Stored, bytes]:
+            return opened.stored, (await self._rank(opened)).model_dump_json().encode()
+
+        ranking = Ranking.model_validate_json(await self._cache.exactly(opened.stored, "ranking", compute))
+        return best_of(await self._outcomes(opened), ranking)
+
+    async def _rank(self, opened: _Opened) -> Ranking:
+        return await run_in_threadpool(rank_outcomes, opened.stream, await self._outcomes(opened))
 
     async def _cached_fit(self, opened: _Opened, model: str, options: Value) -> Model:
         """`_fit` through the cache, for answers that build on a model."""
@@ -97,8 +121,8 @@ class Answers:
         document = await self._cache.exactly(opened.stored, _question(model, options), compute)
         return fitting.load_model(orjson.loads(document))
 
-    async def _outcomes(self, opened: _Opened) -> fitting.Outcomes:
-        outcomes: dict[str, Model | fitting.Refusal] = {}
+    async def _outcomes(self, opened: _Opened) -> Outcomes:
+        outcomes: dict[str, Model | Refusal] = {}
         for model in fitting.applicable(opened.stream):
             try:
                 outcomes[model] = await self._cached_fit(opened, model, fitting.parse_options(model, {}))

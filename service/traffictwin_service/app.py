@@ -5,13 +5,14 @@ from contextlib import asynccontextmanager
 
 import numpy as np
 from fastapi import FastAPI
+from threadpoolctl import threadpool_limits
 
-from traffictwin import Stream, fit
+from traffictwin import Stream, fit, link_loss
 from traffictwin_service import RELEASE, openapi, problems
 from traffictwin_service.answers import Answers
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
-from traffictwin_service.routes import arrivals, health, models, samples, sizes, state, streams, synthetic
+from traffictwin_service.routes import arrivals, capacity, health, models, samples, sizes, state, streams, synthetic
 from traffictwin_service.routes.common import Service
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
@@ -36,7 +37,7 @@ def create_app() -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (samples, streams, models, synthetic, sizes, arrivals, state, health):
+    for routes in (samples, streams, models, synthetic, capacity, sizes, arrivals, state, health):
         app.include_router(routes.router)
     problems.install(app)
     openapi.complete(app)
@@ -48,6 +49,7 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     config = Config()
     if config.redis_url is None:
         raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
+    threadpool_limits(1)  # requests already run side by side
     warm_up()
     async with connect(config.redis_url) as redis:
         store = StreamStore(redis)
@@ -58,8 +60,9 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
 def warm_up() -> None:
     """Compile the numerical loops, or load them from disk, so that no request waits for that."""
     stream = Stream(reading="counter", components=1)
-    stream.update(np.arange(200.0) ** 2)
+    stream.update(np.cumsum(1.0 + np.arange(400) % 4))
     fit(stream, "mixture").draw(1)
+    link_loss(stream, 3.0, model=fit(stream, "multiscale"))
     fit(stream, "mmpp", states=1, starts=1).draw(1)
     arrivals = Stream(kind="arrivals", components=1, segment=1000)
     arrivals.update(np.arange(8.0))

@@ -29,7 +29,7 @@ from traffictwin.stream import Stream, receipt
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.schemas import ChunkReply
 from traffictwin_service.store import pending
-from traffictwin_service.store.streams import Once, Stored, StreamStore, Written
+from traffictwin_service.store.streams import Once, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
 _FULL_TAIL = 16 * 1024  # bytes
@@ -92,7 +92,7 @@ class Ingestion:
             if suits and (written := await self._write(name, text, chunk.screened.samples, chunk.once)):
                 _refuse_reused_key(chunk.once, written.fingerprint)
                 return ChunkReply(
-                    **dict(receipt(chunk.screened, written.newest_before, written.interval, settings)),
+                    **dict(receipt(chunk.screened, written.newest_before, written.interval, settings, written.late)),
                     **dict(chunk.reading.columns),
                     repeated=written.repeated,
                     format=chunk.reading.format,
@@ -141,11 +141,12 @@ class Ingestion:
                 stored = await self._store.load(name)
             except UnknownStreamError:
                 return None
-            stream = await run_in_threadpool(_opened_with, stored, samples)
+            stream = await run_in_threadpool(stored.open)
             if stream.settings != _parse_settings(settings):
                 return None
+            late = await run_in_threadpool(stream.fold, samples)
             if written := await self._store.commit(stored, stream, changed=True, once=once):
-                return written
+                return written if written.repeated else replace(written, late=late)
         written = await self._store.append(name, settings, samples, once)
         if written is None:
             return None
@@ -180,9 +181,3 @@ def _has(text: bytes, changes: dict[str, Any]) -> bool:
 def _refuse_reused_key(once: Once, first_fingerprint: str | None) -> None:
     if first_fingerprint not in (None, once.fingerprint):
         raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")
-
-
-def _opened_with(stored: Stored, samples: Samples | Events) -> Stream:
-    stream = stored.open()
-    stream.fold(samples)
-    return stream

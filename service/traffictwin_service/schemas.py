@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from traffictwin.capacity import Link, Target
 from traffictwin.chunk import Receipt
 from traffictwin.errors import BadInputError
 from traffictwin.formats.columns import ColumnNames
@@ -127,6 +128,14 @@ class QueueQuery(FitQuery, Load):
     model_config = ConfigDict(extra="allow")
 
     model: str = "hyperexponential"
+
+
+class CapacityQuery(ModelQuery, Target):
+    model_config = ConfigDict(extra="allow")
+
+
+class LossQuery(ModelQuery, Link):
+    model_config = ConfigDict(extra="allow")
 
 
 class ClassesQuery(FitQuery):

@@ -8,7 +8,7 @@ from traffictwin.diagnostics import diagnose
 
 
 def test_best_is_the_model_that_keeps_the_distribution_and_the_bursts():
-    assert fit(stream_of(bursty() * np.repeat([1, 30] * 30, 100))).model == "mixture"
+    assert fit(stream_of(bursty() * np.repeat([1, 30] * 30, 100))).model == "multiscale"
 
 
 def test_best_says_how_many_samples_it_needs():

@@ -65,7 +65,7 @@ def test_duration_start_and_the_picked_seed(service, link):
     reply = service.ask(link, "/synthetic", duration=3600, start="2026-03-15T10:00:00Z")
     trace = reply.json()
     assert (len(trace["values"]), trace["start"], trace["unit"]) == (60, EPOCH + 86_400, "bytes")
-    assert service.get(link, "/synthetic", n=60, seed=reply.headers["traffictwin-seed"])["values"] == trace["values"]
+    assert service.get(link, "/synthetic", n=60, start=trace["start"], seed=reply.headers["traffictwin-seed"]) == trace
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -174,3 +174,13 @@ def test_a_superposition_is_a_document_to_draw_from(service):
     assert both["parameters"]["rates"] == [8, 54, 54, 100]
     assert len(service.http.post("/v1/synthetic?n=7", json=both).json()["values"]) == 7
     assert service.http.post("/v1/superposition", json={"models": 3}).status_code == 422
+
+
+@pytest.mark.parametrize("model", ["mixture", "multiscale"])
+def test_start_puts_a_trace_at_the_right_time_of_day(service, model):
+    times = EPOCH + 600 * np.arange(1500)
+    name = service.create()
+    service.send(name, np.random.default_rng(0).poisson(200 - 150 * np.cos(2 * np.pi * times / 86_400)), times)
+    for start, level in (("2027-01-05T11:30:00Z", 350), ("2027-01-05T23:30:00Z", 50)):
+        hour = service.get(name, "/synthetic", model=model, start=start, duration=3600, seed=0)["values"]
+        assert np.mean(hour) == pytest.approx(level, abs=25)

@@ -14,8 +14,8 @@ _ARRIVAL_NAMES = {
     role: re.compile(rf"(?i)({names})( ?[(\[](s|sec|seconds|b|bytes)[)\]])?")
     for role, names in (
         ("gap_column", "gaps?|inter[ _-]?arrivals?([ _]times?)?"),
-        ("column", "sizes?|bytes|length"),
-        ("client_column", "clients?"),
+        ("column", r"(packet[ _])?sizes?([ _]bytes)?|bytes|length|frame\.len"),
+        ("client_column", "clients?([ _](ip|id))?"),
     )
 }
 _SAMPLED_ROWS = 200

@@ -25,6 +25,7 @@ from traffictwin.formats.fields import COMPACT_DATE, is_empty, parse_all, parse_
 
 _BLANK = re.compile(r"(?m)^ +(?=\r?$)")
 _TOTAL = re.compile(r"(?i)\s*((grand |sub)?totals?|sum|average|mean)\W*")
+_FINER_UNIT = re.compile(r"(?i)[ _(\[](ms|[uμ]s|ns|(milli|micro|nano)(s|sec|seconds)?|[mun]sec)[)\]]?\s*$")
 _THOUSANDS_POINT = re.compile(r"\s*[1-9]\d{0,2}\.\d{3}\s*")
 
 
@@ -64,8 +65,11 @@ class TextTable:
         return numbers
 
     def times(self, column: int) -> list[float]:
-        times, unreadable = parse_all(self.texts(column), parse_time, math.nan)
+        texts = self.texts(column)
+        times, unreadable = parse_all(texts, parse_time, math.nan)
         _refuse_dates_as_numbers(times)
+        if self.header and _FINER_UNIT.search(name := self.header[column]) and any(map(looks_like_number, texts[:5])):
+            raise BadInputError(f"The column {name[:40]} is not in seconds. Convert it, and rename it.")
         self.unreadable |= unreadable | self._unused
         return times
 
@@ -90,6 +94,15 @@ def read_arrivals(table: TextTable, chosen: ColumnNames) -> tuple[EventChunk, Co
     chunk = EventChunk.of(times, gaps, sizes, clients)
     if chosen.time_column is None and times is not None:
         chunk.refuse_gaps_as_times()
+    names = column_names(table.header, len(table.whole_rows[0]))
+    unread = ", ".join(name[:40] for index, name in enumerate(names[:20]) if index not in found.values())
+    lacking = [
+        f"{role}=" for role in ("column", "client_column") if role not in found and getattr(chosen, role) is None
+    ]
+    if unread and lacking:
+        chunk = replace(
+            chunk, warnings=(f"Not read: {unread}. Sizes and clients can be named with {' and '.join(lacking)}.",)
+        )
     return replace(chunk, lines=np.array(table.lines), unreadable=table.unreadable), _names(table, found)
 
 

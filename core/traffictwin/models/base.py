@@ -21,7 +21,8 @@ from traffictwin.values import Value
 __all__ = ["BLOCK", "MOST_SAMPLES", "Model", "NoOptions", "Source", "modelled_series", "require_traffic"]
 
 MOST_SAMPLES = 10**10
-_SLOWEST, _FASTEST = 1e-10, 1e12
+_SLOWEST, _FASTEST = 1e-10, 1e12  # arrivals a second
+_SPARSEST = 1e-4  # arrivals an interval; every empty interval must be drawn too
 _LONGEST_DEFAULT = 100_000
 
 
@@ -112,6 +113,8 @@ class Model(Value):
         if self.OF_ARRIVALS != "counts":
             return timing.accumulated(gaps / scale for gaps in self._blocks(drawing))
         timing.require_room(scale * self.moment(1), "in an interval")
+        if scale * self.moment(1) < _SPARSEST:
+            raise BadInputError(f"That makes under {_SPARSEST:g} arrivals an interval. Use a larger scale, or renewal.")
         counts = (block * scale for block in self._from(start)._blocks(drawing))
         return timing.scattered(counts, self.source.interval or 1.0, placing)
 
@@ -167,10 +170,7 @@ class Model(Value):
             raise BadInputError(f"duration should be at most {MOST_SAMPLES * step:g} s, or {MOST_SAMPLES} samples.")
         else:
             n = max(1, math.ceil(round(duration / step, 6)))
-        seconds = duration or n * (step or 0)
-        if self.draws_times and self.OF_ARRIVALS == "counts" and seconds > MOST_SAMPLES * (self.source.interval or 1):
-            raise BadInputError(f"The trace would span over {MOST_SAMPLES} intervals. Ask for a shorter one.")
-        return n, seconds
+        return n, duration or n * (step or 0)
 
     def _scaled_blocks(self, n: int, random: np.random.Generator, scale: float) -> Iterator[Floats]:
         drawing, rounding = random.spawn(2)
@@ -196,6 +196,16 @@ class Model(Value):
         """
         return np.concatenate([np.empty(0), *self.blocks(n, seed=seed, scale=scale, duration=duration, start=start)])
 
+    def load(self, slots: int, first: int, seed: int) -> Floats:
+        """The traffic, or the count of arrivals, in each of so many intervals from the stream's `first` on."""
+        if not self.draws_times or self.OF_ARRIVALS == "counts":
+            return np.concatenate(list(self.shifted(first)._scaled_blocks(slots, np.random.default_rng(seed), 1.0)))
+        interval, counts = self.source.interval or 1.0, np.zeros(slots + 1)
+        start = min(self.default_start + first * interval, 1e10)
+        for times in self.blocks(duration=slots * interval, seed=seed, start=start):
+            np.add.at(counts, ((times - start) / interval).astype(np.int64).clip(0, slots), 1.0)
+        return counts[:-1]
+
     def size_blocks(self, seed: int | None) -> Iterator[Floats]:
         """Endless sizes for arrivals, BLOCK at a time."""
         if (sizes := self.source.sizes) is None:
@@ -210,7 +220,7 @@ class Model(Value):
 
 def modelled_series(model: type[Model], stream: Stream) -> Stream:
     """The stream itself, or its counts where that is what the model describes."""
-    return stream.counts if model.OF_ARRIVALS == "counts" and stream.counts else stream
+    return stream.load if model.OF_ARRIVALS == "counts" else stream
 
 
 def require_traffic(stream: Stream, model: str) -> None:

@@ -51,6 +51,7 @@ class VarianceByScale:
 
 class Autocovariance:
     def __init__(self, levels: int = LEVELS) -> None:
+        self.levels = levels
         self._origin = 0.0
         self._rows: Floats = np.zeros((levels, 5, LAGS))
         self._sums: Floats = np.zeros((levels, 4))
@@ -123,7 +124,7 @@ class Autocovariance:
         rows, sums = saved.array("rows", -1, 5, LAGS), saved.array("sums", -1, 4)
         following = saved.array("next", -1, dtype="<i8")
         levels = len(following)
-        saved.require(len(rows) == len(sums) == levels <= len(self._next), "has the wrong number of levels")
+        saved.require(len(rows) == len(sums) == levels <= self.levels, "has the wrong number of levels")
         saved.require((following > 0).all() and (2 * following[1:] <= following[:-1]).all(), "has levels out of step")
         self._rows[:levels], self._sums[:levels], self._next[:levels] = rows, sums, following
 

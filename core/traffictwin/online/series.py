@@ -12,6 +12,7 @@ from traffictwin.online.forgetting import LEAST_WEIGHT
 from traffictwin.online.histogram import MOST_BINS, Histogram
 from traffictwin.online.moments import Moments
 from traffictwin.online.segment import Cells
+from traffictwin.online.splits.summary import DEFAULT_BUDGET, Splits
 from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Settings
 from traffictwin.state import Part, Saved
 
@@ -22,6 +23,7 @@ class Room:
 
     bins: int = MOST_BINS
     levels: int = LEVELS
+    split_bytes: int = DEFAULT_BUDGET
     mixtures: bool = True
 
 
@@ -33,6 +35,8 @@ class Series:
         self.autocovariance = Autocovariance(room.levels)
         # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
         self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(room.levels)
+        self.splits = Splits(room.split_bytes) if settings.kind == "rate" else None
+        self._room = room
         families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
         most = MOST_COMPONENTS if settings.components == "auto" else settings.components
         self.candidates: dict[str, Candidates] = {
@@ -48,8 +52,20 @@ class Series:
         """The decimal places that the samples are rounded to, where that is known; 0 for whole numbers."""
         return 0 if self.moments.whole else self.histogram.decimals()
 
+    @property
+    def span(self) -> int:
+        """The slots that the remembered samples lie in, without long outages. With a half-life, three of those."""
+        return max(min(self._slots, int(self.moments.weight * 3 * np.log(2))), 1)
+
+    def _set_half_life(self, slots: float) -> None:
+        """The splits fade by themselves, from their first sample on."""
+        if self.splits is not None and self.splits.origin is None:
+            self.splits = Splits(self._room.split_bytes, slots)
+
     def _learn(self, values: Floats, slots: Ints) -> None:
         self.autocovariance.update(values, slots)
+        if self.splits is not None:
+            self.splits.update(values, slots)
         if self.log_autocovariance is not None:
             self.log_autocovariance.update(np.log(values[values > 0]), slots[values > 0])
         while len(values):
@@ -86,20 +102,27 @@ class Series:
             "histogram": self.histogram,
             "autocovariance": self.autocovariance,
             "log_autocovariance": self.log_autocovariance,
+            "splits": self.splits,
             **self.candidates,
         }
 
     def save(self) -> dict[str, Any]:
         parts = {name: part.save() for name, part in self._parts().items() if part is not None}
-        return {"slots": self._slots, "next_step": self._next_step, **parts}
+        half_life = self.splits.half_life if self.splits else None
+        return {"slots": self._slots, "next_step": self._next_step, "half_life": half_life, **parts}
 
     def restore(self, saved: Saved) -> None:
         self._slots, self._next_step = saved.count("slots"), saved.count("next_step")
+        if half_life := saved.optional_number("half_life", 1.0):
+            self._set_half_life(half_life)
         for name, part in self._parts().items():
-            if part is not None:
+            if part is not None and (name in saved or part is not self.splits):
                 part.restore(saved.part(name))
-        count, correlators = self.moments.count, filter(None, (self.autocovariance, self.log_autocovariance))
+        if self.splits and "splits" not in saved and self.moments.count:
+            # Format 1 has no splits. Cycles still count from the first sample, which follows a counter's baseline.
+            self.splits.origin = int(self.settings.reading == "counter")
+        count, placed = self.moments.count, (self.autocovariance, self.log_autocovariance, self.splits)
         saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
         saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")
         saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
-        saved.require(all(c.next_slot <= self._slots for c in correlators), "has positions that disagree")
+        saved.require(all(part.next_slot <= self._slots for part in placed if part), "has positions that disagree")

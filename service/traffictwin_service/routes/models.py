@@ -6,9 +6,10 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.comparison import Comparison
 from traffictwin.diagnostics import Diagnostics
 from traffictwin.errors import BadInputError
-from traffictwin.fitting import BEST, Ranking, load_model
+from traffictwin.fitting import BEST, load_model
 from traffictwin.models.mmpp.model import Mmpp, superpose
 from traffictwin.models.registry import MODELS
+from traffictwin.ranking import Ranking
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_object, service, tagged
 from traffictwin_service.schemas import ComparisonQuery, FitQuery, ModelQuery, NoQuery, ReadQuery

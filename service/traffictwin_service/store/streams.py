@@ -66,6 +66,8 @@ class Written:
     pending_bytes: int
     fingerprint: str
     """Of the chunk that first came under this key."""
+    late: int | None = None
+    """Known where the chunk was folded before it was stored."""
 
 
 @dataclass(frozen=True)

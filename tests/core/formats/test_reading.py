@@ -163,6 +163,9 @@ def test_unnamed_numbers_are_the_times_of_arrivals(body):
         (b'{"values": [1, 2]}', '"times"'),
         (b"[0.3, 0.1, 0.4, 0.1]", "like gaps"),
         (b"0.3\n0.1\n0.4\n0.1\n", "gap_column="),
+        (b"300000\n100000\n4000000\n200000\n", "like gaps"),
+        (b"time (ms),bytes\n20,60\n40,70\n", "not in seconds"),
+        (b"time_us,bytes\n20,60\n40,70\n", "not in seconds"),
         (b"bytes\n60\n70\n", "Say which column"),
         (b"a,b\n1,60\n2,70\n", "Say which column.*a, b"),
         (b"time,size,bytes\n1,60,60\n", "Choose among size, bytes"),
@@ -171,3 +174,8 @@ def test_unnamed_numbers_are_the_times_of_arrivals(body):
 def test_arrivals_that_could_be_misread_are_refused(body, cause):
     with pytest.raises(BadInputError, match=cause):
         read_chunk(body, arrivals=True)
+
+
+def test_columns_that_might_be_sizes_or_clients_are_pointed_out():
+    [warning] = read_chunk(b"time,octets,peer\n1,60,a\n", arrivals=True).chunk.warnings
+    assert "octets, peer" in warning

@@ -85,7 +85,7 @@ def test_mixture_keeps_the_autocorrelation_of_skewed_traffic(kind):
 def test_periodic_bursts_are_not_taken_for_long_memory():
     random = np.random.default_rng(0)
     values = (np.arange(40_000) % 20 == 0) * random.lognormal(8, 0.3, 40_000)
-    covariances = fit(stream_of(values), "mixture").autocovariance(np.array([0, 100]))
+    covariances = fit(stream_of(values, period="none"), "mixture").autocovariance(np.array([0, 100]))
     assert covariances[1] / covariances[0] < 0.01
 
 

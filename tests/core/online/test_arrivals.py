@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests.catalogue import EPOCH, arrivals_of, sessions
 from traffictwin import BadInputError, ConflictError, Stream, fit
+from traffictwin.online.arrivals.sessions import MOST_OPEN
 
 TIMES, CLIENTS = sessions(1500, 2, [0.8], 5)
 
@@ -62,8 +65,17 @@ def test_events_behind_the_window_are_late():
 
 def test_events_behind_all_that_are_held_are_late_with_a_warning():
     stream = arrivals_of(np.arange(2000) / 1000)
-    assert "counted in the stream's `late`" in stream.update(times=[0.5, 1.5]).warnings[0]
+    receipt = stream.update(times=[0.5, 1.5])
+    assert (receipt.late, receipt.warnings) == (1, ["1 late: more than 1000 newer arrivals came before them."])
     assert (stream.summary().count, stream.summary().late) == (2001, 1)
+
+
+def test_a_time_ahead_of_the_clock_is_warned_of():
+    assert "ahead of the clock" in Stream(kind="arrivals").update(times=[time.time() + 7200]).warnings[0]
+
+
+def test_one_stray_time_does_not_set_the_interval():
+    assert arrivals_of(np.append(0, EPOCH + TIMES)).interval == arrivals_of(TIMES).interval
 
 
 def test_bad_rows_are_named_and_the_others_kept():
@@ -152,3 +164,22 @@ def test_a_million_clients_fit_in_the_state_and_their_sessions_are_still_seen_wh
     assert model.fit.mean_length == pytest.approx(2.5, rel=0.03)
     assert model.parameters.submodel.gaps.moment(1) == pytest.approx(3, rel=0.03)
     assert model.fit.rate == pytest.approx(len(times) / np.ptp(times), rel=1e-3)
+
+
+def test_the_state_stays_within_256_kib_with_every_part_full():
+    random, count = np.random.default_rng(0), 700_000
+    gaps = random.lognormal(0, 2, count) * np.repeat(random.lognormal(0, 2, count // 1000), 1000)
+    bulks = np.where(random.random(count) < 0.002, random.integers(1, 400, count), 1)
+    times = np.repeat(np.cumsum(gaps), bulks)
+    clients = (random.zipf(1.3, len(times)) + np.arange(len(times)) // 3000) % 100_000
+    labels = {f"{i:0100}": "𝕏" * 200 for i in range(32)}
+    stream = arrivals_of(
+        times, clients=clients.tolist(), sizes=10 ** random.uniform(0, 9, len(times)), labels=labels, idle=2e4
+    )
+    # A histogram may be anywhere from half full, so count each as full.
+    sessions_seen = stream.arrivals.sessions
+    histograms = [stream.histogram, stream.counts.histogram, stream.arrivals.sizes, stream.arrivals.bulks]
+    spare = sum(32 * (h._most_bins - len(h.counts)) for h in [*histograms, *sessions_seen._histograms().values()])
+    spare += 16 * (MOST_OPEN - len(sessions_seen._clients))
+    assert stream.counts.autocovariance.by_scale().scales[-1] == 2**16
+    assert len(stream.to_bytes()) + spare <= 256 * 1024

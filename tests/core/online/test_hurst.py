@@ -1,15 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.catalogue import stream_of
-
-
-def fractional_noise(n, hurst, seed):
-    """Exact, by embedding the covariance in a circulant matrix."""
-    k = np.r_[0 : n + 1, n - 1 : 0 : -1].astype(float)
-    spectrum = np.fft.fft(((k + 1) ** (2 * hurst) - 2 * k ** (2 * hurst) + np.abs(k - 1) ** (2 * hurst)) / 2).real
-    noise = [1, 1j] @ np.random.default_rng(seed).standard_normal((2, 2 * n))
-    return np.fft.fft(np.sqrt(spectrum / (2 * n)) * noise).real[:n]
+from tests.catalogue import fractional_noise, stream_of
 
 
 @pytest.mark.parametrize("hurst", [0.5, 0.7, 0.9])

@@ -17,12 +17,13 @@ from scipy.special import gammainc
 
 from traffictwin.arrays import Floats
 from traffictwin.models.arrivals.spline import Spline
-from traffictwin.values import Value
+from traffictwin.values import Between, Value, needs
 
 Warp = Callable[[Floats], Floats]
 Times = Annotated[tuple[Annotated[float, Field(ge=0, le=1e30)], ...], Field(min_length=2, max_length=20_000)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 _LEAST_RATE = 1e-10
+_LARGEST_SURGE = 1e10
 
 
 class Clock:
@@ -60,6 +61,8 @@ class Tabulated(Value):
     """Rising, in seconds. Those of a periodic table are tied to the clock: 0 is midnight UTC on a Thursday."""
     periodic: bool = False
     """Whether the table repeats, with its last time the same as its first."""
+    before: Amount | None = None
+    """The rate before an open table begins, from which a warm-up draws. By default the rate that it begins with."""
 
     @model_validator(mode="after")
     def _is_a_timetable(self) -> Self:
@@ -72,6 +75,10 @@ class Tabulated(Value):
     @property
     @abstractmethod
     def counts_by_interval(self) -> Floats: ...
+
+    @property
+    def _opening_rate(self) -> float:
+        return float(self.counts_by_interval[0]) / (self.times[1] - self.times[0])
 
     @abstractmethod
     def _inverse(self) -> Warp:
@@ -99,7 +106,7 @@ class Tabulated(Value):
     def clock(self, start: float) -> Clock:
         """An open table begins with the trace, unless the trace's start lies within it."""
         inverse, counts, rate = self._inverse(), self.counts_by_interval, self.mean_rate
-        total, opening = counts.sum(), counts[0] / (self.times[1] - self.times[0])
+        total, opening = counts.sum(), self._opening_rate if self.before is None else self.before
 
         def time_of(due: Floats) -> Floats:
             if self.periodic:
@@ -138,6 +145,10 @@ class RateTable(Tabulated):
             raise ValueError(f"there are {len(self.times)} times but {len(self.rates)} rates")
         return np.asarray(np.convolve(self.rates, [0.5, 0.5], "valid") * np.diff(self.times))
 
+    @property
+    def _opening_rate(self) -> float:
+        return self.rates[0]
+
     def _inverse(self) -> Warp:
         times, rates = np.array(self.times) - self.times[0], np.array(self.rates)
         knots, slopes = np.append(0, np.cumsum(self.counts_by_interval)), np.diff(rates) / np.diff(times)
@@ -159,10 +170,16 @@ class Surge(Value):
     """A, in arrivals a second, per second."""
     decay: Annotated[float, Field(ge=1e-9, le=1e9)]
     """a, per second."""
-    base: Annotated[Amount, Field(ge=_LEAST_RATE)]
+    base: Annotated[float, Between(_LEAST_RATE, 1e15)]
     """B, in arrivals a second."""
     onset: Annotated[float, Field(ge=0, le=1e10)] = 0.0
-    """Its time, in seconds. A trace that starts after the surge is over takes it as seconds from its own start."""
+    """Its time, in seconds. A trace that starts over 50/a later takes it as seconds from its own start."""
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        if (brought := self.amplitude / self.decay**2) > _LARGEST_SURGE:
+            raise ValueError(f"the surge would bring {brought:.3g} arrivals, and the limit is {_LARGEST_SURGE:g}")
+        return self
 
     @property
     def mean_rate(self) -> float:
@@ -184,4 +201,4 @@ class Surge(Value):
         return Clock(time_of, since if since < times[-1] else -self.onset)
 
 
-Change = Annotated[CountTable | RateTable | Surge, Field(discriminator="form")]
+Change = Annotated[CountTable | RateTable | Surge, Field(discriminator="form"), needs("form", "counts, rates or surge")]

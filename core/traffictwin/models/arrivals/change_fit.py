@@ -8,6 +8,7 @@ from scipy.stats import chi2, f
 from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
 from traffictwin.models.arrivals.change import CountTable
+from traffictwin.models.arrivals.gaps import TableGaps
 from traffictwin.online.arrivals.profile import PARTS, ROUNDS, Profile
 from traffictwin.values import Value
 
@@ -19,18 +20,25 @@ _FEWEST_IN_A_BLOCK = 20  # on average; fewer would make a table of noise
 class ChangeOptions(Value):
     change: Literal["auto", "none", "daily", "weekly", "open"] = "auto"
     """How the rate varies: not at all; with the day (or the stream's `period`); with the week (seven of them); or as
-    it did from the first arrival to the last. `auto` takes a cycle that repeats, else `open` unless it is steady."""
+    it did from the first arrival to the last. `auto` takes a cycle that repeats, else `open` unless the stream is
+    steady or has a half-life."""
+
+
+def steadied(gaps: TableGaps, change: CountTable | None) -> TableGaps:
+    """Measured gaps without the silences and the unevenness that the change will put back."""
+    return gaps.without_silences(change.times[1] - change.times[0]).narrowed(change.unevenness) if change else gaps
 
 
 def fit_change(profile: Profile, row: int, wanted: str, dispersion: float) -> CountTable | None:
-    """`dispersion` is the variance over the mean that the counts of a steady stream would have."""
+    """`dispersion` is the variance over the mean that the outline's counts would have in a steady stream."""
     counts, watched = profile.folded()
-    if wanted == "auto":
+    if wanted == "auto" and profile.cyclic:
         daily = _repeats(counts[row], watched, 1)
         wanted = "weekly" if _repeats(counts[row], watched, _WEEK) else "daily" if daily else wanted
     if wanted in ("daily", "weekly"):
         return _periodic(counts[row], watched, profile.period, wanted)
-    if wanted == "none":
+    # A stream that forgets is to be drawn as it is now, not as it went.
+    if wanted == "none" or (wanted == "auto" and profile.forgets):
         return None
     edges, blocks = profile.outline()
     firsts = np.unique(np.linspace(0, len(edges) - 1, int(blocks[row].sum() / _FEWEST_IN_A_BLOCK) + 2).astype(int))

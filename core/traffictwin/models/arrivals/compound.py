@@ -14,28 +14,22 @@ from pydantic import Field
 
 from traffictwin.arrays import Floats
 from traffictwin.errors import BadInputError, ConflictError
-from traffictwin.models.arrivals.change import Change, CountTable, steady
-from traffictwin.models.arrivals.change_fit import ChangeOptions, fit_change
-from traffictwin.models.arrivals.gaps import ExponentialGaps, MovingGaps, TableGaps, cv2
+from traffictwin.models.arrivals.change import Change, steady
+from traffictwin.models.arrivals.change_fit import ChangeOptions, steadied
+from traffictwin.models.arrivals.compound_fit import fit_parents, fit_starts, fit_submodel
+from traffictwin.models.arrivals.gaps import MovingGaps, TableGaps
 from traffictwin.models.arrivals.process import ArrivalProcess, arrivals_of, instants
 from traffictwin.models.arrivals.submodel import SubModel
 from traffictwin.models.timing import BLOCK, MOST_AT_ONCE
-from traffictwin.online.arrivals.profile import STARTS
 from traffictwin.online.arrivals.sessions import Sessions
-from traffictwin.online.histogram import Histogram
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
 _SHORTFALL = 1e-3
 _SAMPLED = 100_000  # arrivals, from which the delays behind their parents are read
-_MOST_WAITING, _MOST_WARMING = 5 * MOST_AT_ONCE, 1e8
-_LISTED_STEPS = 512
-_ENOUGH_ENDINGS = 30  # to estimate one continuation from
+_MOST_WAITING, _MOST_WARMING = 5 * MOST_AT_ONCE, 5e7
 _FEW_OPEN = 0.2
-_OVERLAP = (
-    "The stream's sessions never overlapped, and those drawn often will, which makes the trace too bursty. "
-    "Send clients, set a shorter `idle`, or use another model."
-)
+_CUT_SHORT = 0.1  # of all sessions seen; more open at once than this were not seen whole
 
 
 class CompoundParameters(Value):
@@ -60,9 +54,9 @@ class CompoundParameters(Value):
         """How far an arrival lies behind its parent on average, and the warm-up."""
         parents = np.zeros(int(np.clip(_SAMPLED / self.submodel.length[0], 10, _SAMPLED)))
         delays = np.append(parents, self.submodel.followers(parents, np.random.default_rng(0)))
-        return float(delays.mean()), float(
-            np.quantile(delays, 1 - _SHORTFALL)
-        ) if self.warm_up is None else self.warm_up
+        # A sample can miss fragments that are rare and very long, which their expected reach does not.
+        needed = max(float(np.quantile(delays, 1 - _SHORTFALL)), self.submodel.reach(_SHORTFALL))
+        return float(delays.mean()), needed if self.warm_up is None else self.warm_up
 
 
 class CompoundFit(Value):
@@ -102,13 +96,10 @@ class Compound(ArrivalProcess):
                 f"{sessions.lengths.weight:.0f}. Send more, or create the stream with a shorter `idle`."
             )
         try:
-            submodel = _fit_submodel(sessions)
-            parents = _fit_parents(sessions, submodel.length[0] / rate)
-            # Where one client stands for many, the count of starts is that much noisier.
-            noise = max(cv2(parents), 2.0**sessions.thinning if sessions.thinning else 0)
-            if change := fit_change(arrivals.profile, STARTS, options.change, noise):
-                parents = parents.narrowed(change.unevenness) if isinstance(parents, TableGaps) else parents
-                change = _with_rate(change, rate / submodel.length[0]) if sessions.thinning else change
+            submodel = fit_submodel(sessions)
+            parents = fit_parents(sessions, submodel.length[0] / rate)
+            change = fit_starts(arrivals, parents, options.change, rate / submodel.length[0])
+            parents = steadied(parents, change) if isinstance(parents, TableGaps) else parents
             parameters = CompoundParameters.parse({"parents": parents, "submodel": submodel, "change": change})
             parameters = parameters.model_copy(update={"warm_up": parameters.delays()[1]})
             model = cls(parameters=parameters)
@@ -121,7 +112,7 @@ class Compound(ArrivalProcess):
             sessions=round(sessions.lengths.weight),
             idle=sessions.idle,
             clients_followed=0.5**sessions.thinning,
-            warnings=(_OVERLAP,) if sessions.one_at_a_time and parameters.open_sessions > _FEW_OPEN else (),
+            warnings=tuple(_warnings(sessions, parameters)),
         )
         return cls(parameters=parameters, fit=fit)
 
@@ -157,39 +148,14 @@ class Compound(ArrivalProcess):
         return merged()
 
 
-def _fit_parents(sessions: Sessions, mean: float) -> ExponentialGaps | TableGaps:
-    """With the mean gap that gives the stream's own rate."""
-    if sessions.thinning or not len(sessions.start_gaps.counts):
-        return ExponentialGaps(rate=1 / mean)
-    measured = TableGaps.of(sessions.start_gaps)
-    columns = {name: np.multiply(getattr(measured, name), mean / measured.moment(1)) for name in ("values", "spreads")}
-    return TableGaps.parse(dict(measured) | columns)
-
-
-def _with_rate(change: CountTable, rate: float) -> CountTable:
-    return CountTable.parse(dict(change) | {"counts": change.counts_by_interval * (rate / change.mean_rate)})
-
-
-def _fit_submodel(sessions: Sessions) -> SubModel:
-    if not sessions.gaps.weight:
-        return SubModel(continuation=(0.0,), gaps=ExponentialGaps(rate=1.0))
-    return SubModel.parse({"continuation": _continuation(sessions.lengths), "gaps": TableGaps.of(sessions.gaps)})
-
-
-def _continuation(lengths: Histogram) -> Floats:
-    """P_k by maximum likelihood: the share of sessions with k arrivals that went on. Neighbouring k share one
-    estimate until enough sessions have ended among them."""
-    means, counts = lengths.means, lengths.counts
-    chances: list[float] = []
-    while True:
-        longer = means > len(chances) + 0.5
-        reached = min(int(np.searchsorted(np.cumsum(counts * longer), _ENOUGH_ENDINGS)), len(means) - 1)
-        upper = round(means[reached])
-        if counts[reached] >= _ENOUGH_ENDINGS and upper > len(chances) + 1:
-            upper -= 1  # a common length has an estimate of its own
-        last = upper > _LISTED_STEPS or counts[means > upper + 0.5].sum() < _ENOUGH_ENDINGS
-        at_risk = counts[longer] @ ((means[longer] if last else means[longer].clip(max=upper)) - len(chances))
-        endings = counts[longer & (last | (means <= upper + 0.5))].sum()
-        chances += [max(1 - endings / at_risk, 0.0)] * (1 if last else upper - len(chances))
-        if last:
-            return np.array(chances)
+def _warnings(sessions: Sessions, parameters: CompoundParameters) -> Iterator[str]:
+    if sessions.one_at_a_time and parameters.open_sessions > _FEW_OPEN:
+        yield (
+            "The stream's sessions never overlapped, and those drawn often will, which makes the trace too bursty. "
+            "Send clients, set a shorter `idle`, or use another model."
+        )
+    if parameters.open_sessions * 0.5**sessions.thinning > _CUT_SHORT * sessions.lengths.weight:
+        yield (
+            "Sessions last about as long as the history, whose ends cut them short, so the rate drawn will be off. "
+            "Send more, set a shorter `idle`, or use another model."
+        )

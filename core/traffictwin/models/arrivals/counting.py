@@ -34,8 +34,8 @@ class CountDistribution(Value):
     """Of 0, 1, 2, … arrivals, until less than 1e-9 remains."""
 
 
-def instants(gaps: GapLaw, expected: float) -> Floats:
-    """P(n; u), for the u in which so many are expected."""
+def without_bulk(gaps: GapLaw, expected: float, grain: float) -> Floats:
+    """P(n; u), for the u in which so many are expected. A gap of `grain` is kept exact."""
     if expected > _MOST_EXPECTED:
         raise BadInputError(
             f"{expected:.0f} arrival times are expected, and the limit is {_MOST_EXPECTED}. Ask for fewer seconds."
@@ -43,7 +43,8 @@ def instants(gaps: GapLaw, expected: float) -> Floats:
     if expected < _NEGLIGIBLE:
         return np.array([1 - expected, expected])
     cells = int(np.clip(2 ** np.ceil(np.log2(_CELLS_A_GAP * expected)), _FEWEST_CELLS, _MOST_CELLS))
-    step = expected * gaps.moment(1) / cells
+    span = expected * gaps.moment(1)
+    step = grain / (grain * cells // span) if grain * cells >= span else span / cells
     # Sharing each gap between its two nearest lattice points keeps the mean. Gaps beyond u can be left out.
     above = -np.diff(gaps.excess(np.linspace(0, step * cells, cells + 1))) / step
     if expected < 1e-3:  # the differences above would drown in rounding error
@@ -52,7 +53,12 @@ def instants(gaps: GapLaw, expected: float) -> Floats:
     damping = 1e-4 ** (np.arange(cells) / cells)
     gap = np.fft.rfft(-np.diff(above, prepend=1.0) * damping, 4 * cells)
     # ∫H_n is the mean of u - S_n where that is positive, which is one inner product (Parseval).
-    term = np.fft.rfft((1 - np.arange(cells) / cells) / damping, 4 * cells).conj() * (1 - gap) * expected / (2 * cells)
+    term = (
+        np.fft.rfft((1 - np.arange(cells) * step / span).clip(0) / damping, 4 * cells).conj()
+        * (1 - gap)
+        * expected
+        / (2 * cells)
+    )
     term[[0, -1]] /= 2
     at_least = [1.0, float(term.real.sum())]
     while at_least[-1] > _NEGLIGIBLE:

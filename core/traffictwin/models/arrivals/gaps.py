@@ -12,14 +12,17 @@ from scipy.optimize import brentq
 
 from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
+from traffictwin.models.distribution import shares
 from traffictwin.models.table import Table
 from traffictwin.models.tails.independent import Positive
 from traffictwin.models.tails.pareto import ParetoLaw
 from traffictwin.models.tails.phases import Phases
 from traffictwin.models.tails.weibull import WeibullLaw
-from traffictwin.values import Value
+from traffictwin.values import Value, needs
 
 _LONGEST_MEAN = 1e10
+_SILENCE = 20  # mean gaps
+_LEAST_POWER = 0.25
 
 
 class GapLaw(Protocol):
@@ -57,21 +60,36 @@ class TableGaps(Table):
     law: Literal["table"] = "table"
     decimals: NoRounding = None
 
+    def stretched(self, mean: float) -> "TableGaps":
+        _, values, spreads = self._columns()
+        factor = mean / self.moment(1)
+        return TableGaps.parse({"values": values * factor, "weights": self.weights, "spreads": spreads * factor})
+
+    def without_silences(self, seconds: float) -> "TableGaps":
+        """Without the rare gaps so long that counts over that many seconds show them."""
+        weights, values, spreads = self._columns()
+        kept = values < max(seconds, _SILENCE * self.moment(1))
+        if not values[kept].any():
+            return self
+        return TableGaps.parse(
+            {"values": values[kept], "weights": shares(weights[kept].tolist()), "spreads": spreads[kept]}
+        )
+
     def narrowed(self, factor: float) -> "TableGaps":
         """With the same mean, and a second moment smaller by this factor: each gap is raised to a power below 1."""
-        weights, values, spreads = self._columns()
+        _, values, spreads = self._columns()
         relative = np.divide(spreads, values, out=np.zeros(len(values)), where=values > 0)
 
         def raised(power: float) -> TableGaps:
-            moved = values**power * (self.moment(1) / (weights @ values**power))
-            return self.model_copy(update={"values": tuple(moved), "spreads": tuple(moved * relative * power)})
+            columns = {"values": values**power, "weights": self.weights, "spreads": values**power * relative * power}
+            return TableGaps.parse(columns).stretched(self.moment(1))
 
         def surplus(power: float) -> float:
             return raised(power).moment(2) * factor / self.moment(2) - 1
 
-        if factor < 1 + 1e-6 or surplus(0.25) > 0:
-            return self if factor < 1 + 1e-6 else TableGaps.parse(dict(raised(0.25)))
-        return TableGaps.parse(dict(raised(brentq(surplus, 0.25, 1))))
+        if factor < 1 + 1e-6:
+            return self
+        return raised(_LEAST_POWER if surplus(_LEAST_POWER) > 0 else brentq(surplus, _LEAST_POWER, 1))
 
 
 class HyperexponentialGaps(Phases):
@@ -107,6 +125,7 @@ def _moves_on(law: GapLaw) -> GapLaw:
 Gaps = Annotated[
     ExponentialGaps | TableGaps | HyperexponentialGaps | WeibullGaps | ParetoGaps,
     Field(discriminator="law"),
+    needs("law", "exponential, table, hyperexponential, weibull or pareto"),
     AfterValidator(_has_a_mean),
 ]
 MovingGaps = Annotated[Gaps, AfterValidator(_moves_on)]

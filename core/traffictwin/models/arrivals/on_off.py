@@ -1,30 +1,25 @@
 """`on-off`: a packet every T while active; active and idle periods of means 1/α and 1/β (Chen).
 
-A gap is T, plus an exponential silence with probability αT (equation 1). Of N gaps, let M exceed T + Δ, where Δ
-is the tolerance for jitter. Silences are memoryless, so the estimates of maximum likelihood are
-
-    b = 1/β = (Σ of those gaps)/M - T - Δ        αT = (M/N)·exp(βΔ)
-
-Without jitter Δ is 0 and T is the least gap, which gives the paper's equations 8 and 9.
+F(t) = 1 - αT·exp(-β(t - T))    for gaps t ≥ T                                    (1)
 """
 
 import math
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy import stats
 
 from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
 from traffictwin.models.arrivals.gaps import GapLaw
-from traffictwin.models.arrivals.period import Peak, find_peak
+from traffictwin.models.arrivals.period import find_peak
 from traffictwin.models.arrivals.renewal import RenewalProcess
+from traffictwin.models.arrivals.silences import Estimate, MomentEstimates, Silences, by_moments, departures
 from traffictwin.stream import Stream
 from traffictwin.values import Between, Value
 
 _MOST_SILENT = 0.85  # of the gaps; beyond it, hardly an active period has two packets
+_MOST_HIDDEN, _FEW = 3.0, 0.1  # silences this many times those seen, in over this share of the gaps, are a guess
 
 
 class OnOffOptions(Value):
@@ -60,7 +55,9 @@ class OnOffParameters(Value):
     def sample(self, random: np.random.Generator, n: int) -> Floats:
         chance, mean = self._silence
         gaps = self.period + (random.random(n) < chance) * random.exponential(mean, n)
-        return gaps + random.normal(0, self.jitter, n).clip(-self.period, self.period) if self.jitter else gaps
+        # Jitter moves a packet, not all that follow it.
+        moves = random.normal(0, self.jitter / math.sqrt(2), n + 1).clip(-self.period / 2, self.period / 2)
+        return gaps + np.diff(moves)
 
     def above(self, values: Floats) -> Floats:
         chance, mean = self._silence
@@ -74,22 +71,6 @@ class OnOffParameters(Value):
         chance, mean = self._silence
         terms = (math.perm(order, k) * mean**k * self.period ** (order - k) for k in range(1, order + 1))
         return self.period**order + chance * sum(terms)
-
-
-class Estimate(Value):
-    value: float
-    variance: float | None
-    """Equation 12, at the estimates. The paper gives none for β."""
-    low: float
-    high: float
-
-
-class MomentEstimates(Value):
-    """Equations 14 and 15."""
-
-    alpha: float
-    beta: float
-    mean_silence: float
 
 
 class OnOffFit(Value):
@@ -120,11 +101,16 @@ class OnOff(RenewalProcess):
     @classmethod
     def from_stream(cls, stream: Stream, options: OnOffOptions) -> Self:
         peak = find_peak(stream)
-        found = _Silences.of(stream, peak)
+        found = Silences.of(stream, peak)
         if found.chance > _MOST_SILENT:
             raise ConflictError(
                 f"The stream is not on-off: under {1 - _MOST_SILENT:.0%} of its gaps share a period. "
                 "Use renewal or compound."
+            )
+        if found.hidden > _MOST_HIDDEN and found.chance > _FEW:
+            raise ConflictError(
+                f"The stream is not on-off: its gaps are one broad hump about {peak.centre:.3g} s, with no silences "
+                "that stand apart. Use renewal."
             )
         period = found.period(peak, stream.moments.minimum)
         source = {"period": period, "alpha": found.chance / period, "jitter": min(peak.jitter, period / 3)}
@@ -137,91 +123,14 @@ class OnOff(RenewalProcess):
             alpha=found.alpha(period, options.confidence),
             beta=beta,
             mean_silence=silence,
-            moments=_by_moments(stream, period) if found.count else None,
-            warnings=tuple(_warnings(stream, peak, found)),
+            moments=by_moments(stream, period) if found.count else None,
+            warnings=tuple(departures(stream, peak, found)),
         )
         return cls(parameters=parameters, fit=fit)
 
+    @property
+    def _grain(self) -> float:
+        return self.parameters.period
+
     def _ingredients(self) -> tuple[GapLaw, Floats, None]:
         return self.parameters, np.ones(1), None
-
-
-@dataclass(frozen=True)
-class _Silences:
-    gaps: float
-    count: float
-    mean: float
-    """b."""
-    hidden: float
-    """exp(βΔ): all silences over those long enough to be seen."""
-
-    @classmethod
-    def of(cls, stream: Stream, peak: Peak) -> "_Silences":
-        histogram = stream.histogram
-        long = histogram.means > peak.edge
-        if not (count := float(histogram.counts[long].sum())):
-            return cls(histogram.weight, 0.0, 0.0, 1.0)
-        mean = max(float(histogram.counts[long] @ (histogram.means[long] - peak.edge)) / count, 1e-15)
-        return cls(histogram.weight, count, mean, float(np.exp(min((peak.edge - peak.centre) / mean, 50))))
-
-    @property
-    def chance(self) -> float:
-        """αT."""
-        return self.count * self.hidden / self.gaps
-
-    def period(self, peak: Peak, least: float) -> float:
-        """The peak's mean, less what the silences hidden in it add."""
-        unseen = self.count * (self.hidden - 1) / (self.gaps - self.count)
-        bias, period = unseen * (peak.edge - peak.centre) / 2, peak.centre
-        return max(least if not peak.jitter and period - least < 3 * bias else period - bias, least, 1e-9)
-
-    def alpha(self, period: float, confidence: float) -> Estimate:
-        """The count is binomial (equation 10), so the interval is Clopper and Pearson's."""
-        tail, short = (1 - confidence) / 2, self.gaps - self.count
-        low = stats.beta.ppf(tail, self.count, short + 1) if self.count else 0.0
-        high = stats.beta.isf(tail, self.count + 1, short)
-        value, scale = self.chance / period, self.hidden / period
-        variance = value * (1 - self.chance) / (self.gaps * period)
-        return Estimate(value=value, variance=variance, low=low * scale, high=high * scale)
-
-    def estimates(self, confidence: float) -> tuple[Estimate | None, Estimate | None]:
-        """Of b and β. Given their count the silences add up to a gamma variable (equation A.2)."""
-        if not self.count:
-            return None, None
-        expected = self.gaps * self.chance
-        reach = 12 * math.sqrt(expected) + 12
-        # The sum has no weight further out. Where it would have very many terms, every so many stand for the rest.
-        stride = int(reach // 5000) + 1
-        counts = np.arange(max(int(expected - reach), 1), int(expected + reach), stride)
-        variance = self.mean**2 * stride * float(stats.binom.pmf(counts, round(self.gaps), self.chance) @ (1 / counts))
-        low, high = np.array(stats.gamma.interval(confidence, self.count)) / (self.count * self.mean)
-        return (
-            Estimate(value=self.mean, variance=variance, low=1 / high, high=1 / max(low, 1e-100)),
-            Estimate(value=1 / self.mean, variance=None, low=low, high=high),
-        )
-
-
-def _by_moments(stream: Stream, period: float) -> MomentEstimates | None:
-    moments = stream.moments
-    beyond = moments.mean - period
-    square = moments.variance * moments.weight / (moments.weight - 1) + beyond**2
-    if beyond <= 0:
-        return None
-    return MomentEstimates(
-        alpha=2 * beyond**2 / (period * square), beta=2 * beyond / square, mean_silence=square / (2 * beyond)
-    )
-
-
-def _warnings(stream: Stream, peak: Peak, found: _Silences) -> list[str]:
-    if not found.count:
-        return ["No silence has been seen, so beta is unknown and the source is drawn as always on."]
-    histogram, warnings = stream.histogram, []
-    long = histogram.means > peak.edge
-    counts, silences = histogram.counts[long], histogram.means[long] - peak.edge
-    misfit = np.abs((np.cumsum(counts) - counts / 2) / found.count + np.expm1(-silences / found.mean)).max()
-    if misfit > 0.05 + 1.3 / math.sqrt(found.count):
-        warnings.append(f"The silences are not exponential: their distribution is {misfit:.2f} from it.")
-    correlations = stream.autocovariance.correlogram().correlations[:8]
-    if found.count > 30 and (strongest := np.abs(correlations).max(initial=0)) > 0.1 + 8 / math.sqrt(found.gaps):
-        warnings.append(f"The gaps are not independent: their autocorrelation reaches {strongest:.2f}.")
-    return warnings

@@ -24,6 +24,8 @@ class Peak:
     edge: float
     """Longer gaps hold a silence."""
     jitter: float
+    early: float
+    """The share of the gaps that are under half the period."""
 
 
 def find_peak(stream: Stream) -> Peak:
@@ -43,16 +45,18 @@ def find_peak(stream: Stream) -> Peak:
         reach = _MARGIN * (gaps[middle] - lows[first]) * (first < middle)
         middle = median(gaps[first], gaps[middle] + reach / _MARGIN)
     period, early = gaps[middle], ranks[first] / ranks[-1]
-    jitter = np.sqrt(counts[:middle] @ (gaps[:middle] - period) ** 2 * 2 / (2 * ranks[middle] + counts[middle]))
-    if early > _MOST_EARLY or jitter > _MOST_JITTER * period:
+    lower = slice(first, middle)
+    jitter = np.sqrt(counts[lower] @ (gaps[lower] - period) ** 2 / (counts[lower].sum() + counts[middle] / 2))
+    if early > _MOST_EARLY:
         raise ConflictError(
-            f"The stream is not on-off: its gaps have no period. The commonest is near {period:.3g} s, but "
-            f"{ranks[np.searchsorted(gaps, 0.75 * period)] / ranks[-1]:.0%} are under three quarters of that. "
-            "Use renewal or compound."
+            f"The stream is not on-off: its commonest gap is near {period:.3g} s, but {early:.0%} are under half of "
+            "that. Use renewal or compound."
         )
+    if jitter > _MOST_JITTER * period:
+        raise ConflictError(f"The stream is not on-off: its gaps spread widely about {period:.3g} s. Use renewal.")
     edge = period + min(max(reach, histogram.relative_error * period), period)  # jitter may hide within a bin
     last = int(np.searchsorted(gaps, edge, "right"))
     if histogram.relative_error:  # a bin is counted whole or not at all
         edge = max(min(edge, np.append(lows, np.inf)[last]), histogram.highs[last - 2])
-    centre = float(np.average(gaps[:last] - period, weights=counts[:last])) + period
-    return Peak(centre, float(max(edge, centre)), float(jitter))
+    centre = float(np.average(gaps[first:last] - period, weights=counts[first:last])) + period
+    return Peak(centre, float(max(edge, centre)), float(jitter), float(early))

@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from traffictwin.arrays import Floats
-from traffictwin.errors import BadInputError
+from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.models.arrivals import counting
 from traffictwin.models.arrivals.change import Change, Clock, steady
-from traffictwin.models.arrivals.change_fit import ChangeOptions, fit_change
+from traffictwin.models.arrivals.change_fit import ChangeOptions, fit_change, steadied
 from traffictwin.models.arrivals.gaps import (
     ExponentialGaps,
     GapLaw,
@@ -81,6 +81,11 @@ class RenewalProcess(ArrivalProcess):
         gaps, bulk, change = self._ingredients()
         return change.mean_rate if change else _mean(bulk) / gaps.moment(1)
 
+    @property
+    def _grain(self) -> float:
+        """A gap that may occur exactly, again and again."""
+        return self._ingredients()[0].moment(1)
+
     def _clock(self, start: float) -> Clock:
         change = self._ingredients()[2]
         return change.clock(start) if change else steady(self.event_rate)
@@ -96,7 +101,7 @@ class RenewalProcess(ArrivalProcess):
             raise BadInputError(f"seconds should be above 0 and at most 1e10, not {seconds!r}.")
         gaps, bulk, _ = self._ingredients()
         mean, each = max(self._clock(self.checked_start(start)).due(seconds), 0.0), _mean(bulk)
-        probabilities = counting.in_bulk(counting.instants(gaps, mean / each), bulk)
+        probabilities = counting.in_bulk(counting.without_bulk(gaps, mean / each, self._grain), bulk)
         variance = float(probabilities @ (np.arange(len(probabilities)) - mean) ** 2)
         return counting.CountDistribution(
             seconds=seconds,
@@ -122,12 +127,10 @@ class Renewal(RenewalProcess):
     def from_stream(cls, stream: Stream, options: RenewalOptions) -> Self:
         arrivals = arrivals_of(stream)
         gaps, bulk = _fit_gaps(stream, options.law), _fit_bulk(arrivals.bulks)
-        require_mean(gaps)
-        measured = TableGaps.of(stream.histogram, zeros=False)
+        measured = TableGaps.of(stream.histogram, zeros=False).without_silences(arrivals.profile.width)
         change = fit_change(arrivals.profile, ARRIVALS, options.change, _limiting_dispersion(measured, bulk))
         fit = RenewalFit(rate=1 / stream.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
-        if change and isinstance(gaps, TableGaps):
-            gaps = gaps.narrowed(change.unevenness)
+        gaps = steadied(gaps, change) if isinstance(gaps, TableGaps) else gaps
         return cls(parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}), fit=fit)
 
     def _ingredients(self) -> tuple[GapLaw, Floats, Change | None]:
@@ -149,7 +152,11 @@ def _fit_gaps(stream: Stream, law: str) -> GapLaw:
         return measured if law == "table" else ExponentialGaps(rate=1 / measured.moment(1))
     model, form = _FITTED[law]
     fitted = model.from_stream(stream, model.OPTIONS())
-    gaps: GapLaw = form.parse(fitted.parameters.model_dump(exclude={"zero_mass", "decimals"}))
+    require_mean(fitted.parameters)
+    fields = fitted.parameters.model_dump(exclude={"zero_mass", "decimals"})
+    if "scale" in fields:  # the likelihood gives the shape, but can miss the rate by half
+        fields["scale"] *= measured.moment(1) / fitted.parameters.moment(1)
+    gaps: GapLaw = form.parse(fields)
     return gaps
 
 
@@ -157,6 +164,11 @@ def _fit_bulk(bulks: Histogram) -> Floats:
     """A bin's weight is shared between the whole numbers on either side of its mean."""
     if not len(bulks.counts):
         return np.ones(1)
+    if bulks.counts @ (bulks.means - _LARGEST_BULK).clip(0) > bulks.counts @ bulks.means / 100:
+        raise ConflictError(
+            f"renewal takes bulks of up to {_LARGEST_BULK}, and about {bulks.means[-1]:.0f} arrivals share one time. "
+            "Use multiscale, or send finer times."
+        )
     sizes = bulks.means.round(9).clip(1, _LARGEST_BULK) - 1
     lower, upper, part = np.floor(sizes).astype(int), np.ceil(sizes).astype(int), sizes % 1
     weights = np.bincount(np.append(lower, upper), np.append(bulks.counts * (1 - part), bulks.counts * part))

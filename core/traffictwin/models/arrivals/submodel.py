@@ -49,6 +49,14 @@ class Run(Value):
         square = reaching @ odd + reaching[-1] * odds * (odd[-1] + 2 * (1 + odds))
         return float(mean), float(max(square - mean**2, 0))
 
+    def steps_to(self, share: float) -> float:
+        """The steps beyond which this share of a run's arrivals lie, its parent counted."""
+        reaching, allowed, last = self._reaching, share * (1 + self.steps[0]), self.continuation[-1]
+        beyond = self.steps[0] - np.append(0, np.cumsum(reaching))
+        if beyond[-1] > allowed:
+            return len(reaching) + float(np.log(allowed / beyond[-1]) / np.log(last))
+        return float((beyond > allowed).sum())
+
     def lengths(self, random: np.random.Generator, runs: int) -> Ints:
         lengths = np.searchsorted(-self._reaching, -random.random(runs))
         if (beyond := lengths == len(self.continuation)).any():
@@ -96,6 +104,14 @@ class SubModel(Run):
         elif self.child:
             each, varies = self.child.length
         return 1 + steps * each, steps * varies + spread * each**2
+
+    def reach(self, share: float) -> float:
+        """The seconds that its longest run takes, at mean gaps, to bring all but this share of its arrivals."""
+        step, within = self.gaps.moment(1), self.child.reach(share) if isinstance(self.child, SubModel) else 0.0
+        if self.inner:
+            step += self.inner.steps[0] * self.inner.gaps.moment(1)
+            within = self.inner.steps_to(share) * self.inner.gaps.moment(1)
+        return max(self.steps_to(share) * step, within)
 
     def followers(self, parents: Floats, random: np.random.Generator) -> Floats:
         """The times of the arrivals that these parents bring, in no order."""

@@ -4,6 +4,7 @@
 
 y has the marginal F exactly. The map weakens correlation, so the AR terms are fitted to the measured
 autocorrelation taken back through it. The paper's own generator (`switching.py`) loses most of the correlation.
+Where the stream has cycles they shift x (`cyclic.py`), and the AR terms are fitted to what they leave.
 """
 
 from collections.abc import Iterator
@@ -13,36 +14,64 @@ import numpy as np
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.models.base import NoOptions
+from traffictwin.models.cycles.cycle import Cycles, Offset
+from traffictwin.models.cycles.search import find_cycles
 from traffictwin.models.mixture.ar_fit import fit_ar_sum
 from traffictwin.models.mixture.ar_sum import Correlation
+from traffictwin.models.mixture.cyclic import cyclic_map_of
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
+from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream import Stream
 
 _PASSES = 4
+_LEAST_OVERLAP = 0.25
+
+
+class CyclicParameters(MixtureParameters):
+    cycles: Cycles = ()
+    offset: Offset = 0
+    """How many intervals after the stream's first sample a trace begins."""
 
 
 class Mixture(MixtureSystem):
-    """A Gaussian or lognormal mixture, with the stream's autocorrelation."""
+    """A Gaussian or lognormal mixture, with the stream's autocorrelation and cycles."""
 
     OF_ARRIVALS = "gaps"
 
     model: Literal["mixture"] = "mixture"
+    parameters: CyclicParameters
 
     @classmethod
     def from_stream(cls, stream: Stream, options: NoOptions) -> Self:
         marginal, marginal_fit = fit_marginal(stream)
-        parameters = MixtureParameters(marginal=marginal, correlation=_normal_correlation(stream, marginal))
+        cycles = find_cycles(stream)
+        correlation = (
+            _remaining_correlation(stream, marginal, cycles) if cycles else _normal_correlation(stream, marginal)
+        )
+        parameters = CyclicParameters(marginal=marginal, correlation=correlation, cycles=cycles)
         return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, stream))
 
+    def shifted(self, slots: int) -> Self:
+        """The model whose traces begin so many intervals later."""
+        parameters = self.parameters.model_copy(update={"offset": self.parameters.offset + int(slots)})
+        return self.model_copy(update={"parameters": parameters})
+
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
-        return map(QuantileFunction(self.parameters.marginal), self.parameters.correlation.blocks(random))
+        parameters, scores = self.parameters, self.parameters.correlation.blocks(random)
+        if parameters.cycles:
+            return cyclic_map_of(parameters.marginal, parameters.cycles).blocks(scores, parameters.offset)
+        return map(QuantileFunction(parameters.marginal), scores)
 
     def autocovariance(self, lags: Ints) -> Floats:
-        covariance = CovarianceMap(QuantileFunction(self.parameters.marginal)(SCORES))
-        return covariance.forward(self.parameters.correlation.at(lags))
+        parameters, correlations = self.parameters, self.parameters.correlation.at(lags)
+        if parameters.cycles:
+            cyclic = cyclic_map_of(parameters.marginal, parameters.cycles)
+            seasonal, factors = cyclic.parts(lags)
+            return seasonal + factors * cyclic.covariance.forward(correlations)
+        return CovarianceMap(QuantileFunction(parameters.marginal)(SCORES)).forward(correlations)
 
 
 def _normal_correlation(stream: Stream, marginal: Marginal) -> Correlation:
@@ -50,13 +79,31 @@ def _normal_correlation(stream: Stream, marginal: Marginal) -> Correlation:
         values = np.log(QuantileFunction(marginal.model_copy(update={"zero_mass": 0.0}))(SCORES))
     else:
         correlator, values = stream.autocovariance, QuantileFunction(marginal)(SCORES)
-    measured, covariance = correlator.correlogram(), CovarianceMap(values)
+    measured = correlator.correlogram()
+    return _fit_through(CovarianceMap(values), measured.lags, measured.correlations)
+
+
+def _remaining_correlation(stream: Stream, marginal: Marginal, cycles: Cycles) -> Correlation:
+    measured, cyclic = stream.autocovariance.correlogram(), cyclic_map_of(marginal, cycles)
+    if not cyclic.covariance.variance:
+        return Correlation()
+    # A long lag was measured between blocks, in which a short cycle averages out.
+    scales = 2 ** np.log2(np.maximum(measured.lags // (LAGS // 2), 1)).astype(np.int64)
+    seasonal, factors = cyclic.parts(measured.lags, scales)
+    variance = cyclic.parts(np.zeros(1, np.int64))[0][0] + cyclic.covariance.variance
+    remaining = (measured.correlations * variance - seasonal) / cyclic.covariance.variance
+    # At a lag that pairs busy phases with idle ones, the samples say little about the noise.
+    telling = factors > _LEAST_OVERLAP
+    return _fit_through(cyclic.covariance, measured.lags[telling], (remaining[telling] / factors[telling]).clip(-1, 1))
+
+
+def _fit_through(covariance: CovarianceMap, lags: Ints, correlations: Floats) -> Correlation:
     if not covariance.variance:
         return Correlation()
     # The errors that matter are those after the map. One fit before it would be drawn up towards every peak of a
     # cycle, so it is repeated on the map's tangent at the fit so far (Gauss-Newton).
     near = None
     for _ in range(_PASSES):
-        correlation = fit_ar_sum(measured.lags, *covariance.backward(measured.correlations, near))
-        near = correlation.at(measured.lags)
+        correlation = fit_ar_sum(lags, *covariance.backward(correlations, near))
+        near = correlation.at(lags)
     return correlation

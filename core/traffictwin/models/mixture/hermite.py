@@ -25,13 +25,15 @@ def expectation(values: Floats) -> float:
 class CovarianceMap:
     """For correlations from 0 to 1, which is all that a sum of AR(1) processes has."""
 
-    def __init__(self, values: Floats) -> None:
-        centred = values - expectation(values)
-        self.variance = expectation(centred**2)
+    def __init__(self, values: Floats, weights: Floats | None = None) -> None:
+        """Given several functions as rows, and their weights, it is the mean of their maps."""
+        weights = np.ones(1) if weights is None else weights
+        centred = np.array([row - expectation(row) for row in np.atleast_2d(values)])
+        self.variance = expectation(weights @ centred**2)
         weighted, squares = _DENSITY * centred, np.zeros(_ORDERS + 1)
         before, polynomial = np.ones(len(SCORES)), SCORES
         for k in range(1, _ORDERS + 1):
-            squares[k] = (weighted @ polynomial) ** 2
+            squares[k] = weights @ (weighted @ polynomial) ** 2
             before, polynomial = polynomial, (SCORES * polynomial - np.sqrt(k) * before) / np.sqrt(k + 1)
         # Jumps in g leave some variance beyond any order. It counts only as ρ nears 1.
         remainder = max(self.variance - squares.sum(), 0.0) * _CORRELATIONS ** (4 * _ORDERS)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
+from threadpoolctl import threadpool_limits
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError
@@ -87,7 +88,8 @@ class Mmpp(Model):
     @classmethod
     def from_stream(cls, stream: Stream, options: MmppOptions) -> Self:
         measured = Statistics.of(stream, options.points, options.lags, options.quantum)
-        best, tried = _search(measured, options)
+        with threadpool_limits(1):  # on a busy machine, threads make these small matrices tens of times slower
+            best, tried = _search(measured, options)
         # A circulant matrix stays one only in its own order.
         order = np.arange(len(best.rates)) if options.structure == "circulant" else np.argsort(best.rates)
         chain = {"transition": best.transition[np.ix_(order, order)], "rates": best.rates[order].clip(max=1e15)}

@@ -96,4 +96,6 @@ def infer_interval(gaps: Floats) -> float:
     if not gaps.any():
         return 1.0
     tick = next((10.0**-places for places in range(9) if (gaps.round(places) == gaps).all()), SHORTEST_INTERVAL)
-    return round_interval(max(float(gaps.mean()), tick))
+    # One gap longer than all others together is a fault of the clock, or an outage.
+    usual = np.sort(gaps)[:-1] if 0 < gaps.sum() - gaps.max() < gaps.max() else gaps
+    return round_interval(max(float(usual.mean()), tick))

@@ -56,18 +56,21 @@ class Order:
         self.held = Events(times, sizes, clients)
 
 
-def receipt(screened: ScreenedEvents, newest: float | None, window: float) -> Receipt:
-    """The outcome of a chunk, from the stream's newest time before it."""
-    events, late, warnings = screened.samples, 0, []
+def receipt(screened: ScreenedEvents, newest: float | None, window: float, late: int | None) -> Receipt:
+    """The outcome of a chunk, from the stream's newest time before it. `late` is known only if it has been folded."""
+    events, warnings, outside, behind = screened.samples, list(screened.warnings), 0, 0
     if events.timed and newest is not None:
-        late, behind = np.searchsorted(events.seconds, [newest - window, newest]).tolist()
-        if late:
-            warnings.append(f"{late} late: over {window:g} s older than the stream's newest time, {newest:.3f}.")
-        if behind > late:
-            warnings.append(
-                f"{behind - late} are older than the stream's newest time. They are put in order, but any that "
-                f"{MOST_HELD} newer arrivals have passed are counted in the stream's `late` instead."
-            )
+        outside, behind = np.searchsorted(events.seconds, [newest - window, newest]).tolist()
+    if outside:
+        warnings.append(f"{outside} late: over {window:g} s older than the stream's newest time, {newest:.3f}.")
+    if late is None and behind > outside:
+        warnings.append(
+            f"{behind - outside} are older than the stream's newest time. They are put in order, but any that "
+            f"{MOST_HELD} newer arrivals have passed are counted in the stream's `late` instead."
+        )
+    late = max(late or 0, outside)
+    if late > outside:
+        warnings.append(f"{late - outside} late: more than {MOST_HELD} newer arrivals came before them.")
     gaps = np.diff(events.seconds, prepend=newest or events.seconds[0]) if events.timed else events.seconds
     if gaps.max() > _SUSPECT_SILENCE:
         warnings.append(f"There is a gap of {gaps.max():g} s, which is learnt like any other. Check the clock.")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from traffictwin.arrays import Floats
+from traffictwin.settings import Settings
 from traffictwin.state import Saved
 
 DAY, PARTS, ROUNDS = 86_400.0, 24, 14
@@ -19,13 +20,16 @@ _MOST_BLOCKS, _FIRST_WIDTH, _HALF_LIVES = 32, 2.0**-20, 4
 
 
 class Profile:
-    def __init__(self, period: float | None, half_life: float | None) -> None:
-        self.period = period or DAY
+    def __init__(self, settings: Settings) -> None:
+        half_life = settings.half_life
+        self.period = DAY if isinstance(settings.period, str) else settings.period
+        self.cyclic = settings.period != "none"
+        self.forgets = half_life is not None
         self._widest = np.inf if half_life is None else _HALF_LIVES * half_life / _MOST_BLOCKS
         self._fold: Floats = np.zeros((2, _BINS))
         self._watched: Floats = np.zeros(_BINS)  # the seconds spent in each bin, up to the last fade
         self._origin = self._faded = self.newest = 0.0
-        self._width, self._first = _FIRST_WIDTH, 0.0
+        self.width, self._first = _FIRST_WIDTH, 0.0
         self._blocks: Floats = np.zeros((2, _MOST_BLOCKS))
 
     def begin(self, time: float) -> None:
@@ -33,10 +37,10 @@ class Profile:
 
     def update(self, times: Floats, starts: Floats) -> None:
         self.newest = float(times[-1])
-        while self.newest - self._origin >= self._width * _MOST_BLOCKS and self._width < self._widest:
+        while self.newest - self._origin >= self.width * _MOST_BLOCKS and self.width < self._widest:
             self._blocks = np.pad(self._blocks[:, ::2] + self._blocks[:, 1::2], ((0, 0), (0, _MOST_BLOCKS // 2)))
-            self._width *= 2
-        blocks = np.floor((times - self._origin) / self._width)
+            self.width *= 2
+        blocks = np.floor((times - self._origin) / self.width)
         if (dropped := blocks[-1] + 1 - _MOST_BLOCKS - self._first) > 0:
             shift = int(min(dropped, _MOST_BLOCKS))
             self._blocks = np.pad(self._blocks[:, shift:], ((0, 0), (0, shift)))
@@ -64,20 +68,20 @@ class Profile:
 
     def outline(self) -> tuple[Floats, Floats]:
         """The edges of the blocks and their counts. The last block takes in the unfinished one after it."""
-        whole = int(np.clip((self.newest - self._origin) // self._width - self._first, 1, _MOST_BLOCKS - 1))
-        edges = np.append(self._origin + self._width * (self._first + np.arange(whole)), self.newest)
+        whole = int(np.clip((self.newest - self._origin) // self.width - self._first, 1, _MOST_BLOCKS - 1))
+        edges = np.append(self._origin + self.width * (self._first + np.arange(whole)), self.newest)
         return edges, np.add.reduceat(self._blocks, np.arange(whole), axis=1)
 
     def save(self) -> dict[str, Any]:
         times = {"origin": self._origin, "faded": self._faded, "newest": self.newest}
-        outline = {"width": self._width, "first": self._first, "blocks": self._blocks}
+        outline = {"width": self.width, "first": self._first, "blocks": self._blocks}
         return times | outline | {"fold": self._fold, "watched": self._watched}
 
     def restore(self, saved: Saved) -> None:
         self._origin = saved.number("origin")
         self._faded = saved.number("faded", self._origin)
         self.newest = saved.number("newest", self._faded)
-        self._width, self._first = saved.number("width", _FIRST_WIDTH), saved.number("first")
+        self.width, self._first = saved.number("width", _FIRST_WIDTH), saved.number("first")
         self._blocks = saved.array("blocks", 2, _MOST_BLOCKS)
         self._fold, self._watched = saved.array("fold", 2, _BINS), saved.array("watched", _BINS)
         sums = self._blocks, self._fold, self._watched

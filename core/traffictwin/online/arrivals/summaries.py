@@ -21,7 +21,7 @@ class Arrivals:
         self.order = Order(settings.reorder_window)
         self.binning = Binning(1.0, 0.0)
         self.sessions = Sessions()
-        self.profile = Profile(None, settings.half_life)
+        self.profile = Profile(settings)
         self.sizes = Histogram(384)
         self.whole_sizes = True
         self.bulks = Histogram(64)

@@ -168,3 +168,19 @@ def test_a_change_that_does_not_repeat_is_open_and_a_steady_stream_has_none():
 def test_a_faulty_table_is_refused(change, cause):
     with pytest.raises(BadInputError, match=cause):
         dynamic(**change)
+
+
+@pytest.mark.parametrize("name", ["renewal", "compound"])
+def test_empty_nights_are_not_counted_again_as_gaps(name):
+    times = poisson_times(lambda t: 0.2 * (np.abs(t % DAY - 13 * HOUR) < 5 * HOUR), 0.2, 10 * DAY)
+    drawn = fit(arrivals_of(times, clients=range(len(times))), name).draw(duration=10 * DAY, start=MIDNIGHT, seed=0)
+    np.testing.assert_allclose(np.bincount(((drawn - MIDNIGHT) // DAY).astype(int)), 0.2 * 10 * HOUR, rtol=0.05)
+    assert np.median(np.diff(drawn)) == pytest.approx(np.log(2) / 0.2, rel=0.05)
+
+
+def test_an_outage_stays_where_it_was():
+    times = poisson_times(lambda t: 2.0 * (np.abs(t - 10_000) > 6000), 2, 20_000)
+    drawn = fit(arrivals_of(times), "renewal").draw(duration=20_000, seed=0) - MIDNIGHT
+    np.testing.assert_allclose(
+        np.histogram(drawn, [0, 3000, 5200, 15_000, 20_000])[0], [6000, 2000, 0, 8000], rtol=0.07
+    )

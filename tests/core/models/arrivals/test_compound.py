@@ -109,3 +109,25 @@ def test_sessions_that_took_turns_are_warned_of_and_too_few_refused():
     assert "never overlapped" in fit(arrivals_of(gaps=gaps), "compound").fit.warnings[0]
     with pytest.raises(ConflictError, match="shorter `idle`"):
         fit(arrivals_of(gaps=gaps, idle=10), "compound")
+
+
+def test_clients_that_outlast_the_history_are_warned_of_and_not_warmed_up_twice():
+    random = np.random.default_rng(0)
+    model = fit(arrivals_of(gaps=random.exponential(0.02, 50_000), clients=random.integers(0, 500, 50_000)), "compound")
+    assert "as long as the history" in model.fit.warnings[0]
+    assert len(model.draw(duration=500, seed=0)) == pytest.approx(25_000, rel=0.1)
+
+
+def test_the_warm_up_runs_at_the_rate_that_a_table_begins_with():
+    ramp = {"form": "rates", "times": [0, 1000], "rates": [0, 100]}
+    assert len(compound(RUN, change=ramp).draw(duration=10, seed=0)) < 30
+
+
+def test_rare_long_fragments_are_warmed_up_too():
+    submodel = {"continuation": [1e-7, 0.99999], "gaps": SECOND}
+    assert compound(submodel).parameters.delays()[1] == pytest.approx(1e5 * np.log(10), rel=0.01)
+
+
+def test_a_fault_deep_in_a_document_is_named_by_its_path():
+    with pytest.raises(BadInputError, match=r'submodel\.child\.gaps: needs a "law": exponential'):
+        compound(RUN | {"child": {"continuation": [0.5], "gaps": {"rate": 1}}})

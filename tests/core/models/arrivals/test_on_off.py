@@ -72,6 +72,7 @@ def test_a_source_is_recovered_through_jitter(jitter, alpha, silence):
         np.random.default_rng(0).exponential(8, 3000).round(),
         np.random.default_rng(0).exponential(40, 3000).round(),
         np.random.default_rng(0).lognormal(0, 0.5, 3000),
+        np.random.default_rng(0).lognormal(0, 0.3, 3000),
         np.random.default_rng(0).pareto(1.5, 3000),
         np.random.default_rng(0).uniform(0, 1, 3000),
     ],
@@ -104,3 +105,18 @@ def test_draws_follow_equation_1():
 def test_an_impossible_source_is_refused(fault):
     with pytest.raises(BadInputError, match=next(iter(fault))):
         load_model({"model": "on-off", "parameters": {"period": 1, "alpha": 0.2, "beta": 1} | fault})
+
+
+def test_duplicated_packets_are_warned_of():
+    times = np.cumsum(gaps_of(5000, 0.02, 3, 0.6))
+    model = fit(arrivals_of(np.append(times, times[::30])), "on-off")
+    assert model.parameters.period == pytest.approx(0.02, rel=1e-3)
+    assert "duplicated" in model.fit.warnings[0]
+
+
+def test_jitter_does_not_add_up_and_a_steady_source_has_a_certain_count():
+    model = load_model({"model": "on-off", "parameters": {"period": 0.02, "alpha": 0, "beta": None, "jitter": 0.003}})
+    times = model.draw(30_000, seed=0)
+    assert np.diff(times).std() == pytest.approx(0.003, rel=0.03)
+    assert np.ptp(times - 0.02 * np.arange(30_000)) < 0.03
+    assert model.count_distribution(30.005).probabilities[1500:] == pytest.approx([0.75, 0.25], abs=1e-5)

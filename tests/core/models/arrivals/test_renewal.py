@@ -67,7 +67,7 @@ def test_gaps_and_bulks_are_recovered():
     assert found.change is None
     drawn = fit(stream, "renewal").draw(len(times), seed=0)
     assert stats.ks_2samp(np.diff(drawn), np.diff(times)).statistic < 0.015
-    for law in ("exponential", "hyperexponential"):
+    for law in ("exponential", "hyperexponential", "weibull"):
         assert fit(stream, "renewal", law=law).event_rate == pytest.approx(len(times) / times[-1], rel=0.005)
 
 
@@ -78,6 +78,11 @@ def test_gaps_without_a_mean_are_refused():
         renewal({"law": "table", "values": [0], "weights": [1]})
     with pytest.raises(ConflictError, match="mean gap is inf"):
         fit(arrivals_of(gaps=np.random.default_rng(0).pareto(0.7, 3000)), "renewal", law="pareto")
+
+
+def test_bulks_beyond_the_limit_are_refused_rather_than_cut():
+    with pytest.raises(ConflictError, match="5000 arrivals share one time"):
+        fit(arrivals_of(np.repeat(np.arange(5.0), 5000)), "renewal")
 
 
 def test_too_long_an_interval_is_refused():

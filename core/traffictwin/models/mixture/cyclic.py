@@ -1,0 +1,102 @@
+"""Lays cycles over `mixture` without changing its marginal.
+
+    y_t = F⁻¹(G(μ_t + x_t))        G(z) = the mean over t of Φ(z - μ_t)
+
+x is the AR sum. G is the distribution of μ + x over whole cycles, so y still has the marginal F. The shift μ_t depends
+on the cycles' factor s_t alone, and is solved for so that E y_t = s_t·E y, as far as F allows. With σ_t the deviation
+of y_t, taken as linear in s_t, and R the autocovariance of s:
+
+    γ(k) = R(k)/R(0)·var(E y_t) + (mean(σ)² + R(k)/R(0)·var(σ)) / mean(σ²) · mean over t of cov(y_t, y'_t | ρ(k))
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from traffictwin.arrays import Floats, Ints
+from traffictwin.models.base import BLOCK
+from traffictwin.models.cycles.cycle import Cycle, Seasons, typical_slots
+from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
+from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
+
+_FARTHEST_SHIFT = 8.0  # deviations of x; the cycles then explain 97% of the variance or more
+_STEP = 0.05
+_NOISE = np.arange(-120, 121) * _STEP
+_GRID = np.arange(-(_FARTHEST_SHIFT + _NOISE[-1]) / _STEP, (_FARTHEST_SHIFT + _NOISE[-1]) / _STEP + 0.5) * _STEP
+_NODES = 12
+_ITERATIONS = 40
+_CACHED = 8
+
+
+class CyclicMap:
+    def __init__(self, marginal: Marginal, cycles: tuple[Cycle, ...]) -> None:
+        self._cycles, self._quantiles = cycles, QuantileFunction(marginal)
+        factors = Seasons(cycles).factors(typical_slots(cycles), 1)
+        spread = np.linspace(0, 1, _NODES)
+        self._nodes = np.unique([np.quantile(factors, spread), factors.min() + np.ptp(factors) * spread])
+        self._weights = _binned(factors, self._nodes)
+        self._shifts = self._solve_shifts()
+        shifts = np.interp(factors, self._nodes, self._shifts)
+        fine = np.linspace(shifts.min(), shifts.max() + _STEP, _NODES**2)
+        self._scores = _scores(fine, _binned(shifts, fine))
+
+    def _solve_shifts(self) -> Floats:
+        """Hold G and invert the mean as a function of the shift; then renew G."""
+        density, shifts = np.exp(-0.5 * _NOISE**2), np.zeros(len(self._nodes))
+        candidates = _GRID[len(_NOISE) // 2 : -(len(_NOISE) // 2)]
+        for _ in range(_ITERATIONS):
+            values = self._quantiles(_scores(shifts, self._weights))
+            means = np.maximum.accumulate(np.convolve(values - values[0], density / density.sum(), "valid"))
+            mean = self._weights @ np.interp(shifts, candidates, means)
+            swing = self._nodes / (self._weights @ self._nodes) - 1
+            shifts = np.interp(mean + (values[0] + mean) * swing, means, candidates)
+            shifts = (shifts - (shifts[0] + shifts[-1]) / 2).clip(-_FARTHEST_SHIFT, _FARTHEST_SHIFT)
+        return shifts
+
+    def _output(self, shifted: Floats) -> Floats:
+        return self._quantiles(np.interp(shifted, _GRID, self._scores))
+
+    def blocks(self, noises: Iterator[Floats], offset: int) -> Iterator[Floats]:
+        seasons = Seasons(self._cycles, offset)
+        for index, noise in enumerate(noises):
+            factors = seasons.factors(index * BLOCK + np.arange(BLOCK), 1)
+            yield self._output(noise + np.interp(factors, self._nodes, self._shifts))
+
+    @cached_property
+    def _outputs(self) -> Floats:
+        return np.array([self._output(shift + SCORES) for shift in self._shifts])
+
+    @cached_property
+    def covariance(self) -> CovarianceMap:
+        """Between two samples at the same phase, averaged over the phases."""
+        return CovarianceMap(self._outputs, self._weights)
+
+    def parts(self, lags: Ints, scales: Ints | int = 1) -> tuple[Floats, Floats]:
+        """The two terms of γ: the cycles' own covariance, and the factor on `covariance`."""
+        seasons = Seasons(self._cycles)
+        correlations = seasons.autocovariance(lags, scales) / (seasons.autocovariance(np.zeros(1, int))[0] or 1.0)
+        excess = self._outputs - self._outputs[0, 0]
+        means = np.array([expectation(row) for row in excess])
+        sigmas = np.sqrt([expectation(row**2) for row in excess - means[:, None]])
+        steady = (self._weights @ sigmas) ** 2 / (self._weights @ sigmas**2) if self.covariance.variance else 1.0
+        seasonal = self._weights @ (means - self._weights @ means) ** 2
+        return seasonal * correlations, steady + (1 - steady) * correlations
+
+
+def _binned(values: Floats, nodes: Floats) -> Floats:
+    """Each node's share of the values, a value being divided between the two beside it."""
+    above, below = np.modf(np.interp(values, nodes, np.arange(len(nodes))))
+    shares = np.bincount(below.astype(int), 1 - above, len(nodes) + 1)
+    return np.asarray((shares + np.bincount(below.astype(int) + 1, above, len(nodes) + 1))[:-1] / len(values))
+
+
+def _scores(shifts: Floats, weights: Floats) -> Floats:
+    """Φ⁻¹(G) on the grid, from whichever tail is the more precise."""
+    below, above = ndtr(_GRID[:, None] - shifts) @ weights, ndtr(shifts - _GRID[:, None]) @ weights
+    return np.where(below < above, ndtri(below.clip(1e-300, 0.5)), -ndtri(above.clip(1e-300, 0.5)))
+
+
+cyclic_map_of = lru_cache(_CACHED)(CyclicMap)
+"""Kept apart from the models, which stay plain values."""

@@ -1,0 +1,26 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from traffictwin.capacity import Capacity, Link, Loss, Target
+from traffictwin_service import openapi
+from traffictwin_service.routes.common import Name, service, tagged
+from traffictwin_service.schemas import CapacityQuery, LossQuery
+
+router = APIRouter(prefix="/v1/streams", tags=["capacity"])
+
+
+@router.get("/{name}/capacity", response_model=Capacity, openapi_extra=openapi.MODEL_OPTIONS)
+async def find_capacity(request: Request, name: Name, query: Annotated[CapacityQuery, Query()]) -> Response:
+    """The least rate at which a buffer of `delay` seconds loses at most `loss`, with its range."""
+    target = Target(delay=query.delay, loss=query.loss, scale=query.scale)
+    return tagged(
+        request, await service(request).answers.sizing(name, query.model, query.options, target, query.max_age)
+    )
+
+
+@router.get("/{name}/loss", response_model=Loss, openapi_extra=openapi.MODEL_OPTIONS)
+async def find_loss(request: Request, name: Name, query: Annotated[LossQuery, Query()]) -> Response:
+    """The loss and the quantiles of the delay at a given capacity."""
+    link = Link(capacity=query.capacity, delay=query.delay, scale=query.scale)
+    return tagged(request, await service(request).answers.sizing(name, query.model, query.options, link, query.max_age))

@@ -1,0 +1,38 @@
+import pytest
+
+from tests.catalogue import bursty, stream_of
+from traffictwin import link_loss, required_capacity
+
+VALUES = bursty(3000)
+
+
+@pytest.fixture(scope="module")
+def link(service):
+    return service.create(VALUES, interval=10, unit="bytes")
+
+
+def test_the_routes_give_the_librarys_answers(service, link):
+    stream = stream_of(VALUES, interval=10, unit="bytes")
+    answer = service.get(link, "/capacity", delay=50, loss=0.01, scale=2)
+    assert answer == required_capacity(stream, delay=50, loss=0.01, scale=2).model_dump()
+    assert service.get(link, "/loss", capacity=150, delay=50) == link_loss(stream, 150, delay=50).model_dump()
+    assert service.get(link, "/capacity", model="mmpp", states=2)["model"] == "mmpp"
+
+
+@pytest.mark.parametrize(
+    ("route", "query", "cause"),
+    [
+        ("/capacity", {"loss": 2}, "from 0 to 0.5"),
+        ("/capacity", {"delay": -1}, "delay"),
+        ("/capacity", {"buffer": 1}, "buffer is not a known parameter"),
+        ("/loss", {}, "capacity"),
+    ],
+)
+def test_a_bad_question_is_refused_with_the_cause(service, link, route, query, cause):
+    reply = service.ask(link, route, **query)
+    assert (reply.status_code, cause in reply.json()["detail"]) == (422, True)
+
+
+def test_sizes_and_short_streams_have_no_capacity(service):
+    assert service.ask(service.create(VALUES[:99], kind="size"), "/capacity").status_code == 409
+    assert service.ask(service.create(VALUES[:9]), "/capacity").json()["needed"] == 32
