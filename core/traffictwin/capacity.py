@@ -1,20 +1,19 @@
 """What capacity a stream needs, and what it suffers at a given one.
 
 Replicas of the stream's history are put through the queue of `link.py`, and the answer is their median. One end of
-the range is the best case for the history itself, from the replicas' spread. The other is a bad case for another
-such period, from the replicas' stretches drawn with replacement. Both are widened by the model's own error, which is
-its burstiness score. The range is lopsided on purpose: a period without the bursts seen is no guide to a link.
+the range is the best case for the history itself, from the replicas' spread. The other allows for another such period,
+from how much the quarters of the history differ: traffic has long memory, so whole periods differ about as much.
+Both are widened by the model's own error, which is its burstiness score. The range is lopsided on purpose: a period
+without the bursts that were seen is no guide to a link.
 """
 
 import math
-from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin import link
-from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
 from traffictwin.fidelity import score
 from traffictwin.fitting import fit
@@ -25,9 +24,9 @@ from traffictwin.stream import Stream
 from traffictwin.values import Between, Value
 
 _BUDGET, _MOST_REPLICAS = 2**21, 31
-_RESAMPLES, _UNLIKELY = 600, 0.05
-_FEW_BURSTS = 0.6  # of the answer; a resampled history that needs less has lost what decided it
-_AROUND = np.exp(np.sinh(np.linspace(-4, 4, 33)) / np.sinh(4) * 2.5)  # rates about an answer, dense near it
+_DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
+_QUARTERED = 4  # replicas
+_FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
 _LEAST_ERROR = 0.01
 _SEEN_ENOUGH = 10  # intervals' worth of traffic must be lost over the history, for a loss rate to be known
 _ENDLESS = 1e9  # seconds
@@ -88,18 +87,12 @@ def required_capacity(stream: Stream, *, model: Model | None = None, **target: f
     """The least capacity that meets a `Target`, given as keywords. By default with the stream's best model."""
     wanted, trial = Target.parse(target), _Trial(stream, model)
     delay, known = wanted.delay / trial.interval, max(wanted.loss, trial.rarest)
-    rates = [link.least_rate(trace, delay, wanted.loss) for trace in trial.traces]
-    rate, resampled = float(np.median(rates)), list[float]()
-    for trace, own in zip(trial.traces, rates, strict=True):
-        for shares in trial.resampled(link.losses(trace, own * _AROUND, delay), trace) if own else []:
-            resampled.append(own * np.interp(-math.log(wanted.loss + 1e-200), -np.log(shares + 1e-200), _AROUND))
-    ends = np.quantile(rates, _UNLIKELY), np.quantile(resampled or rates, 1 - _UNLIKELY)
-    below, above = np.hypot((np.log(np.divide(ends, rate)) * [-1, 1]).clip(0) if all(ends) else [0, 0], trial.error)
+    rate, below, above, quiet = trial.need(delay, wanted.loss)
     warnings = trial.warnings(wanted.delay)
-    if rate and (quiet := np.quantile(resampled, _UNLIKELY) / rate) < _FEW_BURSTS:
+    if quiet < _FEW_BURSTS:
         warnings.append(
-            f"The answer rests on very few bursts: a period without them could do with {quiet:.0%} of it, and one "
-            "with a larger burst would need more than the range shows."
+            f"The answer rests on very few bursts: a typical quarter of the history needs {quiet:.0%} of it, and a "
+            "period with a larger burst would need more than the range shows."
         )
     if rate and wanted.loss < known:
         # No replica has a burst that the history lacked. Let the need go on growing as over the last known decade.
@@ -121,17 +114,16 @@ def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **
     """The loss and delay on a `Link`, given as keywords."""
     given, trial = Link.parse({"capacity": capacity, **others}), _Trial(stream, model)
     delay, rate = given.delay / trial.interval, given.capacity * trial.seconds / given.scale
-    rates, shares, waits = rate * np.exp(trial.error * np.array([1, 0, -1])), [], []
-    resampled: list[Floats] = []
+
+    def lost(at: float) -> float:
+        return float(np.median([link.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in trial.traces]))
+
+    loss, warnings, waits = lost(rate), trial.warnings(given.delay), []
+    _, below, above, _ = trial.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, trial.rarest), 0.5))
+    low, high = lost(rate * math.exp(below)), lost(rate * math.exp(-above))
     for trace in trial.traces:
-        lost = link.losses(trace, rates, delay)
-        shares.append(lost.sum(axis=0) / (trace.sum() or 1.0))
-        resampled += trial.resampled(lost, trace)
         queued, weights = link.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
         waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
-    loss, warnings = float(np.median(shares, axis=0)[1]), trial.warnings(given.delay)
-    low = float(np.quantile(np.array(shares)[:, 0], _UNLIKELY))
-    high = float(np.quantile(np.array(resampled)[:, 2], 1 - _UNLIKELY))
     about = trial.about(given.scale, given.capacity)
     if about["mean"] >= given.capacity:
         warnings.append(
@@ -144,8 +136,8 @@ def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **
         **dict(given),
         **about,
         loss=loss,
-        low=min(low, loss),
-        high=min(max(high, loss), 1.0),
+        low=low,
+        high=high,
         delay_quantiles=dict(zip(_LEVELS, np.median(waits, axis=0) * trial.interval, strict=True)),
         warnings=warnings,
     )
@@ -172,16 +164,18 @@ class _Trial:
         self.interval = stream.interval or 1.0
         self.seconds = 1.0 if stream.settings.reading == "per_second" else self.interval
         """What a sample is divided by to make it a rate a second."""
-        self.error = max(self._scores.burstiness or 0, _LEAST_ERROR)
+        self._error = max(self._scores.burstiness or 0, _LEAST_ERROR)
         self.rarest = _SEEN_ENOUGH / max(min(stream.load.samples, len(self.traces[0])), 2 * _SEEN_ENOUGH)
-        self._random = np.random.default_rng(0)
 
-    def resampled(self, lost: Floats, trace: Floats) -> Iterator[Floats]:
-        """The share lost at each rate, in traces made of this one's stretches drawn with replacement."""
-        picks = self._random.multinomial(
-            link.PARTS, np.full(link.PARTS, 1 / link.PARTS), _RESAMPLES // len(self.traces)
-        )
-        return iter(picks @ lost / np.maximum(picks @ link.offered(trace), 1e-200)[:, None])
+    def need(self, delay: float, loss: float) -> tuple[float, float, float, float]:
+        """The least rate; the logarithms of the factors to its range's ends; and a median quarter's share of it."""
+        rates = np.array([link.least_rate(trace, delay, loss) for trace in self.traces])
+        if not (rate := float(np.median(rates))):
+            return 0.0, self._error, self._error, 1.0
+        parts = [np.array_split(trace, 4) for trace in self.traces[:_QUARTERED]]
+        quarters = np.array([[link.least_rate(quarter, delay, loss) for quarter in part] for part in parts]) / rate
+        below, above = np.log1p(_DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
+        return rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters))
 
     def about(self, scale: float, capacity: float) -> dict[str, Any]:
         mean = self._stream.load.moments.mean * (self._sizes.moment(1) if self._sizes else 1) * scale / self.seconds

@@ -65,7 +65,7 @@ def test_high_is_enough_for_most_other_periods_and_the_range_narrows_with_histor
         others = [link.least_rate(bursty(2500, 100 + 20 * seed + k), 10, 0.01) for k in range(20)]
         held += [other <= answer.high for other in others]
         widths.append(np.log(answer.high / answer.low))
-    assert 0.8 <= np.mean(held) <= 0.995
+    assert np.mean(held) >= 0.85
     long = required_capacity(**fitted("multiscale"), delay=10, loss=0.01)
     assert np.log(long.high / long.low) < 0.6 * np.mean(widths)
 
