@@ -8,28 +8,22 @@ without the bursts that were seen is no guide to a link.
 """
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin import link
-from traffictwin.errors import ConflictError
-from traffictwin.fidelity import score
-from traffictwin.fitting import fit
 from traffictwin.models.base import Model
-from traffictwin.ranking import doubts
-from traffictwin.replicas import replicas
 from traffictwin.stream import Stream
+from traffictwin.trial import SEEN_ENOUGH, Trial
 from traffictwin.values import Between, Value
 
-_BUDGET, _MOST_REPLICAS = 2**21, 31
-_DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
-_QUARTERED = 4  # replicas
+_DOUBT = 1.1  # of a bound from sampled blocks
 _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
-_LEAST_ERROR = 0.01
-_SEEN_ENOUGH = 10  # intervals' worth of traffic must be lost over the history, for a loss rate to be known
 _ENDLESS = 1e9  # seconds
+_BEYOND_BOUND = 1.5  # bursts seldom line up with blocks, so they need more than the blocks show
+_MISSED = "The model's replicas miss bursts that the stream's own summaries show."
 _LEVELS = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
 
 Delay = Annotated[float, Between(0, _ENDLESS)]
@@ -85,11 +79,18 @@ class Loss(Answer, Link):
 
 def required_capacity(stream: Stream, *, model: Model | None = None, **target: float) -> Capacity:
     """The least capacity that meets a `Target`, given as keywords. By default with the stream's best model."""
-    wanted, trial = Target.parse(target), _Trial(stream, model)
+    wanted, trial = Target.parse(target), Trial(stream, model)
     delay, known = wanted.delay / trial.interval, max(wanted.loss, trial.rarest)
     rate, below, above, quiet = trial.need(delay, wanted.loss)
     warnings = trial.warnings(wanted.delay)
-    if quiet < _FEW_BURSTS:
+    if (bound := trial.least_rate_seen(delay, wanted.loss)) > _DOUBT * rate:
+        warnings.append(
+            f"{_MISSED} The capacity is raised to what they need at the least, from {rate / bound:.0%} of that."
+        )
+        rate, above = bound, max(above, math.log(_BEYOND_BOUND))
+    if trial.is_long(wanted.delay):
+        rate = max(rate, trial.mean * (1 - wanted.loss))  # or the buffer would only put the loss off
+    if quiet < _FEW_BURSTS and not trial.is_long(wanted.delay):
         warnings.append(
             f"The answer rests on very few bursts: a typical quarter of the history needs {quiet:.0%} of it, and a "
             "period with a larger burst would need more than the range shows."
@@ -98,7 +99,7 @@ def required_capacity(stream: Stream, *, model: Model | None = None, **target: f
         # No replica has a burst that the history lacked. Let the need go on growing as over the last known decade.
         near, far = (link.least_rate(trial.traces[0], delay, min(share, 0.5)) for share in (known, 10 * known))
         above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
-        warnings.append(trial.too_rare(wanted.loss))
+        warnings.append(trial.too_rare(f"A loss of {wanted.loss:.2g}"))
     capacity = rate * wanted.scale / trial.seconds
     return Capacity(
         **dict(wanted),
@@ -112,15 +113,18 @@ def required_capacity(stream: Stream, *, model: Model | None = None, **target: f
 
 def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **others: float) -> Loss:
     """The loss and delay on a `Link`, given as keywords."""
-    given, trial = Link.parse({"capacity": capacity, **others}), _Trial(stream, model)
+    given, trial = Link.parse({"capacity": capacity, **others}), Trial(stream, model)
     delay, rate = given.delay / trial.interval, given.capacity * trial.seconds / given.scale
 
     def lost(at: float) -> float:
         return float(np.median([link.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in trial.traces]))
 
-    loss, warnings, waits = lost(rate), trial.warnings(given.delay), []
+    loss, warnings, waits = lost(rate), trial.warnings(given.delay if given.delay < _ENDLESS else None), []
     _, below, above, _ = trial.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, trial.rarest), 0.5))
     low, high = lost(rate * math.exp(below)), lost(rate * math.exp(-above))
+    if trial.least_loss_seen(delay, _DOUBT * rate) > loss:
+        warnings.append(f"{_MISSED} The loss is raised to what they suffer at the least; the delays are too short.")
+        loss, high = (max(x, trial.least_loss_seen(delay, rate / f)) for x, f in ((loss, 1), (high, _BEYOND_BOUND)))
     for trace in trial.traces:
         queued, weights = link.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
         waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
@@ -130,8 +134,8 @@ def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **
             "The mean traffic fills the link, so with a large buffer the delay grows for as long as it runs."
         )
     elif loss < trial.rarest and given.delay < _ENDLESS:
-        warnings.append(trial.too_rare(loss))
-        high = max(high, trial.rarest / _SEEN_ENOUGH)
+        warnings.append(trial.too_rare("The loss at this capacity"))
+        high = max(high, trial.rarest / SEEN_ENOUGH)
     return Loss(
         **dict(given),
         **about,
@@ -141,65 +145,3 @@ def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **
         delay_quantiles=dict(zip(_LEVELS, np.median(waits, axis=0) * trial.interval, strict=True)),
         warnings=warnings,
     )
-
-
-def require_load(stream: Stream) -> None:
-    if stream.settings.kind not in ("rate", "arrivals"):
-        raise ConflictError(
-            f"A {stream.settings.kind} stream says nothing of when its traffic comes. Use the M/G/1 queue."
-        )
-
-
-class _Trial:
-    """A stream's replicas, and what is known of how far they can be trusted."""
-
-    def __init__(self, stream: Stream, model: Model | None) -> None:
-        require_load(stream)
-        self._stream = stream = stream.settled()
-        self._model = model = model or fit(stream)
-        if model.source.kind != stream.settings.kind or (stream.arrivals and model.source.interval != stream.interval):
-            raise ConflictError("The model was not fitted to this stream: their kind or interval differs.")
-        self._scores, self._sizes = score(model, stream), model.source.sizes if stream.arrivals else None
-        self.traces = list(replicas(model, stream, _BUDGET, _MOST_REPLICAS, sized=self._sizes is not None))
-        self.interval = stream.interval or 1.0
-        self.seconds = 1.0 if stream.settings.reading == "per_second" else self.interval
-        """What a sample is divided by to make it a rate a second."""
-        self._error = max(self._scores.burstiness or 0, _LEAST_ERROR)
-        self.rarest = _SEEN_ENOUGH / max(min(stream.load.samples, len(self.traces[0])), 2 * _SEEN_ENOUGH)
-
-    def need(self, delay: float, loss: float) -> tuple[float, float, float, float]:
-        """The least rate; the logarithms of the factors to its range's ends; and a median quarter's share of it."""
-        rates = np.array([link.least_rate(trace, delay, loss) for trace in self.traces])
-        if not (rate := float(np.median(rates))):
-            return 0.0, self._error, self._error, 1.0
-        parts = [np.array_split(trace, 4) for trace in self.traces[:_QUARTERED]]
-        quarters = np.array([[link.least_rate(quarter, delay, loss) for quarter in part] for part in parts]) / rate
-        below, above = np.log1p(_DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
-        return rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters))
-
-    def about(self, scale: float, capacity: float) -> dict[str, Any]:
-        mean = self._stream.load.moments.mean * (self._sizes.moment(1) if self._sizes else 1) * scale / self.seconds
-        unit = "arrivals" if self._stream.arrivals and not self._sizes else self._stream.settings.unit
-        return {
-            "model": self._model.model,
-            "unit": unit,
-            "mean": mean,
-            "utilisation": mean / capacity if capacity else None,
-        }
-
-    def warnings(self, delay: float) -> list[str]:
-        warnings = doubts(self._stream, f"The model {self._model.model}", self._scores)
-        if delay < self.interval:
-            warnings.append(
-                f"The delay is under the interval of {self.interval:g} s. Bursts within an interval were not measured, "
-                "and a real link needs room for them too."
-            )
-        elif _ENDLESS > delay > self.interval * len(self.traces[0]) / 10:
-            warnings.append("The buffer is over a tenth as long as the history, which is too short to fill it often.")
-        return warnings
-
-    def too_rare(self, loss: float) -> str:
-        return (
-            f"A loss of {loss:.2g} is rarer than the data can support: it speaks for {self.rarest:.1g} and above. "
-            "Bursts larger than any seen would decide the matter."
-        )

@@ -9,18 +9,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
+from traffictwin.link import peak_rate
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import Autocovariance, VarianceByScale
 from traffictwin.online.segment import bin_edges
-from traffictwin.replicas import peak_rate, replicas
+from traffictwin.replicas import replicas
 from traffictwin.stream import Stream
 from traffictwin.values import Value
+
+LONGEST_SCORED = 2**21
+"""Samples or arrivals. Of a longer history only stretches are drawn, which miss its rare events."""
 
 _BUDGET, _MOST_REPLICAS = 2**18, 12
 _TAIL_LEVELS = np.array([0.9, 0.99, 0.999])
 _LOSS = 0.01
 _FEWEST_BLOCKS = 16
 _DRAWN_GAPS = 30_000
+_JITTER = 1.02  # gaps within this factor of each other count as the same
 _WORST = 3.0  # a ratio's logarithm counts up to this, so that a zero leaves the scores finite
 _MINOR = 0.25  # the weight of a score that says little of the load on a link
 
@@ -60,15 +65,15 @@ class Tail:
         return cls(np.append(0.0, highs), above)
 
 
-def score(model: Model, stream: Stream) -> Scores:
+def score(model: Model, stream: Stream, longest: int = LONGEST_SCORED) -> Scores:
     """Of arrivals, the marginal and the tail are those of the gaps, and the other two those of the counts."""
     measured, levels = Tail.of(stream), _TAIL_LEVELS[stream.moments.weight * (1 - _TAIL_LEVELS) > 9.99]
     if stream.arrivals:
         gaps = _drawn_gaps(model, stream)
-        survivals, quantiles = (
-            1 - np.searchsorted(gaps, measured.values, "right") / len(gaps),
-            np.quantile(gaps, levels),
+        least, most = (
+            1 - np.searchsorted(gaps, measured.values * f, "right") / len(gaps) for f in (_JITTER, 1 / _JITTER)
         )
+        survivals, quantiles = measured.survivals.clip(least, most), np.quantile(gaps, levels)
     else:
         survivals, quantiles = model.survival(measured.values), model.quantiles(levels)
     marginal = float(np.abs(survivals - measured.survivals).max())
@@ -78,8 +83,14 @@ def score(model: Model, stream: Stream) -> Scores:
         fitted, burstiness = autocorrelations(model, correlogram.lags), None
         autocorrelation = _mean_by_octave(correlogram.lags, np.abs(fitted - correlogram.correlations))
     else:
-        autocorrelation, burstiness = _over_time(model, stream)
-    total = marginal * (_MINOR if stream.arrivals else 1) + tail * _MINOR + autocorrelation + (burstiness or 0)
+        autocorrelation, burstiness = _over_time(model, stream, longest)
+    # Gaps matter less to a link than counts do, until they are nothing like the stream's.
+    total = (
+        marginal * (max(_MINOR, marginal) if stream.arrivals else 1)
+        + tail * _MINOR
+        + autocorrelation
+        + (burstiness or 0)
+    )
     return Scores(marginal=marginal, tail=tail, autocorrelation=autocorrelation, burstiness=burstiness, total=total)
 
 
@@ -94,27 +105,26 @@ def _drawn_gaps(model: Model, stream: Stream) -> Floats:
     return np.sort(np.concatenate(gaps))
 
 
-def _over_time(model: Model, stream: Stream) -> tuple[float, float]:
+def _over_time(model: Model, stream: Stream, longest: int) -> tuple[float, float]:
     load = stream.load
     if load.moments.weight < 2:
         return 0.0, 0.0
-    traces, correlators = list(replicas(model, stream, _BUDGET, _MOST_REPLICAS)), []
+    traces, correlators = list(replicas(model, stream, budget=_BUDGET, longest=longest, most=_MOST_REPLICAS)), []
     for trace in traces:
         correlators.append(Autocovariance())
         correlators[-1].update(trace, np.arange(len(trace)))
     # Joined stretches say nothing of times as long as one of them.
-    longest = len(traces[0]) / (_FEWEST_BLOCKS if len(traces[0]) == load.span else 8 * _FEWEST_BLOCKS)
+    reach = len(traces[0]) / (_FEWEST_BLOCKS if len(traces[0]) == load.span else 8 * _FEWEST_BLOCKS)
 
     measured, drawn = load.autocovariance.correlogram(), [correlator.correlogram() for correlator in correlators]
-    lags = measured.lags[measured.lags <= longest]
+    lags = measured.lags[measured.lags <= reach]
     fitted = [np.interp(lags, d.lags, d.correlations) if len(d.lags) else 0.0 * lags for d in drawn]
     autocorrelation = _mean_by_octave(lags, np.abs(np.mean(fitted, axis=0) - measured.correlations[: len(lags)]))
 
     spread, errors = load.autocovariance.by_scale(), []
-    peaks = {1: peak_rate(load.histogram.means, load.histogram.counts, _LOSS)}
-    peaks |= {b.scale: peak_rate(b.means, b.weights, _LOSS) for b in load.splits.by_scale()} if load.splits else {}
+    peaks = {blocks.scale: peak_rate(blocks.means, blocks.weights, _LOSS) for blocks in load.by_scale()}
     for scale, variance, blocks in zip(spread.scales.tolist(), spread.variances, spread.blocks, strict=True):
-        if scale <= max(longest, 1):
+        if scale <= max(reach, 1):
             means = [trace[: len(trace) // scale * scale].reshape(-1, scale).mean(axis=1) for trace in traces]
             # A spread far below the mean matters to no one, and a measured one is only so sure.
             floor = load.moments.mean / 100

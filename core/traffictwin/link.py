@@ -25,6 +25,19 @@ def least_rate(trace: Floats, delay: float, loss: float) -> float:
     return float(high)
 
 
+def peak_rate(amounts: Floats, weights: Floats | None, loss: float) -> float:
+    """The least rate above which at most this share of the traffic lies: what a link without a buffer needs."""
+    weights = np.ones(len(amounts)) if weights is None else weights
+    allowed, rate = loss * (amounts @ weights), 0.0
+    # Newton's method on a broken line: each step keeps only the amounts that are still above the rate.
+    while len(amounts):
+        rate = float((amounts @ weights - allowed) / weights.sum())
+        if (above := amounts > rate).all():
+            break
+        amounts, weights = amounts[above], weights[above]
+    return rate
+
+
 @compiled
 def losses(trace: Floats, rates: Floats, delay: float) -> Floats:
     """The traffic lost at each rate."""

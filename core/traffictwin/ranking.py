@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
-from traffictwin.fidelity import Scores, score
+from traffictwin.fidelity import LONGEST_SCORED, Scores, score
 from traffictwin.models.base import Model
 from traffictwin.online.drift import ALARM, drift_score
 from traffictwin.stream import Stream
@@ -11,6 +11,7 @@ from traffictwin.values import Value
 
 _TIE = 0.01  # totals this close differ by noise, so the registry's order decides
 _SHORT_HISTORY = 1000
+_MOST_SLIP = 900  # seconds
 _POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2}
 
 Refusal = TooFewSamplesError | ConflictError
@@ -39,6 +40,8 @@ def rank_outcomes(stream: Stream, outcomes: Outcomes) -> Ranking:
     rows = [_row(stream, name, outcome) for name, outcome in outcomes.items()]
     totals = {row.model: row.scores.total for row in rows if row.scores}
     best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
+    if "multiscale" in totals and max(stream.load.span, stream.samples) > LONGEST_SCORED:
+        best = "multiscale"  # only it keeps the rare events, for which these scores can give it no credit
     rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
     if best and rows[0].scores:
         warnings = doubts(stream, f"Even the best model, {best},", rows[0].scores)
@@ -75,15 +78,23 @@ def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:
     }
     found = [fault for name, fault in faults.items() if (getattr(scores, name) or 0) > _POOR[name]]
     warnings = [f"{subject} fits poorly: {'; '.join(found)}."] if found else []
-    if stream.samples < _SHORT_HISTORY:
+    if (known := min(stream.samples, stream.load.samples)) < _SHORT_HISTORY:
+        unit = "samples" if known == stream.samples else "intervals"
+        cure = ", which takes a longer half_life" if stream.moments.weight < stream.moments.count else ""
         warnings.append(
-            f"The history is short: {stream.samples} samples can miss the rare bursts and slow swings that size a "
-            f"link. Expect figures to move until there are several thousand"
-            + (", which takes a longer half_life." if stream.moments.weight < stream.moments.count else ".")
+            f"The history is short: {known} {unit} can miss the rare bursts and slow swings that size a link. "
+            f"Expect figures to move until there are several thousand{cure}."
+        )
+    if abs(stream.slip) > max(_MOST_SLIP, 10 * (stream.interval or 0)):
+        warnings.append(
+            f"Samples are not quite {stream.interval:g} s apart, which adds up to {stream.slip:+.0f} s, so cycles are "
+            "drawn off the time of day. Poll on the clock, or give a new stream the true interval."
         )
     if (drift := drift_score(stream.load) or 0) >= ALARM:
         cure = (
-            "The model is catching up." if stream.settings.half_life else "A stream with a half_life would follow it."
+            "The model is catching up."
+            if stream.settings.half_life
+            else "A new stream with a half_life would follow it."
         )
         warnings.append(f"Recent traffic is unlike the history that the model describes (drift {drift:.1f}). {cure}")
     return warnings

@@ -8,20 +8,26 @@ from traffictwin.arrays import Floats
 from traffictwin.models.base import Model
 from traffictwin.stream import Stream
 
+LONGEST = 2**23
+"""Samples or arrivals: the most that are worth the memory and the seconds."""
+
 _STRETCHES = 16
 
 
-def replicas(model: Model, stream: Stream, budget: int, most: int, *, sized: bool = False) -> Iterator[Floats]:
-    """Up to `most` traces that add up to about `budget` samples or arrivals, the same at every call.
+def replicas(
+    model: Model, stream: Stream, *, budget: int, longest: int, most: int, sized: bool = False
+) -> Iterator[Floats]:
+    """From one to `most` traces, as many as fit a budget of samples or arrivals; the same at every call.
 
-    A history too long for the budget is stood in for by stretches from all over it, joined end to end. Arrivals are
+    A history of over `longest` is stood in for by stretches from all over it, joined end to end. Arrivals are
     counted by interval; or, if `sized`, their sizes are added up.
     """
-    load = stream.load
-    span, room = load.span, max(int(budget / max(load.moments.mean if stream.arrivals else 1, 1)), _STRETCHES)
-    for seed in range(int(np.clip(room // span, 1, most))):
-        length = span if span <= room else room // _STRETCHES
-        firsts = [0] if span <= room else np.linspace(0, span - length, _STRETCHES).astype(int).tolist()
+    span, one_by_one = stream.load.span, stream.arrivals and (sized or model.OF_ARRIVALS != "counts")
+    cost = max(stream.load.moments.mean, 1) if one_by_one else 1
+    whole = span * cost <= longest or span <= _STRETCHES
+    length = span if whole else max(int(budget / cost / _STRETCHES), 1)
+    firsts = [0] if whole else np.linspace(0, span - length, _STRETCHES).astype(int).tolist()
+    for seed in range(int(np.clip(budget // (span * cost), 1, most))):
         trace = np.concatenate(
             [model.load(length, first, seed * _STRETCHES + index) for index, first in enumerate(firsts)]
         )
@@ -29,11 +35,3 @@ def replicas(model: Model, stream: Stream, budget: int, most: int, *, sized: boo
             ends = np.append(0, np.cumsum(trace).round().astype(np.int64))
             trace = np.diff(np.append(0, np.cumsum(model.draw_sizes(int(ends[-1]), seed=seed)))[ends])
         yield trace
-
-
-def peak_rate(amounts: Floats, weights: Floats | None, loss: float) -> float:
-    """The least rate above which at most this share of the traffic lies: what a link without a buffer needs."""
-    order = np.argsort(amounts)[::-1]
-    amounts, weights = amounts[order], np.ones(len(amounts)) if weights is None else weights[order]
-    # Whichever k largest amounts pass the rate, they give up their sum less k times it.
-    return float(((np.cumsum(amounts * weights) - loss * (amounts @ weights)) / np.cumsum(weights)).max(initial=0))

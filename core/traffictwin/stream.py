@@ -191,6 +191,13 @@ class Stream(Series):
         """What a model of the settled stream rests on: its samples or arrivals, less those that have faded."""
         return int(self.moments.weight) + (self.arrivals.count - self.moments.count if self.arrivals else 0)
 
+    @property
+    def slip(self) -> float:
+        """The seconds by which a rate's times have run ahead of the intervals that its samples were put in."""
+        if self.start is None or not self.splits or self.splits.origin is None or self.timeline.newest is None:
+            return 0.0
+        return self.timeline.newest - self.start - (self._slots - 1 - self.splits.origin) * (self.interval or 1.0)
+
     def summary(self) -> Summary:
         stream = self.settled()
         return Summary(
@@ -206,7 +213,7 @@ class Stream(Series):
         )
 
     def reconfigured(self, changes: dict[str, Any]) -> "Stream":
-        """A stream with these settings changed. Once there are samples, only names and labels can be."""
+        """A stream with these settings changed. Once there are samples, few can be."""
         settings = self.settings.revised(changes)
         if not self._slots and not self._waiting:
             return Stream(**settings.model_dump())
@@ -214,7 +221,7 @@ class Stream(Series):
             new = getattr(settings, name)
             if name == "interval" and new != old and not self.arrivals:
                 old = new if not self._slots and self.timeline.waiting == 1 else self.interval
-            if new != old and name not in ("unit", "labels"):
+            if new != old and name not in ("unit", "labels") and (name != "period" or self.arrivals):
                 raise ConflictError(
                     f"The stream has learnt from samples with {name}={old}, so it cannot change to {new}. "
                     "Use another stream, or delete this one first."

@@ -7,13 +7,14 @@ import orjson
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin import fitting
-from traffictwin.capacity import Link, Target, link_loss, require_load, required_capacity
+from traffictwin.capacity import Link, Target, link_loss, required_capacity
 from traffictwin.comparison import compare, compare_outcomes
 from traffictwin.diagnostics import diagnose
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.models.base import Model
 from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
 from traffictwin.stream import Stream
+from traffictwin.trial import require_load
 from traffictwin.values import Value
 from traffictwin_service.schemas import StreamSummary
 from traffictwin_service.store.cache import AnswerCache

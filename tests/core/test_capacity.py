@@ -5,10 +5,14 @@ import pytest
 from scipy import optimize, stats
 
 from tests.catalogue import SHAPES, arrivals_of, bursty, stream_of
-from traffictwin import BadInputError, ConflictError, fit, link, link_loss, required_capacity
-from traffictwin.replicas import peak_rate, replicas
+from traffictwin import BadInputError, ConflictError, fit, link, link_loss, load_model, required_capacity
+from traffictwin.replicas import replicas
 
 VALUES = bursty(20_000)
+WHITE = {
+    "model": "mixture",
+    "parameters": {"marginal": {"family": "lognormal", "weights": [1], "means": [np.log(1000)], "sigmas": [0.5]}},
+}
 
 
 @cache
@@ -37,7 +41,7 @@ def test_the_least_rate_is_that_of_a_plain_queue(delay):
 
 def test_the_peak_rate_is_the_least_rate_without_a_buffer():
     values, counts = np.unique(VALUES[:3000].round(-2), return_counts=True)
-    assert peak_rate(values, counts, 0.01) == pytest.approx(needed(VALUES[:3000].round(-2), 0, 0.01), rel=1e-4)
+    assert link.peak_rate(values, counts, 0.01) == pytest.approx(needed(VALUES[:3000].round(-2), 0, 0.01), rel=1e-4)
 
 
 def test_without_a_buffer_the_capacity_is_the_lognormals_closed_form():
@@ -110,6 +114,49 @@ def test_an_answer_that_rests_on_one_burst_says_so():
     )
 
 
+def test_a_rare_event_in_a_long_history_is_kept():
+    values = np.random.default_rng(0).lognormal(7, 0.5, 2_200_000)
+    values[1_390_000:1_400_000] *= 3
+    answer = required_capacity(stream_of(values), delay=100, loss=1e-4)
+    assert (answer.model, answer.capacity) == ("multiscale", pytest.approx(link.least_rate(values, 100, 1e-4), rel=0.1))
+
+
+def test_an_answer_below_what_the_measured_blocks_need_is_raised():
+    truth, poor = needed(VALUES, 10, 0.01), fitted() | {"model": load_model(WHITE)}
+    answer = required_capacity(**poor, delay=10, loss=0.01)
+    assert 0.8 * truth < answer.capacity < truth < answer.high
+    assert any("miss bursts" in warning for warning in answer.warnings)
+    assert 0.2 < link_loss(**poor, capacity=1500, delay=10).loss / lost_share(VALUES, 1500, 10) < 1
+
+
+def test_traffic_that_has_only_just_jumped_counts():
+    values = VALUES[:16_624] * np.where(np.arange(16_624) < 16_384, 1, 3)
+    answer = required_capacity(stream := stream_of(values), model=fit(stream, "multiscale"), delay=50)
+    assert answer.capacity == pytest.approx(needed(values, 50, 0.001), rel=0.05)
+
+
+def test_an_endless_buffer_still_needs_the_mean():
+    answer = required_capacity(**fitted(), delay=1e9, loss=0.5)
+    assert answer.capacity == pytest.approx(VALUES.mean() / 2)
+    assert "buffer is over a tenth" in answer.warnings[-1]
+
+
+def test_many_arrivals_to_an_interval_need_what_their_counts_do():
+    counts = np.random.default_rng(0).poisson(np.where(np.abs(np.arange(600) - 101) < 2, 5000, 1000))
+    stream = arrivals_of(np.repeat(60.0 * np.arange(600), counts), interval=60)
+    answer = required_capacity(stream, model=fit(stream, "multiscale"), delay=60, loss=0.01)
+    assert 60 * answer.capacity == pytest.approx(needed(counts, 1, 0.01), rel=0.1)
+    assert "599 intervals" in " ".join(answer.warnings)
+
+
+def test_sizes_that_vary_are_warned_of_and_too_few_intervals_refused():
+    gaps = np.random.default_rng(0).exponential(0.01, 5000)
+    stream = arrivals_of(gaps=gaps, sizes=np.tile([64, 1500], 2500))
+    assert "independently" in required_capacity(stream, model=fit(stream, "renewal"), delay=1).warnings[0]
+    with pytest.raises(ConflictError, match="span 0 whole intervals"):
+        link_loss(arrivals_of(gaps=gaps, interval=60), 90)
+
+
 def test_arrivals_need_capacity_for_their_sizes_or_their_number():
     gaps = np.random.default_rng(0).exponential(0.1, 20_000)
     counts = np.bincount(np.cumsum(gaps).astype(int))[:-1].astype(float)
@@ -121,7 +168,7 @@ def test_arrivals_need_capacity_for_their_sizes_or_their_number():
 
 def test_a_history_beyond_the_budget_is_stood_in_for_by_stretches_from_all_over_it():
     values = VALUES * np.linspace(1, 5, len(VALUES))
-    [trace] = replicas(fit(stream := stream_of(values), "multiscale"), stream, 8000, 5)
+    [trace] = replicas(fit(stream := stream_of(values), "multiscale"), stream, budget=8000, longest=8000, most=5)
     assert len(trace) == 8000
     assert trace.mean() == pytest.approx(values.mean(), rel=0.1)
 

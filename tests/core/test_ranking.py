@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.catalogue import arrivals_of, autocorrelation, bursty, stream_of
+from tests.catalogue import EPOCH, arrivals_of, autocorrelation, bursty, stream_of
 from traffictwin import ConflictError, fit, load_model, rank
 from traffictwin.fidelity import score
 
@@ -41,6 +41,18 @@ def test_a_poor_best_and_a_short_history_are_said_in_words():
     assert "Even the best model" in poor
     assert "autocorrelation is off" in poor
     assert "The history is short: 200 samples" in short
+
+
+def test_a_poller_that_runs_slow_is_warned_of():
+    on_time, slow = (rank(stream_of(bursty(3000), EPOCH + pace * np.arange(3000), interval=60)) for pace in (60, 60.5))
+    assert not on_time.warnings
+    assert "adds up to +1500 s" in slow.warnings[0]
+
+
+def test_a_rates_period_can_be_set_once_it_has_samples():
+    stream = stream_of(np.tile([1.0, 50, 400, 9], 200))
+    assert fit(stream, "multiscale").parameters.cycles
+    assert not fit(stream.reconfigured({"period": "none"}), "multiscale").parameters.cycles
 
 
 def test_a_stream_that_no_model_suits_says_why():

@@ -2,15 +2,17 @@
 
 The remembered history is cut into 32 to 64 blocks, of 65,536 samples at most. The score is the distance of the
 median of the newest three from the mean, in standard deviations of older blocks. So bursts, cycles and long memory
-widen the yardstick, while the change itself does not.
+widen the yardstick, while one clear step does not.
 """
 
 import numpy as np
 
+from traffictwin.arrays import Floats
 from traffictwin.online.series import Series
 
 ALARM = 4.0
 _FEWEST_SAMPLES, _FEWEST_BLOCKS = 256, 16
+_CLEAR_STEP = 0.9  # of the variance of the older blocks
 _LEAST_SPREAD = 0.025  # of the mean, so that no change under a tenth raises the alarm
 
 
@@ -24,5 +26,12 @@ def drift_score(load: Series) -> float | None:
     if len(blocks) < _FEWEST_BLOCKS:
         return None
     older, independent = blocks[: len(blocks) * 5 // 8], np.sqrt(moments.variance / 2**level)
-    spread = max(older.std(), independent, _LEAST_SPREAD * moments.mean)
+    spread = max(_spread(older), independent, _LEAST_SPREAD * moments.mean)
     return float(abs(np.median(blocks[-3:]) - moments.mean) / spread) if spread else 0.0
+
+
+def _spread(blocks: Floats) -> float:
+    """Their standard deviation; about their two levels, if they are little but a step from one to the other."""
+    before = np.arange(1, len(blocks))
+    step = (np.cumsum(blocks - blocks.mean())[:-1] ** 2 / (before * (len(blocks) - before))).max()
+    return float(np.sqrt(max(blocks.var() - step * (step > _CLEAR_STEP * blocks.var()), 0)))

@@ -12,7 +12,7 @@ from traffictwin.online.forgetting import LEAST_WEIGHT
 from traffictwin.online.histogram import MOST_BINS, Histogram
 from traffictwin.online.moments import Moments
 from traffictwin.online.segment import Cells
-from traffictwin.online.splits.summary import DEFAULT_BUDGET, Splits
+from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
 from traffictwin.settings import MOST_COMPONENTS, MOST_PHASES, Settings
 from traffictwin.state import Part, Saved
 
@@ -56,6 +56,12 @@ class Series:
     def span(self) -> int:
         """The slots that the remembered samples lie in, without long outages. With a half-life, three of those."""
         return max(min(self._slots, int(self.moments.weight * 3 * np.log(2))), 1)
+
+    def by_scale(self) -> list[BlockMeans]:
+        """The distribution of single samples, and for a rate that of their means over 2, 4, 8, … slots."""
+        histogram = self.histogram
+        single = BlockMeans(1, np.append(0.0, histogram.means), np.append(histogram.zeros, histogram.counts))
+        return [single, *(self.splits.by_scale() if self.splits else [])]
 
     def _set_half_life(self, slots: float) -> None:
         """The splits fade by themselves, from their first sample on."""

@@ -39,7 +39,7 @@ async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -
     openapi_extra=openapi.SETTINGS_BODY,
 )
 async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
-    """Create a stream, or change the settings given. Once it has samples, only `unit` and `labels` can change."""
+    """Create a stream, or change the settings given. Once it has samples, few can change."""
     changes = await read_object(request)
     Settings.parse(changes)
     created = await service(request).ingestion.configure(name, changes)

@@ -34,6 +34,10 @@ def test_a_step_raises_it_within_a_tenth_of_the_history(shape, factor):
     assert any(alarms(stream_of(STEADY[shape], components=1), factor * STEADY[shape][: N // 10]))
 
 
+def test_without_a_half_life_the_alarm_lasts_while_the_model_is_far_off():
+    assert np.mean(list(alarms(stream_of(STEADY["poisson"], components=1), 3 * STEADY["poisson"]))[8:]) > 0.9
+
+
 def test_with_a_half_life_the_alarm_ends_once_the_model_has_caught_up():
     raised = list(alarms(stream_of(STEADY["poisson"], half_life=2000, components=1), 2 * STEADY["poisson"]))
     assert any(raised[:4])
