@@ -6,10 +6,12 @@ from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.fidelity import LONGEST_SCORED, Scores, score
 from traffictwin.models.base import Model
 from traffictwin.online.drift import ALARM, drift_score
+from traffictwin.replicas import LONGEST
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
 _TIE = 0.01  # totals this close differ by noise, so the registry's order decides
+_FOR_LONG = "multiscale"  # only it keeps the rare events, which stretches of a long history cannot test
 _SHORT_HISTORY = 1000
 _MOST_SLIP = 900  # seconds
 _POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2}
@@ -40,8 +42,8 @@ def rank_outcomes(stream: Stream, outcomes: Outcomes) -> Ranking:
     rows = [_row(stream, name, outcome) for name, outcome in outcomes.items()]
     totals = {row.model: row.scores.total for row in rows if row.scores}
     best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
-    if "multiscale" in totals and max(stream.load.span, stream.samples) > LONGEST_SCORED:
-        best = "multiscale"  # only it keeps the rare events, for which these scores can give it no credit
+    if _FOR_LONG in totals and max(stream.load.span, stream.samples) > LONGEST_SCORED:
+        best = _FOR_LONG
     rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
     if best and rows[0].scores:
         warnings = doubts(stream, f"Even the best model, {best},", rows[0].scores)
@@ -54,7 +56,7 @@ def _row(stream: Stream, name: str, outcome: Model | Refusal) -> Ranked:
     if not isinstance(outcome, Model):
         return Ranked(model=name, unavailable=str(outcome))
     try:
-        return Ranked(model=name, scores=score(outcome, stream))
+        return Ranked(model=name, scores=score(outcome, stream, LONGEST if name == _FOR_LONG else LONGEST_SCORED))
     except BadInputError as fault:
         return Ranked(model=name, unavailable=f"It cannot draw this stream's traffic. {fault}")
 

@@ -13,10 +13,10 @@ from traffictwin.fitting import fit
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.ranking import doubts
-from traffictwin.replicas import replicas
+from traffictwin.replicas import LONGEST, replicas
 from traffictwin.stream import Stream
 
-_BUDGET, _LONGEST, _MOST_REPLICAS = 2**21, 2**23, 31
+_BUDGET, _MOST_REPLICAS = 2**21, 31
 _DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
 _QUARTERED = 4  # replicas
 _LEAST_ERROR = 0.01
@@ -42,11 +42,9 @@ class Trial:
             )
         if model.source.kind != stream.settings.kind or (stream.arrivals and model.source.interval != stream.interval):
             raise ConflictError("The model was not fitted to this stream: their kind or interval differs.")
-        self._scores, self._sizes = score(model, stream), model.source.sizes if stream.arrivals else None
+        self._scores, self._sizes = score(model, stream, LONGEST), model.source.sizes if stream.arrivals else None
         self.traces = list(
-            replicas(
-                model, stream, budget=_BUDGET, longest=_LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None
-            )
+            replicas(model, stream, budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
         )
         self.interval = stream.interval or 1.0
         self.seconds = 1.0 if stream.settings.reading == "per_second" else self.interval

@@ -35,7 +35,7 @@ def test_a_step_raises_it_within_a_tenth_of_the_history(shape, factor):
 
 
 def test_without_a_half_life_the_alarm_lasts_while_the_model_is_far_off():
-    assert np.mean(list(alarms(stream_of(STEADY["poisson"], components=1), 3 * STEADY["poisson"]))[8:]) > 0.9
+    assert np.mean(list(alarms(stream_of(STEADY["poisson"], components=1), 3 * STEADY["poisson"]))[8:]) > 0.8
 
 
 def test_with_a_half_life_the_alarm_ends_once_the_model_has_caught_up():

@@ -15,7 +15,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.arrays import Floats, Ints, compiled
 from traffictwin.models.base import BLOCK
 from traffictwin.models.cycles.cycle import Cycle, Seasons, typical_slots
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
@@ -56,7 +56,7 @@ class CyclicMap:
         return shifts
 
     def _output(self, shifted: Floats) -> Floats:
-        return self._quantiles(np.interp(shifted, _GRID, self._scores))
+        return self._quantiles(_on_grid(shifted, self._scores))
 
     def blocks(self, noises: Iterator[Floats], offset: int) -> Iterator[Floats]:
         seasons = Seasons(self._cycles, offset)
@@ -96,6 +96,17 @@ def _scores(shifts: Floats, weights: Floats) -> Floats:
     """Φ⁻¹(G) on the grid, from whichever tail is the more precise."""
     below, above = ndtr(_GRID[:, None] - shifts) @ weights, ndtr(shifts - _GRID[:, None]) @ weights
     return np.where(below < above, ndtri(below.clip(1e-300, 0.5)), -ndtri(above.clip(1e-300, 0.5)))
+
+
+@compiled
+def _on_grid(points: Floats, values: Floats) -> Floats:
+    """Like `np.interp` over the grid, whose even steps need no search."""
+    found = np.empty(len(points))
+    for i in range(len(points)):
+        place = min(max((points[i] - _GRID[0]) / _STEP, 0.0), len(values) - 1.0)
+        k = min(int(place), len(values) - 2)
+        found[i] = values[k] + (place - k) * (values[k + 1] - values[k])
+    return found
 
 
 cyclic_map_of = lru_cache(_CACHED)(CyclicMap)
