@@ -1,5 +1,7 @@
 """The shapes of data that every summary and every model must cope with, and helpers to make streams of them."""
 
+import tracemalloc
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -82,3 +84,13 @@ def fractional_noise(n, hurst, seed=0):
     covariances = (np.abs(k + 1) ** (2 * hurst) - 2 * k ** (2 * hurst) + np.abs(k - 1) ** (2 * hurst)) / 2
     powers = np.fft.fft(np.r_[covariances, covariances[-2:0:-1]]).real.clip(0)
     return np.fft.fft(np.sqrt(powers / (2 * n)) * (random.normal(size=2 * n) + 1j * random.normal(size=2 * n))).real[:n]
+
+
+def drawn_after_the_first_block(blocks):
+    """How many samples the other blocks hold, and the peak of memory while they are drawn."""
+    next(blocks)
+    tracemalloc.start()
+    drawn = sum(map(len, blocks))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return drawn, peak

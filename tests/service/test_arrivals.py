@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.catalogue import EPOCH, arrivals_of, sessions
 from traffictwin import fit
-from traffictwin.models.base import BLOCK
+from traffictwin.models.timing import BLOCK
 
 TIMES, CLIENTS = sessions(1200, 1, [0.8], 2)
 TIMES = (EPOCH + TIMES).round(6)

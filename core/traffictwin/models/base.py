@@ -18,8 +18,6 @@ from traffictwin.settings import Interval, Kind, effective_interval
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
-__all__ = ["BLOCK", "MOST_SAMPLES", "Model", "NoOptions", "Source", "modelled_series", "require_traffic"]
-
 MOST_SAMPLES = 10**10
 _SLOWEST, _FASTEST = 1e-10, 1e12  # arrivals a second
 _SPARSEST = 1e-4  # arrivals an interval; every empty interval must be drawn too
@@ -112,8 +110,10 @@ class Model(Value):
         drawing, placing = random.spawn(2)
         if self.OF_ARRIVALS != "counts":
             return timing.accumulated(gaps / scale for gaps in self._blocks(drawing))
-        timing.require_room(scale * self.moment(1), "in an interval")
-        if scale * self.moment(1) < _SPARSEST:
+        mean, most = scale * self.moment(1), timing.MOST_AT_ONCE
+        if mean > most:
+            raise BadInputError(f"That makes {mean:.3g} arrivals in an interval, and the limit is {most:,}.")
+        if mean < _SPARSEST:
             raise BadInputError(f"That makes under {_SPARSEST:g} arrivals an interval. Use a larger scale, or renewal.")
         counts = (block * scale for block in self._from(start)._blocks(drawing))
         return timing.scattered(counts, self.source.interval or 1.0, placing)

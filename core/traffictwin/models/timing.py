@@ -6,7 +6,6 @@ from itertools import count
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.errors import BadInputError
 from traffictwin.events import NANOSECONDS_UNTIL
 
 BLOCK = 32_768
@@ -53,8 +52,3 @@ def trimmed(offsets: Iterable[Floats], n: int | None, duration: float | None, st
             break
     if len(kept):
         yield kept
-
-
-def require_room(arrivals: float, where: str) -> None:
-    if arrivals > MOST_AT_ONCE:
-        raise BadInputError(f"That makes {arrivals:.3g} arrivals {where}, and the limit is {MOST_AT_ONCE:,}.")

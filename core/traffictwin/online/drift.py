@@ -8,6 +8,7 @@ widen the yardstick, while one clear step does not.
 import numpy as np
 
 from traffictwin.arrays import Floats
+from traffictwin.online.cuts import variances_between
 from traffictwin.online.series import Series
 
 ALARM = 4.0
@@ -32,6 +33,5 @@ def drift_score(load: Series) -> float | None:
 
 def _spread(blocks: Floats) -> float:
     """Their standard deviation; about their two levels, if they are little but a step from one to the other."""
-    before = np.arange(1, len(blocks))
-    step = (np.cumsum(blocks - blocks.mean())[:-1] ** 2 / (before * (len(blocks) - before))).max()
+    step = variances_between(blocks).max()
     return float(np.sqrt(max(blocks.var() - step * (step > _CLEAR_STEP * blocks.var()), 0)))

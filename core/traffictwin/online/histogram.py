@@ -98,6 +98,10 @@ class Histogram:
     def zero_mass(self) -> float:
         return self.zeros / self.weight
 
+    def with_zeros(self) -> tuple[Floats, Floats]:
+        """The means and counts, with the zeros as a first bin."""
+        return np.append(0.0, self.means), np.append(self.zeros, self.counts)
+
     def decimals(self) -> int | None:
         """The fewest decimal places that write every sample, if that is known: the bins must still be exact."""
         if not self._shift:
@@ -109,8 +113,9 @@ class Histogram:
 
     def quantiles(self, levels: Floats) -> Floats:
         """The mean of the bin that holds the sample of each rank."""
-        ranks = np.cumsum(np.append(self.zeros, self.counts))
-        return np.asarray(np.append(0.0, self.means)[np.searchsorted(ranks, np.maximum(levels * ranks[-1], 1e-9))])
+        means, counts = self.with_zeros()
+        ranks = np.cumsum(counts)
+        return np.asarray(means[np.searchsorted(ranks, np.maximum(levels * ranks[-1], 1e-9))])
 
     def save(self) -> dict[str, Any]:
         return {

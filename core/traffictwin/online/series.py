@@ -59,9 +59,7 @@ class Series:
 
     def by_scale(self) -> list[BlockMeans]:
         """The distribution of single samples, and for a rate that of their means over 2, 4, 8, … slots."""
-        histogram = self.histogram
-        single = BlockMeans(1, np.append(0.0, histogram.means), np.append(histogram.zeros, histogram.counts))
-        return [single, *(self.splits.by_scale() if self.splits else [])]
+        return [BlockMeans(1, *self.histogram.with_zeros()), *(self.splits.by_scale() if self.splits else [])]
 
     def _set_half_life(self, slots: float) -> None:
         """The splits fade by themselves, from their first sample on."""

@@ -1,17 +1,16 @@
 """One suite over the registry: a model is tested by being registered."""
 
 import json
-import tracemalloc
 from functools import cache
 
 import numpy as np
 import pytest
 
-from tests.catalogue import SHAPES, bursty, present, stream_of
+from tests.catalogue import SHAPES, bursty, drawn_after_the_first_block, present, stream_of
 from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
 from traffictwin.diagnostics import diagnose
-from traffictwin.models.base import BLOCK
 from traffictwin.models.registry import MODELS
+from traffictwin.models.timing import BLOCK
 
 pytestmark = pytest.mark.parametrize("name", [name for name, model in MODELS.items() if "arrivals" not in model.KINDS])
 
@@ -98,12 +97,7 @@ def test_scale_multiplies_the_traffic_and_keeps_whole_numbers_whole(name):
 
 
 def test_a_long_trace_takes_constant_memory(name):
-    blocks = fitted(name).blocks(5_000_000, seed=0)
-    next(blocks)
-    tracemalloc.start()
-    drawn = sum(map(len, blocks))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    drawn, peak = drawn_after_the_first_block(fitted(name).blocks(5_000_000, seed=0))
     assert drawn == 5_000_000 - BLOCK
     assert peak < 4_000_000
 

@@ -30,7 +30,7 @@ class Peak:
 
 def find_peak(stream: Stream) -> Peak:
     histogram = stream.histogram
-    gaps, counts = np.append(0.0, histogram.means), np.append(histogram.zeros, histogram.counts)
+    gaps, counts = histogram.with_zeros()
     lows = np.append(0.0, histogram.lows.clip(stream.moments.minimum))
     ranks = np.append(0, np.cumsum(counts))
 

@@ -37,7 +37,6 @@ class Cycle(Value):
 
 
 Cycles = Annotated[tuple[Cycle, ...], Field(max_length=MOST_CYCLES)]
-Offset = Annotated[int, Field(ge=-(10**30), le=10**30)]
 
 
 class Seasons:

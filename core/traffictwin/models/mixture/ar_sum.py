@@ -18,7 +18,7 @@ from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
 from traffictwin.arrays import Floats, Ints, compiled
-from traffictwin.models.base import BLOCK
+from traffictwin.models.timing import BLOCK
 from traffictwin.values import Value
 
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.models.base import NoOptions
-from traffictwin.models.cycles.cycle import Cycles, Offset
+from traffictwin.models.cycles.cycle import Cycles
+from traffictwin.models.cycles.model import CyclicModel, Timing
 from traffictwin.models.cycles.search import find_cycles
 from traffictwin.models.mixture.ar_fit import fit_ar_sum
 from traffictwin.models.mixture.ar_sum import Correlation
@@ -30,13 +31,11 @@ _PASSES = 4
 _LEAST_OVERLAP = 0.25
 
 
-class CyclicParameters(MixtureParameters):
-    cycles: Cycles = ()
-    offset: Offset = 0
-    """How many intervals after the stream's first sample a trace begins."""
+class CyclicParameters(Timing, MixtureParameters):
+    """A marginal and a correlation, with cycles laid over them."""
 
 
-class Mixture(MixtureSystem):
+class Mixture(MixtureSystem, CyclicModel):
     """A Gaussian or lognormal mixture, with the stream's autocorrelation and cycles."""
 
     OF_ARRIVALS = "gaps"
@@ -53,11 +52,6 @@ class Mixture(MixtureSystem):
         )
         parameters = CyclicParameters(marginal=marginal, correlation=correlation, cycles=cycles)
         return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, stream))
-
-    def shifted(self, slots: int) -> Self:
-        """The model whose traces begin so many intervals later."""
-        parameters = self.parameters.model_copy(update={"offset": self.parameters.offset + int(slots)})
-        return self.model_copy(update={"parameters": parameters})
 
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         parameters, scores = self.parameters, self.parameters.correlation.blocks(random)

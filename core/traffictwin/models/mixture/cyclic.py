@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from traffictwin.arrays import Floats, Ints, compiled
-from traffictwin.models.base import BLOCK
 from traffictwin.models.cycles.cycle import Cycle, Seasons, typical_slots
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
-from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
+from traffictwin.models.mixture.marginal import Marginal, QuantileFunction, normal_scores
+from traffictwin.models.timing import BLOCK
 
 _FARTHEST_SHIFT = 8.0  # deviations of x; the cycles then explain 97% of the variance or more
 _STEP = 0.05
@@ -93,9 +93,8 @@ def _binned(values: Floats, nodes: Floats) -> Floats:
 
 
 def _scores(shifts: Floats, weights: Floats) -> Floats:
-    """Φ⁻¹(G) on the grid, from whichever tail is the more precise."""
-    below, above = ndtr(_GRID[:, None] - shifts) @ weights, ndtr(shifts - _GRID[:, None]) @ weights
-    return np.where(below < above, ndtri(below.clip(1e-300, 0.5)), -ndtri(above.clip(1e-300, 0.5)))
+    """Φ⁻¹(G) on the grid."""
+    return normal_scores(ndtr(_GRID[:, None] - shifts) @ weights, ndtr(shifts - _GRID[:, None]) @ weights)
 
 
 @compiled

@@ -73,6 +73,11 @@ class Marginal(Value):
         return np.asarray(shares(self.weights) * (1 - self.zero_mass) * [expectation(y**order) for y in outputs])
 
 
+def normal_scores(below: Floats, above: Floats) -> Floats:
+    """Φ⁻¹ of a distribution function, from whichever of its two tails is the more precise."""
+    return np.where(below < above, ndtri(below.clip(1e-300, 0.5)), -ndtri(above.clip(1e-300, 0.5)))
+
+
 class QuantileFunction:
     """Maps standard normal values z to the marginal: F⁻¹(Φ(z)).
 
@@ -90,7 +95,7 @@ class QuantileFunction:
         standard = (knots[:, None] - means) / sigmas
         below = marginal.zero_mass + (1 - marginal.zero_mass) * (ndtr(standard) @ weights)
         above = (1 - marginal.zero_mass) * (ndtr(-standard) @ weights)
-        scores = np.where(below < above, ndtri(below.clip(1e-300, 0.5)), -ndtri(above.clip(1e-300, 0.5)))
+        scores = normal_scores(below, above)
         # The sentinels make every z fall between two knots.
         self._scores = np.concatenate([[-1e300], np.maximum.accumulate(scores), [1e300]])
         self._knots = np.concatenate([knots[:1], knots, knots[-1:]])

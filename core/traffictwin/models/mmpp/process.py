@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 from scipy.special import pdtrc
 
 from traffictwin.arrays import Floats, Ints, compiled
-from traffictwin.models.base import BLOCK
 from traffictwin.models.distribution import Probability, steps_within
+from traffictwin.models.timing import BLOCK
 from traffictwin.values import Value
 
 MOST_STATES = 128

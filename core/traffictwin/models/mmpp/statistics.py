@@ -44,7 +44,8 @@ class Statistics:
                 f"No two samples are {int((pairs == 0).argmax())} intervals apart, so mmpp cannot match {lags} lags. "
                 "Ask for fewer lags, or use mixture."
             )
-        counts, weights = np.append(0.0, histogram.means) / quantum, np.append(histogram.zeros, histogram.counts)
+        means, weights = histogram.with_zeros()
+        counts = means / quantum
         spaced = np.floor(np.linspace(0, np.rint(moments.maximum / quantum), points))
         distribution = (np.cumsum(weights) / weights.sum())[np.searchsorted(counts, spaced + 0.5) - 1]
         samples = Segment.of_values(counts).reweighted(weights)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.models.base import BLOCK
 from traffictwin.models.cycles.cycle import Cycle, Seasons
 from traffictwin.models.multiscale.examples import Examples
 from traffictwin.models.multiscale.marginal import Ranges
@@ -14,6 +13,7 @@ from traffictwin.models.multiscale.octave import Octave
 from traffictwin.models.multiscale.outline import Outline
 from traffictwin.models.multiscale.rhythm import AHEAD
 from traffictwin.models.multiscale.splitter import Splitter
+from traffictwin.models.timing import BLOCK
 
 _SURVEY_SAMPLES = 2**18
 _LONGEST_WHOLE_SURVEY = 2**19

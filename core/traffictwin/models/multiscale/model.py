@@ -13,8 +13,9 @@ from pydantic import Field
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import ConflictError
-from traffictwin.models.base import Model, NoOptions
-from traffictwin.models.cycles.cycle import Cycles, Offset, Seasons
+from traffictwin.models.base import NoOptions
+from traffictwin.models.cycles.cycle import Seasons
+from traffictwin.models.cycles.model import CyclicModel, Timing
 from traffictwin.models.cycles.search import find_cycles
 from traffictwin.models.multiscale.generator import Generator, generator_of
 from traffictwin.models.multiscale.marginal import Ranges
@@ -30,14 +31,11 @@ _EVEN = Octave(totals=(1.0,), splits=(0.0,))
 _CYCLIC = 0.05  # of the variance of an octave's splits; where cycles make more, a rhythm would count them again
 
 
-class MultiscaleParameters(Value):
+class MultiscaleParameters(Timing):
     marginal: Ranges
     outline: Outline
     octaves: Annotated[tuple[Octave, ...], Field(min_length=1, max_length=OCTAVES)]
     """For blocks of 2, 4, 8, … samples."""
-    cycles: Cycles = ()
-    offset: Offset = 0
-    """How many intervals after the stream's first sample a trace begins."""
 
 
 class MultiscaleFit(Value):
@@ -49,7 +47,7 @@ class MultiscaleFit(Value):
     """In all octaves together."""
 
 
-class Multiscale(Model):
+class Multiscale(CyclicModel):
     """A cascade that keeps the distribution of the traffic at every time scale, and its cycles."""
 
     KINDS = ("rate",)
@@ -87,11 +85,6 @@ class Multiscale(Model):
         return cls(
             parameters=parameters, fit=MultiscaleFit(outlined=outlined, block=1 << len(octaves), examples=examples)
         )
-
-    def shifted(self, slots: int) -> Self:
-        """The model whose traces begin so many intervals later."""
-        parameters = self.parameters.model_copy(update={"offset": self.parameters.offset + int(slots)})
-        return self.model_copy(update={"parameters": parameters})
 
     def _generator(self) -> Generator:
         parameters = self.parameters

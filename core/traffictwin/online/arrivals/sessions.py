@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from traffictwin.arrays import Floats, Ints, compiled
 from traffictwin.events import NO_CLIENT, Events, elapsed
+from traffictwin.online.cuts import variances_between
 from traffictwin.online.histogram import Histogram
 from traffictwin.state import Saved
 
@@ -95,14 +96,13 @@ class Sessions:
 
 
 def infer_idle(events: Events, gaps: Floats) -> float:
-    """Without clients: the cut that best parts the logarithms of the gaps into short and long (Otsu's method)."""
+    """Without clients: the cut that best parts the logarithms of the gaps into short and long."""
     logs = np.sort(np.log(gaps[gaps > 0]))
     if (events.clients != NO_CLIENT).any() or not len(logs):
         return _IDLE_WITH_CLIENTS
     if logs[0] == logs[-1]:
         return float(np.exp(logs[0]) * 1.5)
-    short = np.arange(1, len(logs))
-    cut = int((np.cumsum(logs - logs.mean())[:-1] ** 2 / (short * (len(logs) - short))).argmax())
+    cut = int(variances_between(logs).argmax())
     return float(f"{np.exp(logs[cut : cut + 2].mean()):.3g}")
 
 

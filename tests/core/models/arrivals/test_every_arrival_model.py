@@ -1,18 +1,17 @@
 """One suite over every model that applies to arrivals."""
 
 import json
-import tracemalloc
 from functools import cache
 
 import numpy as np
 import pytest
 
-from tests.catalogue import EPOCH, SHAPES, arrivals_of, present
+from tests.catalogue import EPOCH, SHAPES, arrivals_of, drawn_after_the_first_block, present
 from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
 from traffictwin.diagnostics import diagnose
 from traffictwin.fitting import applicable
-from traffictwin.models.base import BLOCK
 from traffictwin.models.registry import MODELS
+from traffictwin.models.timing import BLOCK
 
 pytestmark = pytest.mark.parametrize("name", applicable(Stream(kind="arrivals")))
 
@@ -78,12 +77,7 @@ def test_sizes_follow_the_streams(name):
 
 
 def test_a_long_trace_takes_constant_memory(name):
-    blocks = fitted(name).blocks(2_000_000, seed=0)
-    next(blocks)
-    tracemalloc.start()
-    drawn = sum(map(len, blocks))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    drawn, peak = drawn_after_the_first_block(fitted(name).blocks(2_000_000, seed=0))
     assert drawn == 2_000_000 - BLOCK
     assert peak < 5_000_000
 
