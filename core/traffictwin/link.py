@@ -17,10 +17,11 @@ def least_rate(trace: Floats, delay: float, loss: float) -> float:
     if not trace.any():
         return 0.0
     # Below this the link and its buffer could not take that much even of steady traffic.
-    low, high = trace.sum() * (1 - loss) / (len(trace) + delay), trace.max()
+    total = trace.sum()
+    low, high = total * (1 - loss) / (len(trace) + delay), trace.max()
     for _ in range(_ROUNDS):
         rates = np.geomspace(low, high, _GRID + 1)[1:]
-        enough = min(int((losses(trace, rates, delay) > loss * trace.sum()).sum()), _GRID - 1)
+        enough = min(int((losses(trace, rates, delay) > loss * total).sum()), _GRID - 1)
         low, high = rates[enough - 1] if enough else low, rates[enough]
     return float(high)
 

@@ -104,11 +104,14 @@ class Answers:
         if model != fitting.BEST:
             return await run_in_threadpool(fitting.fit, opened.stream, model, **dict(options))
 
+        outcomes = await self._outcomes(opened)
+
         async def compute() -> tuple[Stored, bytes]:
-            return opened.stored, (await self._rank(opened)).model_dump_json().encode()
+            ranking = await run_in_threadpool(rank_outcomes, opened.stream, outcomes)
+            return opened.stored, ranking.model_dump_json().encode()
 
         ranking = Ranking.model_validate_json(await self._cache.exactly(opened.stored, "ranking", compute))
-        return best_of(await self._outcomes(opened), ranking)
+        return best_of(outcomes, ranking)
 
     async def _rank(self, opened: _Opened) -> Ranking:
         return await run_in_threadpool(rank_outcomes, opened.stream, await self._outcomes(opened))

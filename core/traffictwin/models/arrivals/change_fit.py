@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.stats import chi2, f
+from scipy.special import chdtrc, fdtri
 
 from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
@@ -48,7 +48,7 @@ def fit_change(profile: Profile, row: int, wanted: str, dispersion: float) -> Co
     expected = seen.sum() * np.diff(edges) / (edges[-1] - edges[0])
     # One more than the variance, for a count in a window is a whole number however regular the gaps.
     misfit = ((seen - expected) ** 2 / (dispersion * expected + 1)).sum()
-    steady = len(seen) < 2 or chi2.sf(misfit, len(seen) - 1) > _SIGNIFICANCE
+    steady = len(seen) < 2 or chdtrc(len(seen) - 1, misfit) > _SIGNIFICANCE
     return None if steady and wanted == "auto" else CountTable.parse({"times": edges, "counts": seen})
 
 
@@ -78,4 +78,4 @@ def _repeats(counts: Floats, watched: Floats, periods: int) -> bool:
     means = (np.bincount(seen % phases, levels) / np.bincount(seen % phases))[seen % phases]
     between, within = ((means - levels.mean()) ** 2).sum() / (phases - 1), ((levels - means) ** 2).sum()
     freedom = len(seen) - phases
-    return bool(between * freedom > within * f.isf(10 * _SIGNIFICANCE, phases - 1, freedom))
+    return bool(between * freedom > within * fdtri(phases - 1, freedom, 1 - 10 * _SIGNIFICANCE))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain, count
 
 import numpy as np
@@ -42,23 +43,26 @@ class ArrivalProcess(Model):
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         return map(np.diff, self._offsets(random, 1.0, self.default_start))
 
-    def _simulated_gaps(self) -> Floats:
-        return np.diff(self.draw(min(self.samples or _SIMULATED, 10 * _SIMULATED) + 1, seed=0))
-
     def survival(self, values: Floats) -> Floats:
-        gaps = np.sort(self._simulated_gaps())
+        gaps = np.sort(_simulated_gaps(self))
         return np.asarray(1 - np.searchsorted(gaps, values, "right") / len(gaps))
 
     def quantiles(self, levels: Floats) -> Floats:
-        return np.asarray(np.quantile(self._simulated_gaps(), levels, method="inverted_cdf"))
+        return np.asarray(np.quantile(_simulated_gaps(self), levels, method="inverted_cdf"))
 
     def moment(self, order: int) -> float:
-        return float((self._simulated_gaps() ** order).mean())
+        return float((_simulated_gaps(self) ** order).mean())
 
     def autocovariance(self, lags: Ints) -> Floats:
-        gaps = self._simulated_gaps()
+        gaps = _simulated_gaps(self)
         spectrum = np.fft.rfft(gaps - gaps.mean(), 2 * len(gaps))
         return np.asarray(np.fft.irfft(np.abs(spectrum) ** 2)[lags.clip(max=len(gaps))] / len(gaps))
+
+
+@lru_cache(1)
+def _simulated_gaps(model: ArrivalProcess) -> Floats:
+    """Kept for the last model asked, since one report wants several figures of the same trace."""
+    return np.diff(model.draw(min(model.samples or _SIMULATED, 10 * _SIMULATED) + 1, seed=0))
 
 
 def instants(

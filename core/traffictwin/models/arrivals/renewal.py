@@ -126,9 +126,10 @@ class Renewal(RenewalProcess):
     @classmethod
     def from_stream(cls, stream: Stream, options: RenewalOptions) -> Self:
         arrivals = arrivals_of(stream)
-        gaps, bulk = _fit_gaps(stream, options.law), _fit_bulk(arrivals.bulks)
-        measured = TableGaps.of(stream.histogram, zeros=False).without_silences(arrivals.profile.width)
-        change = fit_change(arrivals.profile, ARRIVALS, options.change, _limiting_dispersion(measured, bulk))
+        measured = TableGaps.of(stream.histogram, zeros=False)
+        gaps, bulk = _fit_gaps(stream, measured, options.law), _fit_bulk(arrivals.bulks)
+        dispersion = _limiting_dispersion(measured.without_silences(arrivals.profile.width), bulk)
+        change = fit_change(arrivals.profile, ARRIVALS, options.change, dispersion)
         fit = RenewalFit(rate=1 / stream.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
         gaps = steadied(gaps, change) if isinstance(gaps, TableGaps) else gaps
         return cls(parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}), fit=fit)
@@ -146,8 +147,7 @@ def _limiting_dispersion(gaps: GapLaw, bulk: Floats) -> float:
     return float(_mean(bulk) * (cv2(gaps) - 1) + bulk @ np.arange(1, len(bulk) + 1) ** 2 / _mean(bulk))
 
 
-def _fit_gaps(stream: Stream, law: str) -> GapLaw:
-    measured = TableGaps.of(stream.histogram, zeros=False)
+def _fit_gaps(stream: Stream, measured: TableGaps, law: str) -> GapLaw:
     if law in ("table", "exponential"):
         return measured if law == "table" else ExponentialGaps(rate=1 / measured.moment(1))
     model, form = _FITTED[law]

@@ -12,8 +12,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy.special import betainc, betainccinv, betaincinv, gammaincinv
 
+from traffictwin.arrays import Floats, Ints
 from traffictwin.models.arrivals.period import Peak
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -67,8 +68,8 @@ class Silences:
     def alpha(self, period: float, confidence: float) -> Estimate:
         """The count is binomial (equation 10), so the interval is Clopper and Pearson's."""
         tail, short = (1 - confidence) / 2, self.gaps - self.count
-        low = stats.beta.ppf(tail, self.count, short + 1) if self.count else 0.0
-        high = stats.beta.isf(tail, self.count + 1, short)
+        low = betaincinv(self.count, short + 1, tail) if self.count else 0.0
+        high = betainccinv(self.count + 1, short, tail)
         value, scale = self.chance / period, self.hidden / period
         variance = value * (1 - self.chance) / (self.gaps * period)
         return Estimate(value=value, variance=variance, low=low * scale, high=high * scale)
@@ -82,12 +83,20 @@ class Silences:
         # The sum has no weight further out. Where it would have very many terms, every so many stand for the rest.
         stride = int(reach // 5000) + 1
         counts = np.arange(max(int(expected - reach), 1), int(expected + reach), stride)
-        variance = self.mean**2 * stride * float(stats.binom.pmf(counts, round(self.gaps), self.chance) @ (1 / counts))
-        low, high = np.array(stats.gamma.interval(confidence, self.count)) / (self.count * self.mean)
+        variance = self.mean**2 * stride * float(_binomial(counts, round(self.gaps), self.chance) @ (1 / counts))
+        low, high = gammaincinv(self.count, [(1 - confidence) / 2, (1 + confidence) / 2]) / (self.count * self.mean)
         return (
             Estimate(value=self.mean, variance=variance, low=1 / high, high=1 / max(low, 1e-100)),
             Estimate(value=1 / self.mean, variance=None, low=low, high=high),
         )
+
+
+def _binomial(counts: Ints, trials: int, chance: float) -> Floats:
+    """The probability of each count above 0. `scipy.stats` has it too, but takes 0.4 s to import."""
+    at_least, above = (
+        np.where(k <= trials, betainc(k, np.maximum(trials - k + 1, 1), chance), 0.0) for k in (counts, counts + 1)
+    )
+    return np.asarray(at_least - above)
 
 
 def by_moments(stream: Stream, period: float) -> MomentEstimates | None:
