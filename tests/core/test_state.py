@@ -29,6 +29,13 @@ def test_a_spoilt_state_is_refused_with_the_cause(saved, spoil, cause):
         Stream.from_bytes(spoil(saved))
 
 
+def test_a_histogram_that_falls_short_of_its_count_is_refused():
+    fields = state.decode(stream_of([0, 0, 5, 7]).to_bytes()).fields
+    fields["histogram"]["zeros"] = 1.0
+    with pytest.raises(BadInputError, match="lost weight"):
+        Stream.from_bytes(state.encode(fields))
+
+
 def leaves(fields):
     for name, value in fields.items():
         yield fields, name

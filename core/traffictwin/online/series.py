@@ -128,5 +128,7 @@ class Series:
         count, placed = self.moments.count, (self.autocovariance, self.log_autocovariance, self.splits)
         saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
         saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")
+        unfaded = np.isclose(self.histogram.weight, count) and self.moments.weight == count
+        saved.require(unfaded or self.settings.half_life, "has lost weight without a half-life")
         saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
         saved.require(all(part.next_slot <= self._slots for part in placed if part), "has positions that disagree")
