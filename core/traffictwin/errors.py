@@ -12,6 +12,19 @@ class BadInputError(TrafficTwinError, ValueError):
     """Samples, settings, a model document or a saved state that cannot be used."""
 
 
+class AmbiguousError(BadInputError):
+    """A file that can be read in several ways. Giving `parameter` one of the `choices` settles it."""
+
+    def __init__(self, message: str, parameter: str, choices: Iterable[str]) -> None:
+        super().__init__(message)
+        self.parameter = parameter
+        self.choices = list(choices)
+
+
+class TooLargeError(BadInputError):
+    """Input beyond a limit on its size."""
+
+
 class ConflictError(TrafficTwinError):
     """A request that contradicts what a stream is or has learnt."""
 

@@ -16,7 +16,7 @@ from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcom
 from traffictwin.stream import Stream
 from traffictwin.trial import require_load
 from traffictwin.values import Value
-from traffictwin_service.schemas import StreamSummary
+from traffictwin_service.schemas.streams import StreamSummary
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.streams import Stored, StreamStore
 

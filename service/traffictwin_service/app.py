@@ -10,9 +10,23 @@ from threadpoolctl import threadpool_limits
 from traffictwin import Stream, fit, link_loss
 from traffictwin_service import RELEASE, openapi, problems
 from traffictwin_service.answers import Answers
+from traffictwin_service.batches import Batches
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
-from traffictwin_service.routes import arrivals, capacity, health, models, samples, sizes, state, streams, synthetic
+from traffictwin_service.routes import (
+    arrivals,
+    capacity,
+    health,
+    matrices,
+    models,
+    pages,
+    probes,
+    samples,
+    sizes,
+    state,
+    streams,
+    synthetic,
+)
 from traffictwin_service.routes.common import Service
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
@@ -37,7 +51,20 @@ def create_app() -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (samples, streams, models, synthetic, capacity, sizes, arrivals, state, health):
+    for routes in (
+        samples,
+        streams,
+        probes,
+        models,
+        matrices,
+        synthetic,
+        capacity,
+        sizes,
+        arrivals,
+        state,
+        health,
+        pages,
+    ):
         app.include_router(routes.router)
     problems.install(app)
     openapi.complete(app)
@@ -54,7 +81,7 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     async with connect(config.redis_url) as redis:
         store = StreamStore(redis)
         ingestion, answers = Ingestion(store, config.idempotency_seconds), Answers(store, AnswerCache(redis))
-        yield {"service": Service(config, store, ingestion, answers)}
+        yield {"service": Service(config, store, ingestion, Batches(store), answers)}
 
 
 def warm_up() -> None:

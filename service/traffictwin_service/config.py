@@ -22,3 +22,5 @@ class Config(BaseSettings):
     insecure: bool = False
     idempotency_seconds: int = Field(86_400, ge=1)
     max_body_bytes: int = Field(64 * 2**20, ge=2**20)
+    max_unpacked_bytes: int = Field(256 * 2**20, ge=2**20)
+    history_seconds: float = Field(60, ge=0.1)

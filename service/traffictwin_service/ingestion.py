@@ -27,7 +27,7 @@ from traffictwin.formats.reading import Reading
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream, receipt
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
-from traffictwin_service.schemas import ChunkReply
+from traffictwin_service.schemas.chunks import ChunkReply
 from traffictwin_service.store import pending
 from traffictwin_service.store.streams import Once, StreamStore, Written
 

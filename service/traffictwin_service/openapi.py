@@ -13,7 +13,9 @@ from traffictwin.models.registry import MODELS
 from traffictwin.models.tails.independent import Independent
 from traffictwin.settings import Settings
 from traffictwin_service import problems
-from traffictwin_service.schemas import JsonArrivals, JsonChunk, JsonTrace, Problem
+from traffictwin_service.schemas.chunks import JsonArrivals, JsonChunk
+from traffictwin_service.schemas.common import Problem
+from traffictwin_service.schemas.traces import JsonTrace
 
 _REFERENCE = "#/components/schemas/{model}"
 

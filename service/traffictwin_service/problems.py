@@ -10,9 +10,9 @@ from redis.exceptions import RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError, explain
+from traffictwin.errors import AmbiguousError, BadInputError, ConflictError, TooFewSamplesError, TooLargeError, explain
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
-from traffictwin_service.schemas import Problem
+from traffictwin_service.schemas.common import Problem
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -22,6 +22,7 @@ _STATUSES: dict[type[Exception], int] = {
     ConflictError: 409,
     TooFewSamplesError: 409,
     DamagedStreamError: 409,
+    TooLargeError: 413,
     BadInputError: 422,
     BusyError: 503,
 }
@@ -36,6 +37,8 @@ def install(app: FastAPI) -> None:
 async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, TooFewSamplesError):
         return _problem(409, str(error), needed=error.needed, samples=error.samples)
+    if isinstance(error, AmbiguousError):
+        return _problem(422, str(error), parameter=error.parameter, choices=error.choices)
     if type(error) in _STATUSES:
         return _problem(_STATUSES[type(error)], str(error))
     if isinstance(error, RequestValidationError):

@@ -11,7 +11,7 @@ from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.base import Model
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_object, service, tagged
-from traffictwin_service.schemas import CountsQuery, StreamCountsQuery
+from traffictwin_service.schemas.questions import CountsQuery, StreamCountsQuery
 
 router = APIRouter(prefix="/v1", tags=["arrivals"])
 

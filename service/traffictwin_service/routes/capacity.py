@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Request, Response
 from traffictwin.capacity import Capacity, Link, Loss, Target
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, service, tagged
-from traffictwin_service.schemas import CapacityQuery, LossQuery
+from traffictwin_service.schemas.questions import CapacityQuery, LossQuery
 
 router = APIRouter(prefix="/v1/streams", tags=["capacity"])
 

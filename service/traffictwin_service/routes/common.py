@@ -9,6 +9,7 @@ from pydantic_core import from_json
 
 from traffictwin.errors import BadInputError
 from traffictwin_service.answers import Answers
+from traffictwin_service.batches import Batches
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.store.streams import StreamStore
@@ -23,6 +24,7 @@ class Service:
     config: Config
     store: StreamStore
     ingestion: Ingestion
+    batches: Batches
     answers: Answers
 
 

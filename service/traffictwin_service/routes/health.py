@@ -1,8 +1,7 @@
 from fastapi import APIRouter, Request
-from fastapi.responses import RedirectResponse
 
 from traffictwin_service.routes.common import service
-from traffictwin_service.schemas import Health
+from traffictwin_service.schemas.common import Health
 
 router = APIRouter(tags=["health"])
 
@@ -18,8 +17,3 @@ async def readiness(request: Request) -> Health:
     """Redis answers a ping."""
     await service(request).store.redis.ping()
     return Health()
-
-
-@router.get("/", include_in_schema=False)
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")

@@ -12,7 +12,8 @@ from traffictwin.models.registry import MODELS
 from traffictwin.ranking import Ranking
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_object, service, tagged
-from traffictwin_service.schemas import ComparisonQuery, FitQuery, ModelQuery, NoQuery, ReadQuery
+from traffictwin_service.schemas.common import FitQuery, ModelQuery, NoQuery, ReadQuery
+from traffictwin_service.schemas.questions import ComparisonQuery
 
 router = APIRouter(prefix="/v1", tags=["models"])
 

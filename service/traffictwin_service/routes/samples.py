@@ -8,7 +8,7 @@ from traffictwin.formats.columns import ColumnNames
 from traffictwin.formats.reading import Reading, read_chunk
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_body, service
-from traffictwin_service.schemas import ChunkQuery, ChunkReply
+from traffictwin_service.schemas.chunks import ChunkQuery, ChunkReply
 
 router = APIRouter(prefix="/v1/streams", tags=["samples"])
 

@@ -8,7 +8,7 @@ from traffictwin.models.tails.phases import Phased
 from traffictwin.queueing import Load, Queue, mg1
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_object, service, tagged
-from traffictwin_service.schemas import Classes, ClassesQuery, QueueQuery
+from traffictwin_service.schemas.questions import Classes, ClassesQuery, QueueQuery
 
 router = APIRouter(prefix="/v1", tags=["sizes and durations"])
 

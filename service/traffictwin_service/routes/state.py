@@ -7,7 +7,8 @@ from traffictwin.state import MOST_BYTES
 from traffictwin.stream import Stream
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, put_reply, read_body, service, tagged
-from traffictwin_service.schemas import NoQuery, StreamSummary
+from traffictwin_service.schemas.common import NoQuery
+from traffictwin_service.schemas.streams import StreamSummary
 
 router = APIRouter(prefix="/v1/streams", tags=["state"])
 

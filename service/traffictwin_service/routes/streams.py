@@ -5,15 +5,8 @@ from fastapi import APIRouter, Query, Request, Response
 from traffictwin.settings import Settings
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, put_reply, read_object, service, tagged
-from traffictwin_service.schemas import (
-    ListQuery,
-    NoQuery,
-    ReadQuery,
-    StreamPage,
-    StreamRow,
-    StreamSummary,
-    parse_labels,
-)
+from traffictwin_service.schemas.common import NoQuery, ReadQuery, parse_labels
+from traffictwin_service.schemas.streams import ListQuery, StreamPage, StreamRow, StreamSummary
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 

@@ -13,7 +13,7 @@ from traffictwin.models.base import Model
 from traffictwin.settings import effective_interval
 from traffictwin_service import RELEASE, openapi
 from traffictwin_service.routes.common import Name, is_unchanged, read_object, service, validators
-from traffictwin_service.schemas import DrawQuery, StreamDrawQuery
+from traffictwin_service.schemas.traces import DrawQuery, StreamDrawQuery
 
 router = APIRouter(prefix="/v1", tags=["synthetic"])
 

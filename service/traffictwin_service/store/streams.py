@@ -128,7 +128,7 @@ class StreamStore:
         return _written(await self._commit(_keys(stored.name, once), [*seen, *folded, *_fields(stream), *chunk]))
 
     async def delete(self, name: str) -> None:
-        deleted = await self.redis.delete(*_keys(name)[:4])
+        deleted = await self.redis.delete(*_keys(name)[:4], key(name, "figures"), key(name, "history"))
         await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile
             await self.redis.zadd(INDEX, {name: 0})
