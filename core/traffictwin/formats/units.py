@@ -1,0 +1,71 @@
+"""Units as dashboards and network engineers write them: `kB`, `MiB/s`, `Mbps`, `K req/s`, `ms`."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class Unit:
+    base: str
+    """`bytes`, `bits`, `packets`, `requests` or `seconds`; empty for a bare multiplier such as `K`."""
+    factor: float = 1.0
+    per_second: bool = False
+
+    def in_terms_of(self, other: "Unit") -> float | None:
+        """How many of the other one of these is; None if they measure different things."""
+        if {self.base, other.base} == {"bits", "bytes"}:
+            return self.factor / other.factor * (8 if self.base == "bytes" else 1 / 8)
+        return self.factor / other.factor if self.base == other.base else None
+
+
+_SECONDS = {
+    name: seconds
+    for names, seconds in (
+        ("ns nsec nanosecond nanos", 1e-9),
+        ("us µs μs usec microsecond micros", 1e-6),
+        ("ms msec millisecond millis", 1e-3),
+        ("s sec second", 1.0),
+        ("min minute", 60.0),
+        ("h hr hour", 3600.0),
+        ("d day", 86_400.0),
+        ("week", 604_800.0),
+    )
+    for name in names.split()
+}
+_POWERS = {
+    name: power
+    for power, names in enumerate(("", "k kilo", "m mega mil", "g giga bil", "t tera tri", "p peta"))
+    for name in names.split(" ")
+}
+_BASES = {
+    name: base
+    for base, names in (
+        ("bytes", "byte bytes octet octets"),
+        ("bits", "bit bits"),
+        ("packets", "p pkt pkts packet packets frames"),
+        ("requests", "r req reqs request requests"),
+        ("", " c o op ops io"),
+    )
+    for name in names.split(" ")
+}
+_UNIT = re.compile(
+    rf"(?P<prefix>{'|'.join(_POWERS)})(?P<binary>i?) ?(?P<base>b|{'|'.join(_BASES)})(?P<rate>ps|/s|/sec| per second)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+@lru_cache(maxsize=256)
+def parse_unit(text: str) -> Unit | None:
+    """`B` is bytes and `b` bits. `k` and `K` are 1,000, `Ki` is 1,024, and a small `m` is a thousandth of a count."""
+    text = text.strip()
+    if seconds := _SECONDS.get(text.lower()) or _SECONDS.get(text.lower().removesuffix("s")):
+        return Unit("seconds", seconds)
+    found = _UNIT.fullmatch(text)
+    if not text or not found or (found["binary"] and not found["prefix"]):
+        return None
+    if len(found["base"]) == 1 and found["base"] not in "bB" and not found["rate"]:
+        return None
+    base = {"B": "bytes", "b": "bits"}.get(found["base"]) or _BASES[found["base"].lower()]
+    factor = float((1024 if found["binary"] else 1000) ** _POWERS[found["prefix"].lower()])
+    return Unit(base, 1e-3 if found["prefix"] == "m" and base not in ("bytes", "bits") else factor, bool(found["rate"]))
