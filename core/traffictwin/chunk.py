@@ -1,5 +1,6 @@
 """A chunk of samples: as it was read, once it is screened, and the receipt for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -33,16 +34,33 @@ class Receipt(Value):
 
 
 @dataclass(frozen=True)
+class Origin:
+    """Where a chunk's rows came from, to name the bad ones."""
+
+    noun: str = "index"
+    numbers: Ints | None = None
+    """Each row's line, record or packet in a file; without them, a row is named by its index."""
+    unreadable: dict[int, str] = field(default_factory=dict)
+    """By that number, why a reader could not read a row. It leaves the value as REJECTED, or the time as NaN."""
+
+    def _number(self, row: int) -> int:
+        return row if self.numbers is None else int(self.numbers[row])
+
+    def place(self, row: int) -> str:
+        return f"{self.noun} {self._number(row)}"
+
+    def problem(self, row: int, fault: str) -> str:
+        return f"{self.place(row)}: {self.unreadable.get(self._number(row), fault)}"
+
+
+@dataclass(frozen=True)
 class Chunk:
     values: Floats
     times: Floats | None = None
     """Seconds since 1970."""
     residuals: Floats | None = None
     """What rounding to a float took from each integer, so that 64-bit counters are differenced exactly."""
-    lines: Ints | None = None
-    """Each row's line in a file; without them, a row is named by its index."""
-    unreadable: dict[int, str] = field(default_factory=dict)
-    """Why a reader could not read a row. It leaves the value as REJECTED, or the time as NaN."""
+    origin: Origin = field(default_factory=Origin)
 
     @classmethod
     def of(cls, values: ArrayLike, times: ArrayLike | None = None) -> "Chunk":
@@ -64,9 +82,6 @@ class Chunk:
     def __len__(self) -> int:
         return len(self.values)
 
-    def place(self, row: int) -> str:
-        return place(row, self.lines)
-
     def screened(self, now: float) -> "Screened":
         """Reject what cannot be traffic and sort the rest by time. Refuses a chunk with nothing left."""
         if not len(self.values):
@@ -76,7 +91,7 @@ class Chunk:
         if self.times is not None:
             bad_times = impossible_times(self.times, now)
         bad = np.flatnonzero(bad_values | bad_times)
-        problems = [f"{self.place(row)}: {self._fault(row, bad_times)}" for row in bad[:MOST_PROBLEMS].tolist()]
+        problems = [self.origin.problem(row, self._fault(row, bad_times)) for row in bad[:MOST_PROBLEMS].tolist()]
         if len(bad) == len(self.values):
             raise BadInputError(f"No sample in the chunk can be used: {'; '.join(problems)}.")
         values = np.where(self.values < SMALLEST, 0.0, self.values)
@@ -89,8 +104,6 @@ class Chunk:
         return Screened(replace(samples, dropped=int(bad_times.sum())), self, rows, problems)
 
     def _fault(self, row: int, bad_times: Mask) -> str:
-        if row in self.unreadable:
-            return self.unreadable[row]
         if self.times is not None and bad_times[row]:
             return time_fault(self.times[row])
         return value_fault(self.values[row])
@@ -113,6 +126,16 @@ class Samples:
         times, residuals = (None if column is None else column[rows] for column in (self.times, self.residuals))
         return Samples(self.values[rows], times, residuals)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        """Of parts that all have times, or none."""
+        times = [part.times for part in parts if part.times is not None]
+        residuals = None
+        if any(part.residuals is not None for part in parts):
+            residuals = np.concatenate([np.zeros(len(p)) if p.residuals is None else p.residuals for p in parts])
+        values, dropped = np.concatenate([part.values for part in parts]), sum(part.dropped for part in parts)
+        return cls(values, np.concatenate(times) if times else None, residuals, dropped)
+
 
 @dataclass(frozen=True)
 class Screened:
@@ -121,10 +144,6 @@ class Screened:
     rows: Ints | None
     """Where each sample stood in the chunk, if they were sorted."""
     problems: list[str]
-
-
-def place(row: int, lines: Ints | None) -> str:
-    return f"index {row}" if lines is None else f"line {lines[row]}"
 
 
 def impossible_times(times: Floats, now: float) -> Mask:

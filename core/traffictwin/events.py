@@ -13,10 +13,10 @@ from traffictwin.chunk import (
     LARGEST,
     MOST_PROBLEMS,
     SMALLEST,
+    Origin,
     as_floats,
     as_seconds,
     impossible_times,
-    place,
     time_fault,
     value_fault,
 )
@@ -74,10 +74,7 @@ class ScreenedEvents:
 class EventChunk:
     events: Events
     """As they came."""
-    lines: Ints | None = None
-    unreadable: dict[int, str] = field(default_factory=dict)
-    """Why a reader could not read a row. It leaves the time as NaN, or the size as REJECTED."""
-    warnings: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin)
 
     @classmethod
     def of(
@@ -96,7 +93,7 @@ class EventChunk:
         events = Events(
             seconds,
             np.full(len(seconds), np.nan) if sizes is None else as_floats(sizes, "sizes"),
-            np.full(len(seconds), NO_CLIENT, np.uint32) if clients is None else _hashes(clients),
+            np.full(len(seconds), NO_CLIENT, np.uint32) if clients is None else client_hashes(clients),
             timed=gaps is None,
         )
         for name, column in (("sizes", events.sizes), ("clients", events.clients)):
@@ -135,7 +132,7 @@ class EventChunk:
         bad_times = impossible_times(seconds, now) if events.timed else ~((seconds >= 0) & (seconds <= _LONGEST_GAP))
         bad = bad_times | (events.sizes < 0) | (events.sizes > LARGEST)
         problems = [
-            f"{place(row, self.lines)}: {self._fault(row, bad_times)}"
+            self.origin.problem(row, self._fault(row, bad_times))
             for row in np.flatnonzero(bad)[:MOST_PROBLEMS].tolist()
         ]
         if bad.all():
@@ -143,14 +140,12 @@ class EventChunk:
         rows = np.flatnonzero(~bad)
         kept = events.take(rows[np.argsort(seconds[rows], kind="stable")] if events.timed else rows)
         sizes = np.where(kept.sizes < SMALLEST, 0.0, kept.sizes)
-        warnings = list(self.warnings)
+        warnings = []
         if kept.timed and (ahead := kept.seconds[-1] - now) > _CLOCK_TOLERANCE:
             warnings.append(f"The newest time is {ahead:.0f} s ahead of the clock, and makes earlier arrivals late.")
         return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum())), problems, warnings)
 
     def _fault(self, row: int, bad_times: Mask) -> str:
-        if row in self.unreadable:
-            return self.unreadable[row]
         if not bad_times[row]:
             return f"size: {value_fault(self.events.sizes[row])}"
         seconds = self.events.seconds[row]
@@ -162,7 +157,7 @@ def elapsed(earlier: Floats | float, later: Floats) -> Floats:
     return np.where(later < NANOSECONDS_UNTIL, np.round(later - earlier, 9), np.round(later - earlier, 6))
 
 
-def _hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:
+def client_hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:
     if isinstance(clients, str | bytes) or not isinstance(clients, Iterable):
         raise BadInputError("clients should be a list with a name or number for each arrival.")
     names = ("" if client is None else str(client) for client in clients)

@@ -29,9 +29,9 @@ class Settings(Value):
     interval: Interval | None = None
     """Seconds between the samples of a rate stream, or over which arrivals are counted. Inferred if unset."""
     unit: Annotated[str, Field(max_length=64)] | None = None
-    """What is counted, such as `bytes`. A name only: nothing is converted."""
-    reading: Literal["amount", "per_second", "counter"] = "amount"
-    """Whether a rate stream's values are amounts per interval, rates per second, or a counter to be differenced."""
+    """What is counted, such as `bytes`. Only numbers that a file writes with a unit are converted to it."""
+    reading: Literal["amount", "per_second", "counter", "records"] = "amount"
+    """A rate's values: amounts per interval, rates per second, a counter to difference, or records to sum."""
     family: Literal["auto", "gaussian", "lognormal"] = "auto"
     """The mixture's components; `auto` chooses on held-out samples."""
     components: Annotated[Literal["auto"] | int, Between(1, MOST_COMPONENTS)] = "auto"
@@ -45,7 +45,7 @@ class Settings(Value):
     half_life: Interval | None = None
     """Seconds after which a sample counts for half. If unset, nothing is forgotten."""
     reorder_window: Annotated[float, Between(0, 1e9)] = _REORDER_WINDOW
-    """Arrivals up to this many seconds older than the newest are put in order; older ones are late."""
+    """Arrivals and records up to this many seconds older than the newest are put in order; older ones are late."""
     idle: Interval | None = None
     """Seconds of silence that end a session of arrivals. If unset, 600 with clients, and inferred without."""
     labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
@@ -63,8 +63,10 @@ class Settings(Value):
     def _suit_the_kind(self) -> Self:
         if self.kind != "rate" and self.reading != "amount":
             raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
-        if self.kind != "arrivals" and (self.idle or self.reorder_window != _REORDER_WINDOW):
-            raise ValueError(f"idle and reorder_window apply to arrivals, not to kind={self.kind}")
+        if self.kind != "arrivals" and self.idle:
+            raise ValueError(f"idle applies to arrivals, not to kind={self.kind}")
+        if self.kind != "arrivals" and self.reading != "records" and self.reorder_window != _REORDER_WINDOW:
+            raise ValueError("reorder_window applies to kind=arrivals and to reading=records")
         if self.kind in ("size", "duration") and not isinstance(self.period, str):
             raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
         return self

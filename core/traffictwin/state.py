@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from traffictwin.errors import BadInputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_BYTES = 256 * 1024
 
 _MAGIC = b"TTWN"

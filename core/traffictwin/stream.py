@@ -13,7 +13,7 @@ from traffictwin.arrays import Floats, Ints
 from traffictwin.chunk import REJECTED, Chunk, Receipt, Samples, Screened
 from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.events import EventChunk, Events, ScreenedEvents
-from traffictwin.online import timeline
+from traffictwin.online import tally, timeline
 from traffictwin.online.arrivals import order
 from traffictwin.online.arrivals.binning import Binning
 from traffictwin.online.arrivals.summaries import Arrivals
@@ -41,7 +41,8 @@ class Stream(Series):
 
     def _begin(self, settings: Settings, room: Room) -> None:
         super().__init__(settings, room)
-        self.timeline = timeline.Timeline(settings.interval)
+        self.tally = tally.Tally(settings) if settings.reading == "records" else None
+        self.timeline = timeline.Timeline(self.tally.interval if self.tally else settings.interval)
         self.counter = Counter()
         self.forgetting = None if settings.half_life is None else Forgetting(settings.half_life)
         self.arrivals = Arrivals(settings) if settings.kind == "arrivals" else None
@@ -76,7 +77,7 @@ class Stream(Series):
             chunk.refuse_gaps_as_times()
         else:
             raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
-        screened, newest = chunk.screened(time.time()), self.newest
+        screened, newest = screen(chunk, self.settings), self.newest
         late = self.fold(screened.samples)
         interval = None if self.arrivals else self.settled().timeline.interval
         return receipt(screened, newest, interval, self.settings, late)
@@ -84,19 +85,24 @@ class Stream(Series):
     def fold(self, samples: Samples | Events) -> int:
         """Returns how many were late."""
         self._rejected += samples.dropped
-        late_before = self._late
+        late_before = self._order.late
         if isinstance(samples, Events):
             self._take_arrivals(samples)
+        elif self.tally:
+            for ready, steps in self.tally.add(samples):
+                self._take(ready, steps)
+            self._rejected += int(np.count_nonzero(samples.values[self._order.late - late_before :] == REJECTED))
         elif self.settings.kind == "rate":
             for ready, steps in self.timeline.place(samples):
                 self._take(ready, steps)
         else:
             self._take(samples, np.ones(len(samples), np.int64))
-        return self._late - late_before
+        return self._order.late - late_before
 
     @property
-    def _late(self) -> int:
-        return (self.arrivals.order if self.arrivals else self.timeline).late
+    def _order(self) -> order.Order | tally.Tally | timeline.Timeline:
+        """What puts the stream's input in time order."""
+        return self.arrivals.order if self.arrivals else self.tally or self.timeline
 
     def _take(self, samples: Samples, steps: Ints) -> None:
         values = samples.values
@@ -156,19 +162,15 @@ class Stream(Series):
         counts._begin(Settings(interval=arrivals.binning.interval, **shared), _COUNTS_ROOM)
         return counts
 
-    @property
-    def _waiting(self) -> int:
-        return len(self.arrivals.order.held) if self.arrivals else self.timeline.waiting
-
     def settled(self) -> "Stream":
         """The stream as reads see it: a copy that has taken any samples still waiting for the interval or for order."""
-        if not self._waiting:
+        if not self._order.waiting:
             return self
         stream = copy.deepcopy(self)
         if stream.arrivals:
             stream._take_arrivals(None)
             stream.arrivals.close()
-        for ready, steps in stream.timeline.settle():
+        for ready, steps in (stream.tally or stream.timeline).settle():
             stream._take(ready, steps)
         return stream
 
@@ -179,7 +181,7 @@ class Stream(Series):
 
     @property
     def newest(self) -> float | None:
-        return self.arrivals.order.newest if self.arrivals else self.timeline.newest
+        return self._order.newest
 
     @property
     def interval(self) -> float | None:
@@ -205,7 +207,7 @@ class Stream(Series):
             interval=stream.interval,
             count=(stream.arrivals or stream.moments).count,
             missing=stream._missing,
-            late=stream._late,
+            late=stream._order.late,
             rejected=stream._rejected + stream.timeline.crowded,
             start=stream.start,
             settings=stream.settings,
@@ -215,7 +217,7 @@ class Stream(Series):
     def reconfigured(self, changes: dict[str, Any]) -> "Stream":
         """A stream with these settings changed. Once there are samples, few can be."""
         settings = self.settings.revised(changes)
-        if not self._slots and not self._waiting:
+        if not self._slots and not self._order.waiting:
             return Stream(**settings.model_dump())
         for name, old in self.settings:
             new = getattr(settings, name)
@@ -226,7 +228,7 @@ class Stream(Series):
                     f"The stream has learnt from samples with {name}={old}, so it cannot change to {new}. "
                     "Use another stream, or delete this one first."
                 )
-        stream = copy.deepcopy(self if settings.interval == self.settings.interval else self.settled())
+        stream = copy.deepcopy(self if self.tally or settings.interval == self.settings.interval else self.settled())
         stream.settings = settings
         stream.timeline.interval = settings.interval or stream.timeline.interval
         return stream
@@ -234,6 +236,7 @@ class Stream(Series):
     def _parts(self) -> dict[str, state.Part | None]:
         return {
             "timeline": self.timeline,
+            "tally": self.tally,
             "counter": self.counter,
             "forgetting": self.forgetting,
             "arrivals": self.arrivals,
@@ -264,6 +267,14 @@ class Stream(Series):
         return stream
 
 
+def screen(chunk: Chunk | EventChunk, settings: Settings) -> Screened | ScreenedEvents:
+    """What a stream with these settings can take of a chunk."""
+    screened = chunk.screened(time.time())
+    if isinstance(screened, Screened) and settings.reading == "records":
+        tally.require_summable(screened.samples, settings)
+    return screened
+
+
 def receipt(
     screened: Screened | ScreenedEvents,
     newest: float | None,
@@ -274,4 +285,6 @@ def receipt(
     """The outcome of a chunk, from the stream's newest time before it and its interval after."""
     if isinstance(screened, ScreenedEvents):
         return order.receipt(screened, newest, settings.reorder_window, late)
+    if settings.reading == "records":
+        return tally.receipt(screened, newest, settings)
     return timeline.receipt(screened, newest, interval, settings.kind == "rate")

@@ -9,23 +9,22 @@ import asyncio
 import hashlib
 import logging
 import random
-import time
 import uuid
 import zlib
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.chunk import Samples, Screened
-from traffictwin.errors import BadInputError
+from traffictwin.chunk import Receipt, Samples, Screened
+from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.events import Events, ScreenedEvents
-from traffictwin.formats.reading import Reading
+from traffictwin.formats.tabular import Reading, reading_key
 from traffictwin.settings import Settings
-from traffictwin.stream import Stream, receipt
+from traffictwin.stream import Stream, receipt, screen
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.schemas.chunks import ChunkReply
 from traffictwin_service.store import pending
@@ -40,16 +39,8 @@ _OWN_KEY_SECONDS = 60  # a chunk sent without a key gets one that outlasts this 
 
 _log = logging.getLogger(__name__)
 
-Reader = Callable[[bool], Awaitable[Reading]]
-"""Reads the request's body: as arrivals, or else as samples."""
-
-
-@dataclass(frozen=True)
-class _Prepared:
-    arrivals: bool
-    reading: Reading
-    screened: Screened | ScreenedEvents
-    once: Once
+Reader = Callable[[Settings], Awaitable[Reading]]
+"""Reads the request's body for a stream with these settings."""
 
 
 class Ingestion:
@@ -75,46 +66,73 @@ class Ingestion:
 
     async def add(self, name: str, read: Reader, changes: dict[str, Any], key: str | None) -> ChunkReply:
         """Read a chunk, screen it and store it. Nothing is created or changed for a chunk that is refused."""
-        chunk = None
         for _ in range(_MOST_TRIES):
-            arrivals = await self._takes_arrivals(name, changes)
+            guess = self._settings_seen.get(name)
+            text = guess or await self._store.settings(name)
             try:
-                if chunk is None or chunk.arrivals != arrivals:
-                    chunk = await self._prepare(read, arrivals, key)
-            except BadInputError:
-                # It may have been read for a stream that is gone, and has come back as another kind.
-                if self._settings_seen.pop(name, None) and await self._takes_arrivals(name, changes) != arrivals:
-                    continue
-                raise
-            text = await self._settings_for(name, changes, chunk.once)
-            settings = _parse_settings(text)
-            suits = (settings.kind == "arrivals") == arrivals
-            if suits and (written := await self._write(name, text, chunk.screened.samples, chunk.once)):
-                _refuse_reused_key(chunk.once, written.fingerprint)
-                return ChunkReply(
-                    **dict(receipt(chunk.screened, written.newest_before, written.interval, settings, written.late)),
-                    **dict(chunk.reading.columns),
-                    repeated=written.repeated,
-                    format=chunk.reading.format,
-                    interval=written.interval,
-                )
+                if reply := await self._add_as(name, _revised(text, changes), read, changes, key):
+                    return reply
+            except (BadInputError, ConflictError):
+                # It may have been read for a stream that has changed since, or is gone.
+                if guess is None or guess == await self._store.settings(name):
+                    raise
             self._settings_seen.pop(name, None)
         raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
 
-    async def _takes_arrivals(self, name: str, changes: dict[str, Any]) -> bool:
-        if "kind" in changes:
-            return bool(changes["kind"] == "arrivals")
-        text = self._settings_seen.get(name) or await self._store.settings(name)
-        return text is not None and _parse_settings(text).kind == "arrivals"
+    async def _add_as(
+        self, name: str, expected: Settings, read: Reader, changes: dict[str, Any], key: str | None
+    ) -> ChunkReply | None:
+        """None if the stream's settings are not as expected."""
+        reading = await read(expected)
+        meaning, warnings = reading.meaning, reading.meaning.warnings
+        implied = meaning.suggested | meaning.required
+        if name in self._settings_seen and not _has(self._settings_seen[name], implied):
+            return None  # a file changes no setting on the strength of a guess
+        try:
+            stored = await self._store_as(name, expected, reading, changes, implied, key)
+        except ConflictError:
+            if not meaning.suggested:
+                raise
+            stored = await self._store_as(name, expected, reading, changes, meaning.required, key)
+            hint = meaning.suggested["reading"]
+            warnings = [*warnings, f"The file looks like reading={hint}, but the stream has learnt otherwise."]
+        if stored is None:
+            return None
+        outcome, settings, written = stored
+        return ChunkReply(
+            **dict(outcome) | {"warnings": warnings + outcome.warnings},
+            **dict(reading.options),
+            repeated=written.repeated,
+            format=reading.format,
+            interval=written.interval,
+            reading=settings.reading,
+            unit=settings.unit,
+        )
 
-    async def _prepare(self, read: Reader, arrivals: bool, key: str | None) -> _Prepared:
-        reading = await read(arrivals)
+    async def _store_as(
+        self,
+        name: str,
+        expected: Settings,
+        reading: Reading,
+        changes: dict[str, Any],
+        implied: dict[str, Any],
+        key: str | None,
+    ) -> tuple[Receipt, Settings, Written] | None:
+        expected = expected.revised(implied)
 
-        def prepare() -> _Prepared:
-            screened = reading.chunk.screened(time.time())
-            return _Prepared(arrivals, reading, screened, self._once(screened.samples, key))
+        def prepare() -> tuple[Screened | ScreenedEvents, Once]:
+            screened = screen(reading.chunk, expected)
+            return screened, self._once(screened.samples, key)
 
-        return await run_in_threadpool(prepare) if len(reading.chunk) > _SMALL_CHUNK else prepare()
+        screened, once = await run_in_threadpool(prepare) if len(reading.chunk) > _SMALL_CHUNK else prepare()
+        text = await self._settings_for(name, changes | implied, once)
+        settings = _parse_settings(text)
+        if reading_key(settings) != reading_key(expected):
+            return None
+        if (written := await self._write(name, text, screened.samples, once)) is None:
+            return None
+        _refuse_reused_key(once, written.fingerprint)
+        return receipt(screened, written.newest_before, written.interval, settings, written.late), settings, written
 
     def _once(self, samples: Samples | Events, key: str | None) -> Once:
         if key is None:
@@ -172,6 +190,16 @@ class Ingestion:
 @lru_cache(maxsize=1024)
 def _parse_settings(text: bytes) -> Settings:
     return Settings.model_validate_json(text)
+
+
+def _revised(text: bytes | None, changes: dict[str, Any]) -> Settings:
+    if text is None:
+        return Settings.parse(changes)
+    if _has(text, changes):
+        return _parse_settings(text)
+    # A change of kind is for the stream to refuse, since only it knows whether it has samples.
+    same_kind = changes.get("kind") in (None, _parse_settings(text).kind)
+    return _parse_settings(text).revised(changes) if same_kind else Settings.parse(changes)
 
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:

@@ -1,157 +1,251 @@
-"""Finds a table's header, and what each of its columns holds. Where there is doubt, it asks."""
+"""Finds which of a table's columns a stream needs. Where there is doubt, it asks."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
 
-from traffictwin.errors import BadInputError
-from traffictwin.formats.fields import is_empty
-from traffictwin.values import Value
+from traffictwin.errors import AmbiguousError, BadInputError
+from traffictwin.formats import names
+from traffictwin.formats.options import FileOptions
+from traffictwin.formats.spelling.dates import split_moment
+from traffictwin.formats.spelling.fields import is_epoch, plain
+from traffictwin.formats.tables.table import Table
+from traffictwin.settings import Settings
 
-_TIME_NAME = re.compile(r"(?i)[_@]?(t|ts|time|time[ _]?stamp|date|date[ _]?time|clock|epoch|unix[ _]?time)([ _(\[].*)?")
-_DATE_LIKE = re.compile(r"\d{1,4}([/.-])\w{1,9}\1\d{1,4}([ T,:]|$)|(^|[ T])\d\d?:\d\d(:\d\d)?([ .,Z+-]|$)")
-_NUMBER_LIKE = re.compile(r"(?i)[-+−]?([.,]?\d[\d.,'’\s]*(e[-+]?\d+)?(\s*[a-zµ/%]{1,8})?|inf|infinity)")
-_EPOCH = re.compile(r"1\d{9}(\.\d*)?")
-_ARRIVAL_NAMES = {
-    role: re.compile(rf"(?i)({names})( ?[(\[](s|sec|seconds|b|bytes)[)\]])?")
-    for role, names in (
-        ("gap_column", "gaps?|inter[ _-]?arrivals?([ _]times?)?"),
-        ("column", r"(packet[ _])?sizes?([ _]bytes)?|bytes|length|frame\.len"),
-        ("client_column", "clients?([ _](ip|id))?"),
-    )
-}
-_SAMPLED_ROWS = 200
+_RECORD_UNITS = re.compile(r"(?i)(request|hit|event|record|flow|connection|packet|frame)s?")
+_MOST_LISTED = 20
+
+Columns = tuple[int, ...]
 
 
-def looks_like_number(text: str) -> bool:
-    """Also one with separators or a unit, which `parse_number` does not read."""
-    return bool(_NUMBER_LIKE.fullmatch(text.strip()))
+@dataclass(frozen=True)
+class Layout:
+    """The columns that play each role; none where nothing does."""
+
+    tool: names.Tool | None
+    times: Columns = ()
+    values: Columns = ()
+    """For a rate, none means that the rows are counted."""
+    ends: Columns = ()
+    """Times, from which the `times` are subtracted to give durations."""
+    gaps: Columns = ()
+    clients: Columns = ()
+    groups: Columns = ()
 
 
-def _looks_like_date(text: str) -> bool:
-    text = text.strip()
-    return bool(_DATE_LIKE.match(text) or (" " in text and _DATE_LIKE.search(text)))
-
-
-def is_header(row: list[str]) -> bool:
-    return not all(map(is_empty, row)) and not any(looks_like_number(f) or _looks_like_date(f) for f in row)
-
-
-class ColumnNames(Value):
-    """Each is a table column's name, or its number from 1."""
-
-    column: str | None = None
-    """The values; for arrivals, the sizes, or empty to ignore them."""
-    time_column: str | None = None
-    """The times; empty to ignore them."""
-    gap_column: str | None = None
-    """For arrivals: the seconds since the one before, instead of times."""
-    client_column: str | None = None
-    """For arrivals: the clients; empty to ignore them."""
-
-
-def column_names(header: list[str] | None, width: int) -> list[str]:
-    return [(header[i].strip() if header else "") or str(i + 1) for i in range(width)]
-
-
-def _sampled_fields(rows: list[list[str]]) -> list[list[str]]:
-    sampled = rows[:: max(1, len(rows) // _SAMPLED_ROWS)]
-    return [[field.strip() for field in fields if not is_empty(field)] for fields in zip(*sampled, strict=True)]
-
-
-def find_columns(header: list[str] | None, rows: list[list[str]], chosen: ColumnNames) -> dict[str, int]:
-    """The index of the column of values, and of that of times if there is one, by the fields of `ColumnNames`."""
-    if chosen.gap_column is not None or chosen.client_column is not None:
+def find_layout(table: Table, chosen: FileOptions, settings: Settings) -> Layout:
+    if settings.kind != "arrivals" and (chosen.gap_column is not None or chosen.client_column is not None):
         raise BadInputError("gap_column and client_column are for streams of kind=arrivals.")
-    fields = _sampled_fields(rows)
-    names = column_names(header, len(fields))
-    value = None if chosen.column is None else _named(names, chosen.column, "column")
-    others = [i for i in range(len(names)) if i != value]
-    if chosen.time_column is not None:
-        times = [] if chosen.time_column == "" else [_named(names, chosen.time_column, "time_column")]
-    else:
-        times = _time_columns(names, fields, others, bool(header))
+    return _Search(table, chosen, settings).layout()
 
-    if value is None:
-        others = [i for i in others if i not in times]
-        numeric = [i for i in others if _mostly([looks_like_number(field) for field in fields[i]])] or others
+
+def durations_of(table: Table, layout: Layout) -> Columns:
+    """A flow table's column of durations, if it has one."""
+    return _first_present(table, layout.tool.durations) if layout.tool else ()
+
+
+class _Search:
+    def __init__(self, table: Table, chosen: FileOptions, settings: Settings) -> None:
+        self._table, self._chosen, self._settings = table, chosen, settings
+        self._tool = names.find_tool(table.format, table.names)
+        roles = ("column", "time_column", "gap_column", "client_column", "split_by")
+        self._given = {role: self._named(role, name) for role in roles if (name := getattr(chosen, role))}
+        taken = [column for role in roles[:3] for column in self._given.get(role, ())]
+        if len(set(taken)) < len(taken):
+            raise BadInputError(
+                f"{' and '.join(role for role in roles[:3] if role in self._given)} name the same column."
+            )
+        self._free = [i for i in range(len(table.names)) if not any(i in given for given in self._given.values())]
+
+    def layout(self) -> Layout:
+        chosen, given, tool = self._chosen, self._given, self._tool
+        times = self._times() if chosen.time_column is None and not chosen.gap_column else given.get("time_column", ())
+        self._free = [i for i in self._free if i not in times]
+        groups = given.get("split_by", ())
+        if self._settings.kind == "arrivals":
+            gaps = () if times else self._by_name("gap_column", names.GAP, "")
+            sizes = self._by_name("column", names.SIZE, tool.sizes if tool else "")
+            clients = self._by_name("client_column", names.CLIENT, tool.clients if tool else "")
+            unnamed_pair = self._table.names == ["1", "2"] and self._table.looks[1] == "number"
+            if unnamed_pair and self._free == [1] and chosen.column is None:
+                sizes = (1,)
+            if not times and not gaps:
+                times = self._lone_times(bool(sizes or clients))
+            return Layout(tool, times, sizes, (), gaps, clients, groups)
+        if self._settings.kind == "duration" and times and (ends := self._ends()):
+            return Layout(tool, times, ends=ends, groups=groups)
+        return Layout(tool, times, self._values(times), groups=groups)
+
+    def _named(self, parameter: str, wanted: str) -> Columns:
+        def find(name: str) -> list[int]:
+            found = [i for i, other in enumerate(self._table.names) if other == name]
+            found = found or [i for i, other in enumerate(self._table.names) if _fold(other) == _fold(name)]
+            found = found or [
+                i for i, other in enumerate(self._table.names) if _fold(other).split(" (")[0] == _fold(name)
+            ]
+            return found or [i for i in range(len(self._table.names)) if str(i + 1) == name.strip()]
+
+        columns = [find(wanted)] if find(wanted) else [find(name) for name in wanted.split(",")]
+        if any(len(found) != 1 for found in columns):
+            raise self._doubt(
+                f"{parameter}={wanted[:40]} names {'several columns' if all(columns) else 'no column'}. "
+                "Give a column's number or one of: {}.",
+                parameter,
+                range(len(self._table.names)),
+            )
+        return tuple(found[0] for found in columns)
+
+    def _matching(self, pattern: re.Pattern[str], among: Iterable[int] | None = None) -> list[int]:
+        return [i for i in (self._free if among is None else among) if pattern.fullmatch(self._table.names[i])]
+
+    def _by_name(self, parameter: str, pattern: re.Pattern[str], usual: str) -> Columns:
+        if getattr(self._chosen, parameter) is not None:
+            return self._given.get(parameter, ())
+        found = _first_present(self._table, usual)
+        if not found and len(found := tuple(self._matching(pattern))) > 1:
+            raise self._doubt(f"Choose among {{}} with {parameter}=, or leave that empty.", parameter, found)
+        return found
+
+    def _times(self) -> Columns:
+        table = self._table
+        if self._tool and (found := _first_present(table, self._tool.times)):
+            return found
+        free = [i for i in self._free if not names.DURATION.fullmatch(table.names[i])]
+        times = [i for i in free if table.looks[i] == "date"]
+        if len(table.names) == 1:
+            return () if self._settings.kind == "duration" else tuple(times)
+        if not times:
+            times = self._matching(names.TIME, free) or self._matching(names.START, free) or self._unnamed_times(free)
+        if len(times) > 1:
+            dates, clocks = ([i for i in times if self._has(i) == parts] for parts in ((True, False), (False, True)))
+            if len(dates) == 1 and len(clocks) == 1 and len(times) == 2:
+                return dates[0], clocks[0]
+            times = [i for i in times if len(set(table.samples[i])) > 1] or times
+            times = [i for i in times if not names.END.fullmatch(table.names[i])] or times
+            times = self._matching(names.START, times) or times
+        if len(times) > 1:
+            raise self._doubt("Several columns hold times: {}. Choose one with time_column=.", "time_column", times)
+        return tuple(times)
+
+    def _has(self, column: int) -> tuple[bool, bool]:
+        """Whether the column has dates, and whether it has times of day."""
+        moments = [moment for text in self._table.samples[column] if (moment := split_moment(plain(text)))]
+        dated = any(day.numbers for day, _ in moments)
+        return dated, not dated or any(clock for _, clock in moments)
+
+    def _unnamed_times(self, among: list[int]) -> list[int]:
+        table = self._table
+        epochs = [i for i in among if _are_epochs(table.samples[i])]
+        if timely := [i for i in epochs if re.search(r"(?i)time|date|_at$|_ts$|^\d+$", table.names[i])]:
+            return timely[:1] if table.names[timely[0]].isdigit() else timely
+        if epochs:
+            message = "{} may hold times. Name the times with time_column=, or leave that empty."
+            raise self._doubt(message, "time_column", epochs)
+        # The classic trace: seconds from its start, and a size.
+        if table.names == ["1", "2"] and among == [0, 1] and not self._counts_rows(0):
+            return [0] if _rises(table.samples[0]) and not _rises(table.samples[1]) else []
+        return []
+
+    def _counts_rows(self, column: int) -> bool:
+        first = [str(text).strip() for text in self._table.columns[column][:50]]
+        return len(first) > 2 and any(first == [str(n + base) for n in range(len(first))] for base in (0, 1))
+
+    def _lone_times(self, others_found: bool) -> Columns:
+        lone = self._table.names[0] if len(self._table.names) == 1 else ""
+        if others_found or self._chosen.time_column is not None or not (lone == "1" or names.TIME.fullmatch(lone)):
+            message = "Say which column holds the arrivals, with time_column= or gap_column=: {}."
+            raise self._doubt(message, "time_column", self._free)
+        return (0,)
+
+    def _ends(self) -> Columns:
+        """Of flows that have no column of durations."""
+        table = self._table
+        if given := self._given.get("column"):
+            name, sample = table.names[given[0]], table.samples[given[0]]
+            is_end = names.END.fullmatch(name) or self._has(given[0])[0] or _are_epochs(sample)
+            return given if is_end and len(given) == 1 else ()
+        if self._tool:
+            return () if _first_present(table, self._tool.durations) else _first_present(table, self._tool.ends)
+        return () if self._matching(names.DURATION) else tuple(self._matching(names.END)[:1])
+
+    def _values(self, times: Columns) -> Columns:
+        table, kind, unit = self._table, self._settings.kind, self._settings.unit or ""
+        if self._chosen.column is not None:
+            if self._chosen.column or (kind == "rate" and times):
+                return self._given.get("column", ())
+            raise BadInputError("An empty column= counts the rows of each interval, which takes a rate, and times.")
+        if tool := self._tool:
+            if kind == "rate" and _RECORD_UNITS.fullmatch(unit):
+                return _first_present(table, tool.packets) if unit.lower().startswith(("packet", "frame")) else ()
+            if found := _first_present(table, tool.durations if kind == "duration" else tool.sizes):
+                return found
+            message = f"This {tool.format} file has no {'durations' if kind == 'duration' else 'sizes'}. "
+            raise self._doubt(message + "Choose a column with column=: {}.", "column", self._free)
+        numeric = self._numeric(times) or ([] if times and len(self._free) != 1 else self._free)
         if not numeric:
             raise BadInputError(
-                f"The table has times ({_listed(names, times)}) but no column of values. "
-                "If each row is one arrival, give kind=arrivals."
+                "The table has no column of values. "
+                "If each row is one arrival, give kind=arrivals; to count the rows of each interval, an empty column=."
             )
+        usual = {"duration": names.DURATION, "size": names.SIZE}.get(kind)
+        numeric = (usual and self._matching(usual, numeric)) or numeric
         if len(numeric) > 1:
-            raise BadInputError(
-                f"Several columns could hold the values: {_listed(names, numeric)}. Choose one with column=, and "
-                "the times with time_column=. If this is one column with decimal commas, write them as points."
+            commas = " If this is one column of numbers with commas, give decimal=." * (table.names == ["1", "2"])
+            message = "Several columns could hold the values: {}. Choose one with column="
+            raise self._doubt(
+                message + (", and the times with time_column=." if not times else ".") + commas, "column", numeric
             )
-        value = numeric[0]
-    if value in times:
-        raise BadInputError("column and time_column name the same column.")
-    return {"column": value} | ({"time_column": times[0]} if times else {})
+        return (numeric[0],)
 
+    def _numeric(self, times: Columns) -> list[int]:
+        """Without those that number, identify or time the rows, unless there are no others."""
+        table = self._table
+        numeric = [i for i in self._free if table.looks[i] == "number" or names.DURATION.fullmatch(table.names[i])]
 
-def find_arrival_columns(header: list[str] | None, rows: list[list[str]], chosen: ColumnNames) -> dict[str, int]:
-    """Likewise for arrivals. Gaps, sizes and clients are found by their usual names alone."""
-    fields = _sampled_fields(rows)
-    names = column_names(header, len(fields))
-    found = {role: _named(names, name, role) for role, name in chosen if name}
-    if len(set(found.values())) < len(found):
-        raise BadInputError(f"Two of {', '.join(found)} name the same column.")
-
-    def free() -> list[int]:
-        return [i for i in range(len(names)) if i not in found.values()]
-
-    if chosen.time_column is None and "gap_column" not in found:
-        for time in _time_columns(names, fields, free(), bool(header)):
-            found["time_column"] = time
-    for role, pattern in _ARRIVAL_NAMES.items():
-        if getattr(chosen, role) is None and not (role == "gap_column" and "time_column" in found):
-            matches = [i for i in free() if pattern.fullmatch(names[i])]
-            if len(matches) > 1:
-                raise BadInputError(f"Choose among {_listed(names, matches)} with {role}=, or leave that empty.")
-            found |= {role: matches[0]} if matches else {}
-    if "time_column" not in found and "gap_column" not in found:
-        lone = len(names) == 1 and not found and chosen.time_column is None
-        if not (lone and (not header or _TIME_NAME.fullmatch(names[0]))):
-            raise BadInputError(
-                f"Say which column holds the arrivals, with time_column= or gap_column=: {_listed(names, free())}."
+        def is_measure(i: int) -> bool:
+            name = table.names[i]
+            if i == 0 and name == "1" and (table.names != ["1", "2"] or table.delimiter != ","):
+                return not self._counts_rows(0)
+            timely = times and (
+                names.END.fullmatch(name) or (names.TIME.fullmatch(name) and _are_epochs(table.samples[i]))
             )
-        found["time_column"] = 0
-    return found
+            return not timely and not names.IDENTIFIER.fullmatch(name)
+
+        return list(filter(is_measure, numeric)) or numeric
+
+    def _doubt(self, message: str, parameter: str, columns: Iterable[int]) -> AmbiguousError:
+        """The message has {} where the columns are listed."""
+        choices = [self._table.names[i][:200] for i in columns]
+        before, _, after = message.rpartition("{}")
+        return AmbiguousError(before + listed(choices) + after, parameter, choices[:100])
 
 
-def _time_columns(names: list[str], fields: list[list[str]], among: list[int], headed: bool) -> list[int]:
-    """One, or none."""
-    times = [i for i in among if _mostly([_looks_like_date(field) for field in fields[i]])]
-    if len(names) > 1 and not times:
-        times = [i for i in among if _TIME_NAME.fullmatch(names[i]) or (not headed and _epochs(fields[i]))]
-    if not times and (unsure := [i for i in among if len(names) > 1 and _epochs(fields[i])]):
-        raise BadInputError(
-            f"{_listed(names, unsure)} may hold times. Name the times with time_column=, or leave that empty."
-        )
-    if len(times) > 1:
-        raise BadInputError(f"Several columns hold times: {_listed(names, times)}. Choose one with time_column=.")
-    return times
+def listed(choices: list[str]) -> str:
+    return ", ".join(name[:40] for name in choices[:_MOST_LISTED]) + ", …" * (len(choices) > _MOST_LISTED)
 
 
-def _named(names: list[str], wanted: str, parameter: str) -> int:
-    found = [i for i, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
-    found = found or [i for i in range(len(names)) if str(i + 1) == wanted]
-    if len(found) != 1:
-        raise BadInputError(
-            f"{parameter}={wanted[:40]} names {'several columns' if found else 'no column'}. "
-            f"Give a column's number or one of: {_listed(names, list(range(len(names))))}."
-        )
-    return found[0]
+def _fold(name: str) -> str:
+    return " ".join(plain(name).casefold().split())
 
 
-def _mostly(answers: list[bool]) -> bool:
-    return bool(answers) and 2 * sum(answers) >= len(answers)
+def _first_present(table: Table, alternatives: str) -> Columns:
+    places = {name.casefold(): index for index, name in enumerate(table.names)}
+    present = (tuple(places[name] for name in group.split(",") if name in places) for group in alternatives.split())
+    return next(filter(None, present), ())
 
 
-def _epochs(fields: list[str]) -> bool:
-    in_order = fields in (sorted(fields), sorted(fields, reverse=True))
-    return bool(fields) and in_order and all(map(_EPOCH.fullmatch, fields))
+def _are_epochs(fields: list[str]) -> bool:
+    """Sizes can be as large as times, but are not as close together."""
+    leading = sorted(int(re.sub(r"\D", "", text)[:3]) for text in fields if is_epoch(text))
+    return (
+        5 * len(leading) >= 4 * len(fields) > 0 and leading[len(leading) * 9 // 10] - leading[len(leading) // 10] < 10
+    )
 
 
-def _listed(names: list[str], chosen: list[int]) -> str:
-    return ", ".join(names[i][:40] for i in chosen[:20]) + (", …" if len(chosen) > 20 else "")
+def _rises(fields: list[str]) -> bool:
+    try:
+        numbers = [float(text) for text in fields]
+    except ValueError:
+        return False
+    return len(set(numbers)) > max(4, len(numbers) // 2) and all(a <= b for a, b in pairwise(numbers))

@@ -1,50 +1,53 @@
-"""JSON: an object of arrays, or a bare array."""
+"""A chunk as JSON: an object of arrays, or a bare array."""
 
-import math
-from collections.abc import Callable
+import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
-from traffictwin.chunk import REJECTED, Chunk
+from traffictwin.chunk import Chunk, Origin, as_floats
 from traffictwin.errors import BadInputError
 from traffictwin.events import EventChunk
-from traffictwin.formats.fields import parse_all, parse_number, parse_time
+from traffictwin.formats.meaning import Meaning
+from traffictwin.formats.options import FileOptions
+from traffictwin.formats.spelling.numbers import NumberColumn
+from traffictwin.formats.spelling.times import TimeColumn, in_seconds
+from traffictwin.formats.tabular import Reading
 
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
 _ARRIVALS = 'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes" and "clients".'
+_CHUNK = re.compile(r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients)"\s*:(?!\s*\[\s*[\[{])))')
 
 
-def read_json(text: str) -> Chunk:
-    document = _document(text, _SAMPLES)
-    fields = _arrays(document if isinstance(document, dict) else {"values": document}, {"values", "times"}, _SAMPLES)
-    if "values" not in fields:
-        raise BadInputError(f'The JSON has no "values". {_SAMPLES}')
-    unreadable = _parse(fields)
-    return replace(Chunk.of(**fields), unreadable=unreadable)
+def is_chunk(start: str) -> bool:
+    """Rather than records."""
+    return bool(_CHUNK.match(start))
 
 
-def read_json_arrivals(text: str) -> EventChunk:
-    document = _document(text, _ARRIVALS)
-    named = isinstance(document, dict)
-    fields = _arrays(document if named else {"times": document}, {"times", "gaps", "sizes", "clients"}, _ARRIVALS)
-    unreadable = _parse(fields)
-    chunk = replace(EventChunk.of(**fields), unreadable=unreadable)
-    if not named:
-        chunk.refuse_gaps_as_times()
-    return chunk
-
-
-def _document(text: str, shape: str) -> Any:
+def read_json(text: str, options: FileOptions, arrivals: bool) -> Reading:
+    shape = _ARRIVALS if arrivals else _SAMPLES
     try:
         # Unlike orjson, this keeps big integers exact and reads the NaN and Infinity that Python's json writes.
-        return from_json(text)
+        document = from_json(text)
     except ValueError as error:
         raise BadInputError(f"The body is not valid JSON: {error}. {shape}") from None
+    named = isinstance(document, dict)
+    known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}
+    fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
+    if not arrivals and "values" not in fields:
+        raise BadInputError(f'The JSON has no "values". {shape}')
+    origin, meaning = Origin(), Meaning()
+    for name in fields.keys() - {"clients"}:
+        fields[name] = _numbers(name, fields[name], options, origin, meaning)
+    chunk = replace(EventChunk.of(**fields) if arrivals else Chunk.of(**fields), origin=origin)
+    if isinstance(chunk, EventChunk) and not named:
+        chunk.refuse_gaps_as_times()
+    return Reading(chunk, "json", options, meaning)
 
 
-def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, list[Any]]:
+def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, Any]:
     if unknown := sorted(document.keys() - known):
         raise BadInputError(f"The JSON has the unknown field {unknown[0][:40]!r}. {shape}")
     if others := [name for name, items in document.items() if not isinstance(items, list | None)]:
@@ -52,17 +55,20 @@ def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, 
     return {name: items for name, items in document.items() if items is not None}
 
 
-def _parse(fields: dict[str, list[Any]]) -> dict[int, str]:
-    """Read in place the numbers and times that came as text. Returns why any row could not be read."""
-    unreadable: dict[int, str] = {}
-    for name in (name for name in ("values", "sizes", "gaps", "times") if name in fields):
-        reader = (parse_time, math.nan) if name == "times" else (parse_number, REJECTED)
-        fields[name], faults = _column(fields[name], *reader)
-        unreadable |= faults
-    return unreadable
-
-
-def _column(items: list[Any], parse: Callable[[str], float], otherwise: float) -> tuple[list[Any], dict[int, str]]:
+def _numbers(name: str, items: list[Any], options: FileOptions, origin: Origin, meaning: Meaning) -> Any:
+    """Numbers and times may come as text. Why any cannot be read is added to the origin."""
     if set(map(type, items)) <= {int, float, type(None)}:
-        return items, {}
-    return parse_all(["" if item is None else str(item) for item in items], parse, otherwise)
+        return in_seconds(as_floats(items, name), options.time_unit) if name == "times" else items
+    texts = ["" if item is None else str(item) for item in items]
+    column = TimeColumn(name, ",", options) if name == "times" else NumberColumn(name, ",", options.decimal)
+    parsed = column.read(texts)
+    if isinstance(column, NumberColumn) and column.unit:
+        raise BadInputError(f'"{name}" should be plain numbers. Name their unit with unit=.')
+    origin.unreadable.update(parsed.faults)
+    meaning.warnings += column.warnings
+    if parsed.residuals is None:
+        return parsed.values
+    exact = parsed.values.astype(object)
+    for row in np.flatnonzero(parsed.residuals):
+        exact[row] = int(parsed.values[row]) + int(parsed.residuals[row])
+    return exact

@@ -69,3 +69,22 @@ def parse_unit(text: str) -> Unit | None:
     base = {"B": "bytes", "b": "bits"}.get(found["base"]) or _BASES[found["base"].lower()]
     factor = float((1024 if found["binary"] else 1000) ** _POWERS[found["prefix"].lower()])
     return Unit(base, 1e-3 if found["prefix"] == "m" and base not in ("bytes", "bits") else factor, bool(found["rate"]))
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit that a column's name ends in, as in `Traffic (Mbit/s)`, `duration_ms` or `ifInOctets`."""
+    name = re.sub(r"(?i)[ _]per[ _]sec(ond)?$", "/s", name.strip())
+    bracketed = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]$", name)
+    last = re.split(r"[ _.:-]|(?<=[a-z])(?=[A-Z][a-z]{2}[a-z])", name)[-1]
+    for text, marked in ((bracketed and bracketed[1], True), (last, False)):
+        unit = parse_unit(text) if text else None
+        # Without brackets, a word such as `b`, `min` or `day` is more likely part of the name.
+        if unit and (unit.base or unit.per_second) and (marked or (len(last) > 1 and unit.base != "seconds")):
+            return text
+        if unit and unit.base == "seconds" and unit.factor <= 1 and last != name:
+            return text
+    return None
+
+
+def unit_of_name(name: str) -> Unit | None:
+    return parse_unit(unit_in_name(name) or "")

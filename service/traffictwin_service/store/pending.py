@@ -36,13 +36,17 @@ def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
         if isinstance(run[0], Events):
             yield Events.joined(run)
         else:
-            yield run[0] if len(run) == 1 else Samples(np.concatenate([samples.values for samples in run]))
+            yield run[0] if len(run) == 1 else Samples.joined(run)
 
 
 def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
     if isinstance(first, Events) and isinstance(second, Events):
         return first.timed == second.timed and (not first.timed or first.seconds[-1] <= second.seconds[0])
-    return all(isinstance(c, Samples) and c.times is None and c.residuals is None for c in (first, second))
+    if isinstance(first, Events) or isinstance(second, Events):
+        return False
+    if first.times is None or second.times is None:
+        return first.times is second.times
+    return bool(first.times[-1] < second.times[0])
 
 
 def _decode_one(entry: bytes) -> Samples | Events:

@@ -52,13 +52,13 @@ def test_reads_change_nothing(samples):
     assert stream.to_bytes() == before
 
 
-@pytest.mark.parametrize("kind", ["rate", "duration"])
-def test_the_state_stays_within_256_kib(kind):
+@pytest.mark.parametrize("chosen", [{"reading": "records", "reorder_window": 1000}, {"kind": "duration"}], ids=str)
+def test_the_state_stays_within_256_kib(chosen):
     random = np.random.default_rng(0)
-    stream = Stream(kind=kind, labels={f"{i:0100}": "𝕏" * 200 for i in range(32)})
+    stream = Stream(**chosen, labels={f"{i:0100}": "𝕏" * 200 for i in range(32)})
     sizes = []
-    for _ in range(6):
-        stream.update(10 ** random.uniform(-20, 20, 500_000))
+    for times in np.arange(3e6).reshape(6, -1):
+        stream.update(10 ** random.uniform(-20, 20, 500_000), times)
         sizes.append(len(stream.to_bytes()))
     assert max(sizes) <= 256 * 1024
     assert sizes[-1] <= sizes[0] + 8 * 1024

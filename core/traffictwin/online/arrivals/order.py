@@ -25,6 +25,10 @@ class Order:
         self.released = 0.0
         """The time of the newest arrival that is no longer held."""
 
+    @property
+    def waiting(self) -> int:
+        return len(self.held)
+
     def add(self, events: Events) -> None:
         if not events.timed:
             times = np.cumsum(np.append(self.newest or 0.0, events.seconds))[1:]

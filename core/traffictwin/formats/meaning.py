@@ -1,0 +1,145 @@
+"""What a table's rows are, beyond their numbers: one series or several, samples or records, and in what unit."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from traffictwin.arrays import Floats
+from traffictwin.errors import AmbiguousError, BadInputError
+from traffictwin.formats import names
+from traffictwin.formats.columns import Layout, listed
+from traffictwin.formats.rows import Rows
+from traffictwin.formats.tables.table import Table
+from traffictwin.formats.units import Unit, parse_unit, unit_in_name
+from traffictwin.settings import Settings
+
+_PER_SECOND = re.compile(r"(?i)(ps|/s|/sec| per second)$")
+
+
+@dataclass
+class Meaning:
+    """What a file says of its stream."""
+
+    required: dict[str, Any] = field(default_factory=dict)
+    """Settings without which its rows would be misread."""
+    suggested: dict[str, Any] = field(default_factory=dict)
+    """Settings for a stream that has yet to learn anything."""
+    factor: float = 1.0
+    """Brings the values to the stream's unit."""
+    warnings: list[str] = field(default_factory=list)
+
+    def take_unit(self, written: Unit | None, column: str, layout: Layout, settings: Settings) -> None:
+        """Numbers written with units are converted. A unit in the column's name only labels them."""
+        named, kind = unit_in_name(column), settings.kind
+        if tool := layout.tool:
+            units = {"bytes": tool.sizes, "packets": tool.packets, "seconds": tool.durations}
+            first = column.casefold().split(",")[0]
+            named = next((unit for unit, known in units.items() if first in re.split("[ ,]", known)), named)
+        unit, wanted = written or parse_unit(named or ""), parse_unit(settings.unit or "")
+        if unit is None:
+            return
+        if unit.per_second and kind == "rate" and settings.reading == "amount":
+            self.suggested["reading"] = "per_second"
+        label = unit.base if written else _label(named or "", unit)
+        factor = unit.in_terms_of(wanted) if wanted and unit.base else 1.0
+        if settings.unit is None:
+            self.required |= {"unit": label} if label and kind != "arrivals" else {}
+        elif written and factor is None:
+            raise BadInputError(f"The column {column[:40]} is in {label}, but the stream's unit is {settings.unit}.")
+        elif (written or layout.tool) and factor:
+            self.factor = factor
+        elif factor != 1:
+            self.warnings.append(f"The column {column[:40]} was taken as it is, though the unit is {settings.unit}.")
+        if unit.base in ("bytes", "bits", "seconds") and (unit.base == "seconds") != (kind == "duration"):
+            self.warnings.append(f"The column {column[:40]} is in {label}, which is unusual for kind={kind}.")
+
+    def take_spacing(self, rows: Rows, layout: Layout, settings: Settings, may_infer: bool) -> None:
+        """For a rate: whether the rows are records, to be summed into intervals."""
+        if layout.tool or not layout.values:
+            if settings.reading not in ("amount", "records") or not layout.times:
+                raise BadInputError(
+                    "Each row of this file is a record, and a rate sums them into intervals. That takes their times, "
+                    "and reading=records or no reading=."
+                )
+            self.required["reading"] = "records"
+            if layout.tool and not layout.values and settings.unit is None:
+                self.required["unit"] = layout.tool.records
+            return
+        undecided = may_infer and settings.reading == "amount" and not self.suggested
+        if undecided and layout.times and _are_records(rows, settings.interval):
+            self.suggested["reading"] = "records"
+
+    def check_values(self, values: Floats, layout: Layout, settings: Settings) -> None:
+        values = values[(values >= 0) & (values < 1e100)]
+        if len(values) < 5 or layout.tool or settings.reading == "counter" or settings.kind == "arrivals":
+            return
+        steps = np.diff(values)
+        if settings.kind == "rate" and (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.02 and len(values) >= 10:
+            self.warnings.append("The values hardly ever fall. If they are a counter, send them with reading=counter.")
+        if not layout.times and values[-1] > values[:-1].max() and np.isclose(values[-1], values[:-1].sum(), 1e-6, 0):
+            self.warnings.append("The last value is the sum of the others. If it is a total, remove it.")
+
+
+def _label(named: str, unit: Unit) -> str:
+    """The unit of the amounts: `Mbit` for `Mbps`."""
+    if unit.factor == 1 or not unit.base:
+        return unit.base
+    label = _PER_SECOND.sub("", named)
+    return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"
+
+
+def _distinct(rows: Rows) -> Floats:
+    """The times in order, without rows that merely repeat another."""
+    rows = rows[np.isfinite(rows["seconds"])][:100_000]
+    return np.asarray(np.unique(np.column_stack([rows["seconds"], np.nan_to_num(rows["value"])]), axis=0)[:, 0])
+
+
+def _are_records(rows: Rows, interval: float | None) -> bool:
+    distances = np.diff(_distinct(rows).clip(0, 1e11))
+    apart = distances[distances > 0]
+    if len(distances) < 3:
+        return False
+    if interval and len(apart) and (apart < 0.5 * interval).mean() > 0.25:
+        return True
+    # Polls are a whole number of intervals apart, though many may be skipped.
+    shortest = interval or (np.quantile(apart, 0.25, method="higher") if len(apart) else 1.0)
+    multiples = apart / shortest
+    uneven = len(apart) >= 8 and not interval and (np.abs(multiples - multiples.round().clip(1)) > 0.3).mean() > 0.3
+    if uneven or (distances == 0).mean() > 0.25:
+        raise AmbiguousError(
+            f"The rows {'come at uneven times' if uneven else 'share their times'}, but a rate has one sample an "
+            "interval. Give reading=records and an interval= to sum them, kind=arrivals if each is an event, "
+            "split_by= if they are of several series, or reading=amount to take them as they are.",
+            "reading",
+            ["records", "amount"],
+        )
+    return False
+
+
+def refuse_mixed_series(table: Table, rows: Rows, layout: Layout) -> None:
+    """For a rate: a table of several interfaces would be learnt as one that jumps between them."""
+    times, choices = rows["seconds"].tolist(), {}
+    repeats = len(times) - len(set(times)) if layout.times else 0
+    for index, name in enumerate(table.names):
+        labels = table.looks[index] == "word" or names.IDENTIFIER.fullmatch(name) or names.SERIES.fullmatch(name)
+        if index in layout.times + layout.values or not labels:
+            continue
+        fields = [text.strip() for text in table.texts(index)]
+        groups = [text for text in dict.fromkeys(fields) if text]
+        if not 1 < len(groups) <= len(fields) / (1 if repeats else 2):
+            continue
+        explains = 4 * repeats >= len(times) and len(set(zip(times, fields, strict=True))) > len(times) - repeats
+        if (explains and (len(groups) <= len(fields) / 2 or names.SERIES.fullmatch(name))) or (
+            names.SERIES.fullmatch(name) and len(groups) <= len(fields) / 2
+        ):
+            choices[name[:200]] = groups
+    if choices:
+        name, groups = next(iter(choices.items()))
+        raise AmbiguousError(
+            f"The table holds several series: its column {name[:40]} has {listed(groups)}. Make a stream of each with "
+            f"split_by= (one or more of: {listed(list(choices))}), or keep them together with an empty split_by=.",
+            "split_by",
+            [*choices, *[",".join(choices)] * (1 < len(choices) <= 4)],
+        )

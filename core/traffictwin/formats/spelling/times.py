@@ -1,0 +1,214 @@
+"""A column of times, written as dates or as numbers, in seconds since 1970."""
+
+import re
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, date, datetime
+
+import numpy as np
+
+from traffictwin.arrays import Floats
+from traffictwin.errors import AmbiguousError, BadInputError
+from traffictwin.formats.options import DateOrder, FileOptions, TimeUnit
+from traffictwin.formats.spelling.dates import Day, split_moment, whole_year
+from traffictwin.formats.spelling.fields import is_empty, look, plain
+from traffictwin.formats.spelling.numbers import NumberColumn, Parsed
+from traffictwin.formats.spelling.zones import from_local
+from traffictwin.formats.units import unit_of_name
+
+_DAY = 86_400
+_PER_SECOND: dict[TimeUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_SPREADSHEET_1970 = 25_569  # days
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
+_COMPACT = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){1,2}(\.\d+)?)?")
+_1970 = datetime(1970, 1, 1)
+
+
+class TimeColumn:
+    """Reads a column part by part, and keeps to what the earlier parts have settled. Bad times come as NaN."""
+
+    def __init__(self, name: str, delimiter: str, options: FileOptions) -> None:
+        self._name, self._zone = name, options.timezone
+        self._numbers = NumberColumn(name, delimiter, options.decimal)
+        self._clock: float | None = None  # the last time, where they have no dates
+        self.date_order, self.time_unit = options.date_order, options.time_unit
+        self.warnings: dict[str, None] = {}
+
+    def read(self, texts: Sequence[str]) -> Parsed:
+        sample = [plain(text) for text in texts[:: len(texts) // 50 + 1] if not is_empty(text)]
+        compact = self.time_unit is None and 2 * sum(bool(_COMPACT.fullmatch(text)) for text in sample) > len(sample)
+        if compact or any(look(text) == "date" for text in sample):
+            times = self._iso(texts) if all(map(_ISO.fullmatch, sample)) else None
+            times = self._dates(texts) if times is None else times
+        else:
+            parsed = self._numbers.read(texts)
+            parsed.values[list(parsed.faults)] = np.nan
+            times = self._from_numbers(parsed.values, sample)
+        unread = (row for row in np.flatnonzero(np.isnan(times)).tolist() if not is_empty(texts[row]))
+        return Parsed(times, {row: f"{texts[row].strip()[:40]!r} is not a time" for row in unread})
+
+    def _from_numbers(self, numbers: Floats, written: Sequence[str]) -> Floats:
+        usable = numbers[np.isfinite(numbers) & (numbers >= 0)]
+        if self._numbers.unit and self._numbers.unit.base != "seconds":
+            raise BadInputError(f"The column {self._name[:40]} does not hold times. Name them with time_column=.")
+        if not len(usable) or self._numbers.unit:
+            return numbers
+        if len(written) > 1 and all(re.fullmatch(r"\d[.,]\d{1,5}[eE]\+?(09|1\d)", text) for text in written):
+            raise BadInputError(f"Times such as {written[0]} have lost digits in a spreadsheet. Export them whole.")
+        named = unit_of_name(self._name)
+        self.time_unit = self.time_unit or _epoch_unit(usable)
+        if self.time_unit is None and named and named.base == "seconds":
+            return numbers * named.factor
+        if self.time_unit is None and self._counts_days(usable):
+            self.time_unit = "days"
+        seconds = in_seconds(numbers, self.time_unit or "s")
+        if self.time_unit != "days":
+            return seconds
+        whole = np.nanmax(np.abs(seconds - seconds.round())) < 0.45 and _decimals(written) < 8
+        return from_local(seconds.round(0 if whole else 3), self._zone)
+
+    def _counts_days(self, numbers: Floats) -> bool:
+        """A spreadsheet's dates, saved as numbers, are about 46,000, in steps that are whole seconds."""
+        first = numbers[:50]
+        if len(first) < 2 or not ((first > 36_526) & (first < 73_050)).all():  # the years 2000 to 2099
+            return False
+        steps = np.abs(np.diff(first)) * _DAY
+        uneven = (first.round(3) != first).any() and (np.abs(steps - steps.round()) < 0.02).all()
+        if uneven or re.search(r"(?i)dat[eu]", self._name):
+            return True
+        if (first % 1).any() and np.median(steps) < _DAY / 10:
+            self.warnings["Times were read as seconds. If they are a spreadsheet's dates, give time_unit=days."] = None
+        return False
+
+    def _iso(self, texts: Sequence[str]) -> Floats | None:
+        """A short cut for the commonest spelling."""
+        with suppress(ValueError, TypeError):
+            moments = list(map(datetime.fromisoformat, texts))
+            origin = _1970.replace(tzinfo=UTC) if moments[0].tzinfo else _1970
+            times = np.array([(moment - origin).total_seconds() for moment in moments])
+            return times if origin.tzinfo else from_local(times, self._zone)
+        return None
+
+    def _dates(self, texts: Sequence[str]) -> Floats:
+        moments = {text: split_moment(plain(text)) if len(text) < 200 else None for text in set(texts)}
+        days: dict[Day, int] = {}
+        rows = [(days.setdefault(m[0], len(days)), m[1]) if (m := moments[text]) else (-1, np.nan) for text in texts]
+        which, clocks = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        dated = np.array([bool(day.numbers) for day in days] + [False])[which]
+        if dated.any() or not days:
+            readings = {order: np.append(_midnights(list(days), order), np.nan)[which] + clocks for order in _ORDERS}
+            times = readings[self._settle_order(list(days), readings)]
+        else:
+            times = self._without_dates(clocks)
+        offsets = np.array([np.nan if day.offset is None else day.offset for day in days] + [0])[which]
+        local = np.isnan(offsets)
+        times[local] = from_local(times[local], self._zone)
+        times[~local] -= offsets[~local]
+        for day in days:
+            if day.unknown_zone and not self._zone:
+                self.warnings[f"The zone {day.unknown_zone[:40]} was read as UTC. Name it with timezone=."] = None
+            if day.numbers[:1] == (0,) and day.settled:
+                self.warnings["The dates have no year, and were taken to lie in the last twelve months."] = None
+        for row in np.flatnonzero(np.isnan(times)).tolist():
+            with suppress(ValueError):
+                times[row] = parse_time(texts[row])
+        return np.asarray(times)
+
+    def _without_dates(self, clocks: Floats) -> Floats:
+        self.warnings["The times have no dates, and count from a midnight in 1970."] = None
+        known = np.isfinite(clocks)
+        run = np.unwrap(np.append(clocks[known][0] if self._clock is None else self._clock, clocks[known]), period=_DAY)
+        clocks[known] = run[1:] - (_DAY * np.floor(run.min() / _DAY) if self._clock is None else 0)
+        self._clock = float(clocks[known][-1])
+        return clocks
+
+    def _settle_order(self, days: list[Day], readings: dict[DateOrder, Floats]) -> DateOrder:
+        doubtful = [day for day in days if not day.settled]
+        if self.date_order or not doubtful:
+            return self.date_order or "ymd"
+        unread = {order: int(np.isnan(times).sum()) for order, times in readings.items()}
+        possible = [order for order in _ORDERS if unread[order] == min(unread.values())]
+        spans = {order: _longest_gap(readings[order]) for order in possible}
+        # A clock that runs through midnight shows which number is the day: the wrong order leaps a month there.
+        if min(spans.values()) < _DAY:
+            possible = [order for order in possible if spans[order] < 27 * _DAY]
+        if "ymd" in possible and len(possible) > 1:
+            # The year comes last, unless it would then change with every day or lie in the future.
+            ahead = np.nanmax(readings[possible[0]], initial=0) > time.time() + _DAY
+            leaping = all(spans[order] >= max(360 * _DAY, 10 * spans["ymd"]) for order in possible[:-1])
+            possible = ["ymd"] if ahead or leaping else possible[:-1]
+        if len(possible) > 1 and all(day.dotted for day in doubtful):
+            possible = ["dmy"]
+        if len(possible) == 1:
+            self.date_order = possible[0]
+        elif not np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
+            example = "/".join(f"{number:02}" for number in doubtful[0].numbers)
+            raise AmbiguousError(
+                f"Dates such as {example} in the column {self._name[:40]} could have the day or the month first. "
+                "Say which, with date_order=dmy or date_order=mdy.",
+                "date_order",
+                possible,
+            )
+        return possible[0]
+
+
+def _longest_gap(times: Floats) -> float:
+    return float(np.diff(np.sort(times[np.isfinite(times)])).max(initial=0))
+
+
+def _decimals(written: Sequence[str]) -> int:
+    return max((len(re.split(r"[.,]", text)[-1]) for text in written), default=0)
+
+
+def _midnights(days: list[Day], order: DateOrder) -> Floats:
+    midnights, today = np.full(len(days), np.nan), date.fromtimestamp(time.time() + _DAY)
+    for index, written in enumerate(days):
+        if len(written.numbers) == 3:
+            year, month, day = (written.numbers[("ymd" if written.settled else order).index(part)] for part in "ymd")
+            if not written.settled:
+                year = whole_year(year)
+            with suppress(ValueError):
+                year = year or today.year - ((month, day) > (today.month, today.day))
+                midnights[index] = (date(year, month, day) - _1970.date()).days * _DAY
+    return midnights
+
+
+def _epoch_unit(times: Floats) -> TimeUnit | None:
+    """The finer unit, if any, that puts these times between 1989 and 2096."""
+    middle = np.quantile(times, 0.5, method="lower")
+    return next((unit for unit, count in _PER_SECOND.items() if unit != "s" and 6e8 < middle / count < 4e9), None)
+
+
+def in_seconds(times: Floats, unit: TimeUnit | None) -> Floats:
+    """Of a program's times, which are never a spreadsheet's unless it says so."""
+    if unit == "days":
+        return np.asarray((times.clip(-1, 1e9) - _SPREADSHEET_1970) * _DAY)
+    if unit is None and (times > 1e11).any():
+        unit = _epoch_unit(times[~np.isnan(times)].clip(0, 1e30))
+    return times / _PER_SECOND[unit or "s"]
+
+
+def parse_time(text: str) -> float:
+    """Seconds since 1970, from such a number or from ISO 8601. A time without a zone is UTC."""
+    with suppress(ValueError):
+        return float(text)
+    try:
+        moment = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except ValueError:
+        raise ValueError(f"{text[:40]!r} is not a time in ISO 8601 or in seconds since 1970") from None
+
+
+def parse_start(text: str) -> float:
+    """The `start` of a trace, as a user wrote it in a URL."""
+    if len(text) == 8 and _COMPACT.fullmatch(text):
+        raise BadInputError(f"start={text} could be a date or seconds. Write a date as yyyy-mm-dd.")
+    try:
+        start = parse_time(text)
+    except ValueError as error:
+        raise BadInputError(f"start: {error}. In a URL, write a zone's + as %2B.") from None
+    if not 0 <= start <= 1e10:
+        raise BadInputError("start should be from 1970 to 2286, in ISO 8601 or in seconds (not milliseconds).")
+    return start

@@ -1,0 +1,123 @@
+"""A file that is a table, as the chunks of one stream or of several."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+import numpy as np
+
+from traffictwin.chunk import Chunk, Origin
+from traffictwin.errors import BadInputError
+from traffictwin.events import EventChunk, Events
+from traffictwin.formats.columns import find_layout, listed
+from traffictwin.formats.meaning import Meaning, refuse_mixed_series
+from traffictwin.formats.options import NO_OPTIONS, FileOptions
+from traffictwin.formats.rows import RowReader, Rows
+from traffictwin.formats.tables.table import Table
+from traffictwin.formats.units import Unit
+from traffictwin.settings import Settings
+
+Group = tuple[tuple[str, str], ...]
+"""Each column of `split_by` with its value; empty for a file that is not split."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    chunk: Chunk | EventChunk
+    format: str
+    options: FileOptions = NO_OPTIONS
+    """As they were given or found."""
+    meaning: Meaning = field(default_factory=Meaning)
+
+
+def reading_key(settings: Settings) -> tuple[object, ...]:
+    """The settings that how a file is read depends on."""
+    return settings.kind, settings.interval, settings.reading, settings.unit
+
+
+class TabularFile:
+    def __init__(self, tables: Iterator[Table], options: FileOptions, settings: Settings, may_infer: bool) -> None:
+        """`may_infer` is whether the file may choose the stream's `reading`."""
+        first = next(tables, None)
+        if first is None or not first.names:
+            raise BadInputError("The body holds no rows of numbers or times.")
+        self._first, self._tables = first, tables
+        self._options, self._settings, self._may_infer = options, settings, may_infer
+        self._layout = find_layout(first, options, settings)
+        if first.format == "json" and len(first.numbers) == 1 and not self._layout.times and not options.column:
+            raise BadInputError(
+                f"The JSON is one record with no time ({listed(first.names)}), and may be an error that was saved. "
+                'Send {"values": [...]}, or name its value with column=.'
+            )
+        self._reader = RowReader(first, self._layout, options)
+        self._warnings: list[str] = []
+
+    def parts(self) -> Iterator[Rows]:
+        """In the file's order."""
+        for table in chain([self._first], self._tables):
+            rows = self._reader.read(table)
+            if table is self._first:
+                self._inspect(table, rows)
+            yield rows
+
+    @property
+    def timed(self) -> bool:
+        return bool(self._layout.times)
+
+    @property
+    def groups(self) -> list[Group]:
+        """In the order of the rows' `group`, once all parts are read."""
+        columns = [self._first.names[column] for column in self._layout.groups]
+        return [tuple(zip(columns, values, strict=True)) for values in self._reader.groups] or [()]
+
+    def _inspect(self, table: Table, rows: Rows) -> None:
+        layout, options, settings = self._layout, self._options, self._settings
+        summed = layout.tool or not layout.values or settings.reading == "records"
+        if settings.kind == "rate" and not summed and options.split_by is None:
+            refuse_mixed_series(table, rows, layout)
+        if table.format == "pcapng" and options.split_by is None and len(found := set(table.texts(3))) > 1:
+            self._warnings.append(f"The interfaces {listed(sorted(found))} were merged. split_by=interface parts them.")
+        if settings.kind == "rate" and (durations := self._reader.flow_durations(table)) is not None:
+            amounts, interval = np.fmax(rows["value"], 0).clip(max=1e30), settings.interval or 1.0
+            if layout.values and (share := amounts[durations > interval].sum() / (amounts.sum() or 1)) > 0.2:
+                self._warnings.append(
+                    f"{share:.0%} of the traffic is in flows longer than the interval of {interval:g} s. Each counts "
+                    "whole at its start, which overstates bursts. A longer interval= is truer."
+                )
+        roles = {"column=": (layout.values, options.column), "client_column=": (layout.clients, options.client_column)}
+        lacking = [role for role, (columns, given) in roles.items() if not columns and given is None]
+        used = layout.times + layout.values + layout.gaps + layout.clients + layout.groups
+        unread = [name for index, name in enumerate(table.names) if index not in used]
+        if settings.kind == "arrivals" and unread and lacking and not layout.tool:
+            self._warnings.append(
+                f"Not read: {listed(unread)}. Sizes and clients can be named with {' and '.join(lacking)}."
+            )
+
+    def reading(self, rows: Rows) -> Reading:
+        """Of rows that are all of one group."""
+        layout, settings, used = self._layout, self._settings, self._reader.used
+        meaning = Meaning(warnings=list(dict.fromkeys(self._first.warnings + self._reader.warnings + self._warnings)))
+        if layout.values and (settings.kind != "arrivals" or self._reader.unit):
+            meaning.take_unit(self._reader.unit, used.column or "", layout, settings)
+        elif layout.ends:
+            meaning.take_unit(Unit("seconds"), used.column or "", layout, settings)
+        if not self._may_infer:
+            meaning.suggested.clear()
+        if settings.kind == "rate":
+            meaning.take_spacing(rows, layout, settings, self._may_infer)
+        seconds, values = rows["seconds"].copy(), rows["value"].copy()
+        values[(values > 0) & (values < 1e100)] *= meaning.factor
+        meaning.check_values(values[np.argsort(seconds, kind="stable")] if layout.times else values, layout, settings)
+        origin = Origin(self._first.noun, rows["number"].copy(), self._reader.faults)
+        chunk: Chunk | EventChunk
+        if settings.kind == "arrivals":
+            sizes = values if layout.values else np.where(values < 0, values, np.nan)
+            chunk = EventChunk(Events(seconds, sizes, rows["client"].copy(), timed=not layout.gaps), origin)
+            if layout.times and self._options.time_column is None and not layout.tool:
+                chunk.refuse_gaps_as_times()
+        else:
+            residuals = rows["residual"].copy() if rows["residual"].any() else None
+            chunk = Chunk(values, seconds if layout.times else None, residuals, origin)
+            if settings.kind != "rate" and np.isnan(seconds).all() and not self._reader.faults:
+                chunk = replace(chunk, times=None)
+        return Reading(chunk, layout.tool.format if layout.tool else self._first.format, used, meaning)

@@ -1,0 +1,209 @@
+"""Numbers, units and times in their common spellings."""
+
+import time
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from tests.catalogue import EPOCH
+from tests.files import read, screened
+from traffictwin import BadInputError
+from traffictwin.errors import AmbiguousError
+
+
+def table(values=None, times=None, mark=",", name="x"):
+    times, values = times or range(1, len(values) + 1), values or [1] * len(times)
+    return f"time{mark}{name}\n" + "".join(f'"{t}"{mark}"{v}"\n' for t, v in zip(times, values, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("mark", "written", "values"),
+    [
+        (",", ["1,200", "980"], [1200, 980]),
+        (",", ["1,234,567", "1,201"], [1234567, 1201]),
+        (",", ["12,34,567.5", "5"], [1234567.5, 5]),
+        (",", ["1.500", "2"], [1.5, 2]),
+        (",", ["1,5", "1,201"], [1.5, 1.201]),
+        (",", ["1,201", "4000"], [1.201, 4000]),
+        (";", ["1.200", "980"], [1200, 980]),
+        (";", ["1,201", "2,345"], [1.201, 2.345]),
+        (";", ["0.250", "1.500"], [0.25, 1.5]),
+        (";", ["1,2E+03", "-"], [1200, np.nan]),
+        (";", ["1’200.5", "'7"], [1200.5, 7]),
+        ("\t", ["1\u202f200", "1,201"], [1200, 1.201]),
+        (",", ["1.1 kB", "980 B", "2 MiB", "0"], [1100, 980, 2 * 2**20, 0]),
+        (";", ["1,5 Mb/s", "980 kb/s", "1 Gbps"], [1.5e6, 980e3, 1e9]),
+        (",", ["1.2 K", "980", "3 Mil"], [1200, 980, 3e6]),
+        (",", ["1.2K req/s", "980 req/s"], [1200, 980]),
+        (",", ["45 ms", "1.5 s", "2 mins", "10 µs"], [0.045, 1.5, 120, 1e-5]),
+        (",", ["45%", "1.5%"], [45, 1.5]),
+    ],
+)
+def test_numbers(mark, written, values):
+    np.testing.assert_array_equal(read(table(written, mark=mark)).chunk.values, values)
+
+
+def test_durations_may_be_written_as_clocks():
+    assert read(table(["0:00:01.5", "26:00:00"], name="duration"), kind="duration").chunk.values.tolist() == [
+        1.5,
+        93600,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("mark", "written", "with_point", "with_comma"),
+    [(",", ["1,201", "2,345"], 1201, 1.201), (";", ["1.201", "980"], 1.201, 1201), (",", ["1.5", "2,5"], 1.5, -1)],
+)
+def test_a_doubtful_decimal_mark_is_asked_for(mark, written, with_point, with_comma):
+    body = table(written, mark=mark)
+    with pytest.raises(AmbiguousError, match="decimal=point or decimal=comma"):
+        read(body)
+    assert [read(body, decimal=name).chunk.values[0] for name in ("point", "comma")] == [with_point, with_comma]
+
+
+def test_another_column_may_show_the_decimal_mark():
+    assert read("time;rx;tx\n1;1.201;0,5\n2;2.345;1\n", column="rx").chunk.values.tolist() == [1201, 2345]
+
+
+@pytest.mark.parametrize(
+    ("written", "name", "query", "value", "settings"),
+    [
+        ("2 Mb/s", "x", {}, 2e6, {"unit": "bits", "reading": "per_second"}),
+        ("2 Mb/s", "x", {"unit": "kB"}, 250, {"reading": "per_second"}),
+        ("2 Mb/s", "x", {"reading": "amount"}, 2e6, {"unit": "bits"}),
+        ("2", "In (Mbps)", {}, 2, {"unit": "Mbit", "reading": "per_second"}),
+        ("2", "ifInOctets", {}, 2, {"unit": "bytes"}),
+        ("2", "duration_ms", {"kind": "duration"}, 2, {"unit": "ms"}),
+        ("2", "max", {}, 2, {}),
+    ],
+)
+def test_units_set_up_the_stream(written, name, query, value, settings):
+    reading = read(table([written], name=name), **query)
+    assert (reading.chunk.values[0], reading.meaning.required | reading.meaning.suggested) == (value, settings)
+
+
+@pytest.mark.parametrize(
+    ("written", "query", "cause"),
+    [
+        (["1 kB", "2 ms"], {}, "mixes units"),
+        (["1 kB", "2 kB/s"], {}, "mixes units"),
+        (["1", "2", "3 Ko", "4 Mo"], {}, "'3 Ko'"),
+        (["1 kB"], {"unit": "packets"}, "the stream's unit is packets"),
+    ],
+)
+def test_units_that_do_not_go_together_are_refused(written, query, cause):
+    with pytest.raises(BadInputError, match=cause):
+        read(table(written), **query)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%dT%H:%M:%S.%fZ",
+        "%Y-%m-%d %H:%M:%S,%f",
+        "%Y-%m-%d %H:%M:%S +0000 UTC",
+        "%Y-%m-%d_%H-%M-%S",
+        "%Y/%m/%d %H:%M",
+        "%Y.%m.%d. %H:%M",
+        "%Y%m%dT%H%M%SZ",
+        "%Y%m%d%H%M%S",
+        "%Y%m%d %H:%M",
+        "%Y年%-m月%-d日 %H:%M",
+        "%d.%m.%y %H:%M",
+        "%-d.%-m.%Y %H.%M.%S",
+        "%d/%m/%Y, %H:%M:%S",
+        "%d-%m-%Y %H:%M",
+        "%y-%m-%d %H:%M",
+        "%-m/%-d/%Y %-I:%M:%S %p",
+        "%-m/%-d/%y %-I:%M\u202f%p",
+        "%a %m/%d/%Y %H:%M",
+        "%d/%b/%Y:%H:%M:%S +0000",
+        "[%d/%b/%Y:%H:%M:%S +0000]",
+        "%d-%b-%y %H:%M",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%a %b %d %H:%M:%S %Y",
+        "%a %b %d %H:%M:%S UTC %Y",
+        "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)",
+        "%b %d, %Y @ %H:%M:%S.000",
+        "%A, %B %-d, %Y at %-I:%M %p",
+        "%-d. März %Y %H:%M",
+        "%-d de marzo de %Y, %H:%M",
+        "%H:%M:%S %d/%m/%Y",
+    ],
+)
+def test_dates(form):
+    times = EPOCH + 7200.0 * np.arange(30)
+    written = [datetime.fromtimestamp(moment, UTC).strftime(form) for moment in times]
+    assert read(table(times=written)).chunk.times.tolist() == times.tolist()
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        ["1773482400000", "1773482700000"],
+        ["1773482400000000", "1773482700000000"],
+        ["1773482400000000000", "1773482700000000000"],
+        ["1.7734824e+09", "1.7734827e+09"],
+        ["1,773,482,400", "1,773,482,700"],
+        ["46095.41666667", "46095.42013889"],
+        ["2026-03-14T11:00+01:00", "2026-03-14 04:35-0530"],
+        ["Mar 14, 2026 11:00:00.000000000 CET", "Mar 14, 2026 06:05:00.000000000 EDT"],
+        ["2026. 3. 14. 오전 10:00", "2026. 3. 14. 오전 10:05"],
+    ],
+)
+def test_epochs_and_zones(written):
+    assert read(table(times=written)).chunk.times.tolist() == [EPOCH, EPOCH + 300]
+
+
+def test_whole_days():
+    for written in (["20260314", "20260315"], ["14 March 2026", "15 March 2026"], ["2026-03-14", "2026-03-15"]):
+        assert read(table(times=written)).chunk.times.tolist() == [EPOCH - 36_000, EPOCH + 50_400]
+
+
+@pytest.mark.parametrize("written", [["03/04/2026 10:00", "03/04/2026 10:05"], ["03/04/2026", "04/04/2026"]])
+def test_day_and_month_are_asked_for_when_nothing_shows_them(written):
+    with pytest.raises(AmbiguousError, match="date_order=dmy or date_order=mdy"):
+        read(table(times=written))
+    firsts = (read(table(times=written), date_order=order).chunk.times[0] for order in ("dmy", "mdy"))
+    assert [datetime.fromtimestamp(first, UTC).month for first in firsts] == [4, 3]
+
+
+@pytest.mark.parametrize(("later", "order"), [("04/04/2026 00:00", "dmy"), ("03/05/2026 00:00", "mdy")])
+def test_a_midnight_shows_which_is_the_day(later, order):
+    reading = read(table(times=["03/04/2026 23:55", later]))
+    assert (reading.options.date_order, *np.diff(reading.chunk.times)) == (order, 300)
+
+
+@pytest.mark.parametrize("step", [1800, -1800, 3600])
+@pytest.mark.parametrize("start", [datetime(2025, 3, 30, tzinfo=UTC), datetime(2025, 10, 26, tzinfo=UTC)], ids=str)
+def test_local_times_run_evenly_through_a_change_of_clocks(start, step):
+    moments = [start + timedelta(seconds=step * n) for n in range(-8, 9)]
+    written = [moment.astimezone(ZoneInfo("Europe/Berlin")).strftime("%d.%m.%Y %H:%M") for moment in moments]
+    times = read(table(times=written), timezone="Europe/Berlin").chunk.times
+    assert times.tolist() == [moment.timestamp() for moment in moments]
+
+
+def test_times_without_dates_run_on_through_midnight():
+    reading = read(table(times=["23:59:50", "00:00:00", "00:00:10"]))
+    assert (np.diff(reading.chunk.times).tolist(), len(reading.meaning.warnings)) == ([10, 10], 1)
+
+
+def test_dates_without_a_year_lie_in_the_last_twelve_months():
+    then = int(time.time()) - 300 * 86_400
+    assert read(table(times=[time.strftime("%b %d %H:%M:%S", time.gmtime(then))])).chunk.times.tolist() == [then]
+
+
+def test_a_zone_of_several_meanings_is_pointed_out():
+    assert "timezone=" in read(table(times=["2026-03-14 10:00 IST"])).meaning.warnings[0]
+
+
+def test_an_impossible_date_is_a_bad_row():
+    written = ["14/03/2026 10:00", "31/02/2026 10:00", "14/03/2026 10:61", "14/03/2026 10:10"]
+    assert [problem[:6] for problem in screened(table(times=written)).problems] == ["line 3", "line 4"]
+
+
+def test_times_rounded_by_a_spreadsheet_are_refused():
+    with pytest.raises(BadInputError, match="lost digits"):
+        read(table(times=["1.77348E+12", "1.77348E+12"]))
