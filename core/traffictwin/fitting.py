@@ -46,7 +46,14 @@ def _source(stream: Stream) -> Source:
     if stream.arrivals and (measured := stream.arrivals.sizes).weight:
         sizes = Table.of(measured, 0 if stream.arrivals.whole_sizes else measured.decimals())
     settings = stream.settings
-    return Source(kind=settings.kind, interval=stream.interval, start=stream.start, unit=settings.unit, sizes=sizes)
+    return Source(
+        kind=settings.kind,
+        interval=stream.interval,
+        start=stream.start,
+        unit=settings.unit,
+        reading="per_second" if settings.reading == "per_second" else "amount",
+        sizes=sizes,
+    )
 
 
 def load_model(document: Mapping[str, Any]) -> Model:

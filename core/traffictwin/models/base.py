@@ -31,6 +31,8 @@ class Source(Value):
     interval: Interval | None = None
     start: Annotated[float, Field(ge=0, le=1e10)] | None = None
     unit: Annotated[str, Field(max_length=64)] | None = None
+    reading: Literal["amount", "per_second"] | None = None
+    """Whether a rate's samples are amounts per interval, as they are if this is unset, or rates per second."""
     sizes: Table | None = None
     """Of arrivals that came with sizes."""
 

@@ -154,14 +154,15 @@ def superpose(models: Iterable[Model]) -> Mmpp:
         "quantum": {part.parameters.quantum for part in parts},
         "interval": {part.source.interval for part in parts} - {None},
         "unit": {part.source.unit for part in parts} - {None},
+        "reading": {part.source.reading for part in parts} - {None},
     }
     for name, values in shared.items():
         if len(values) > 1:
             raise BadInputError(
                 f"The models differ in {name} ({', '.join(sorted(map(str, values)))}); they must agree."
             )
-    quantum, interval, unit = (next(iter(values), None) for values in shared.values())
+    quantum, interval, unit, reading = (next(iter(values), None) for values in shared.values())
     transition = reduce(lambda a, b: np.asarray(np.kron(a, b)), (part.parameters.matrix for part in parts))
     rates = reduce(lambda a, b: np.add.outer(a, b).ravel(), (np.array(part.parameters.rates) for part in parts))
     process = Process.parse({"transition": transition, "rates": rates, "quantum": quantum})
-    return Mmpp(parameters=process, source=Source.parse({"interval": interval, "unit": unit}))
+    return Mmpp(parameters=process, source=Source.parse({"interval": interval, "unit": unit, "reading": reading}))
