@@ -42,6 +42,9 @@ class Table(Value):
         spreads = np.minimum(
             np.sqrt(np.add.reduceat(counts * (3 * deviations**2 + within**2), firsts) / weights), values
         )
+        if decimals == 0 and len(values):
+            # Packet sizes pile up at the MTU, and a draw beyond it could not be sent.
+            spreads = np.minimum(spreads, values[-1] - values)
         if zeros and histogram.zeros:
             weights, values, spreads = np.append(histogram.zeros, weights), np.append(0, values), np.append(0, spreads)
         columns = {"values": values, "weights": weights / weights.sum(), "spreads": spreads * (spreads > 1e-9 * values)}
@@ -49,6 +52,11 @@ class Table(Value):
 
     def _columns(self) -> tuple[Floats, Floats, Floats]:
         return shares(self.weights), np.array(self.values), np.array(self.spreads or np.zeros(len(self.values)))
+
+    @property
+    def largest(self) -> float:
+        _, values, spreads = self._columns()
+        return float((values + spreads).max())
 
     def sample(self, random: np.random.Generator, n: int) -> Floats:
         weights, values, spreads = self._columns()
