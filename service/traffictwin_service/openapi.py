@@ -8,7 +8,9 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from traffictwin.export import FORMATS
 from traffictwin.models.arrivals.renewal import RenewalProcess
+from traffictwin.models.base import Model
 from traffictwin.models.registry import MODELS
 from traffictwin.models.tails.independent import Independent
 from traffictwin.settings import Settings
@@ -67,8 +69,14 @@ _RENEWAL = {"model": "renewal", "parameters": MODELS["renewal"].EXAMPLE}
 _RENEWALS = {"oneOf": [_schema(model) for model in MODELS.values() if issubclass(model, RenewalProcess)]}
 COUNTS_BODY = _body({"application/json": {"schema": _RENEWALS, "example": _RENEWAL}})
 SUPERPOSITION_BODY = _body({"application/json": {"schema": _SOURCES, "example": {"models": [_SOURCE, _SOURCE]}}})
+_MATRIX_MODELS = {"oneOf": [_schema(model) for model in MODELS.values() if model.matrices is not Model.matrices]}
+MATRICES_BODY = _body({"application/json": {"schema": _MATRIX_MODELS, "example": _SOURCE}})
 MODEL_OPTIONS = {"parameters": _model_options()}
-TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES}}
+_PACKETS = {
+    FORMATS["ns3"].media_type: {"schema": {"type": "string"}, "example": "1 P 1 1000\n2 P 21 1000\n"},
+    FORMATS["pcap"].media_type: BYTES["application/octet-stream"],
+}
+TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES | _PACKETS}}
 _REFUSED = Problem(title="Unprocessable Entity", status=422, detail="components: should be 'auto' or from 1 to 8.")
 _UNAVAILABLE = Problem(title="Service Unavailable", status=503, detail="Redis is not available. Try again.")
 PROBLEM_REPLIES: dict[int | str, dict[str, Any]] = {

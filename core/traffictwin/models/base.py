@@ -12,6 +12,7 @@ from pydantic import Field
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.models import timing
+from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin.models.table import Table
 from traffictwin.models.timing import BLOCK
 from traffictwin.settings import Interval, Kind, effective_interval
@@ -92,6 +93,10 @@ class Model(Value):
     @abstractmethod
     def autocovariance(self, lags: Ints) -> Floats:
         """Of the traces that it draws; lag 0 gives their variance."""
+
+    def matrices(self) -> MarkovianArrivals | PhaseType:
+        """The model as queueing tools take it."""
+        raise ConflictError(f"{self.model} has no matrix form. Use mmpp, hyperexponential or feldmann-whitt.")
 
     def shifted(self, slots: int) -> Self:
         """The model whose traces begin so many intervals later. Only one that follows the clock differs."""

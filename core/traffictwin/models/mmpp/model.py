@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError
 from traffictwin.models.base import Model, Source
+from traffictwin.models.matrices import MarkovianArrivals
+from traffictwin.models.mmpp.continuous import markovian_arrivals
 from traffictwin.models.mmpp.matching import Match, match
 from traffictwin.models.mmpp.process import MOST_STATES, Process
 from traffictwin.models.mmpp.statistics import Statistics
@@ -120,6 +122,9 @@ class Mmpp(Model):
 
     def autocovariance(self, lags: Ints) -> Floats:
         return self.parameters.autocovariance(lags)
+
+    def matrices(self) -> MarkovianArrivals:
+        return markovian_arrivals(self.parameters, self.source)
 
 
 def _search(measured: Statistics, options: MmppOptions) -> tuple[Match, list[Match]]:

@@ -15,6 +15,7 @@ from traffictwin.arrays import Floats
 from traffictwin.chunk import LARGEST
 from traffictwin.errors import BadInputError
 from traffictwin.models.distribution import Weights, check_components, shares
+from traffictwin.models.matrices import PhaseType
 from traffictwin.models.tails.independent import Independent, Law, Positive
 
 
@@ -46,6 +47,20 @@ class Phased(Independent):
     EXAMPLE: ClassVar[dict[str, Any]] = {"weights": [0.9, 0.1], "rates": [0.001, 0.00002]}
 
     parameters: Phases
+
+    def matrices(self) -> PhaseType:
+        law = self.parameters
+        atom = (
+            f"alpha adds up to {1 - law.zero_mass:.6g}, because the other samples are zero. For a tool that needs a "
+            "sum of 1, divide alpha by its sum, which leaves the zeros out; in a queue, thin the arrivals to match."
+        )
+        return PhaseType(
+            model=self.model,
+            alpha=((1 - law.zero_mass) * shares(law.weights)).tolist(),
+            T=np.diag(-np.array(law.rates)).tolist(),
+            zero_mass=law.zero_mass,
+            warnings=[atom] if law.zero_mass else [],
+        )
 
     def class_probabilities(self, sizes: ArrayLike) -> Floats:
         """The chance that an object of each size came from each phase: shape (sizes, phases)."""

@@ -5,13 +5,13 @@ import pytest
 
 from tests.catalogue import EPOCH
 from traffictwin.formats.reading import read_chunk
-from traffictwin.formats.writing import WRITERS, Trace
+from traffictwin.formats.writers.samples import SAMPLE_WRITERS, Trace
 
 BLOCKS = [np.array([1 / 3, 1e-9, 1e25]), np.array([0.0, 12.0])]
 
 
 def written(name, interval=0.25, start=EPOCH):
-    return b"".join(WRITERS[name].write(Trace(BLOCKS, {"seed": 4}, interval, start)))
+    return b"".join(SAMPLE_WRITERS[name](Trace(BLOCKS, {"seed": 4}, interval, start)))
 
 
 def test_json_holds_every_digit():

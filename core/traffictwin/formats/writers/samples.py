@@ -1,4 +1,4 @@
-"""Writes a trace block by block, so that any length takes constant memory."""
+"""A trace as the numbers that were drawn: JSON, CSV or float64."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -26,12 +26,6 @@ class Trace:
     """Whether the blocks hold times, not values."""
     sizes: Iterator[Floats] | None = None
     """For arrivals: endless, in blocks as long as those of the times."""
-
-
-@dataclass(frozen=True)
-class Writer:
-    media_type: str
-    write: Callable[[Trace], Iterator[bytes]]
 
 
 def _numbers(values: Floats) -> bytes:
@@ -96,8 +90,4 @@ def _float64(trace: Trace) -> Iterator[bytes]:
     return (block.astype("<f8", copy=False).tobytes() for block in trace.blocks)
 
 
-WRITERS = {
-    "json": Writer("application/json", _json),
-    "csv": Writer("text/csv", _csv),
-    "f64": Writer("application/octet-stream", _float64),
-}
+SAMPLE_WRITERS: dict[str, Callable[[Trace], Iterator[bytes]]] = {"json": _json, "csv": _csv, "f64": _float64}

@@ -1,0 +1,1 @@
+"""Traces to bytes. Every writer works block by block, so that any length takes constant memory."""
