@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.catalogue import EPOCH
-from traffictwin.formats.reading import read_chunk
+from traffictwin.formats.reading import read_body
 from traffictwin.formats.writers.samples import SAMPLE_WRITERS, Trace
 
 BLOCKS = [np.array([1 / 3, 1e-9, 1e25]), np.array([0.0, 12.0])]
@@ -35,4 +35,4 @@ def test_float64_is_the_samples_themselves():
 def test_csv_has_times_and_reads_back(interval, start, last_line):
     body = written("csv", interval, start)
     assert body.splitlines()[-1] == last_line
-    np.testing.assert_array_equal(read_chunk(body).chunk.values, np.concatenate(BLOCKS))
+    np.testing.assert_array_equal(read_body(body)[()].chunk.values, np.concatenate(BLOCKS))
