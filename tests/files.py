@@ -88,7 +88,7 @@ def read_and_screen(body, **query):
     """Goes as far as the service does before it stores anything."""
     for reading in read_groups(body, **query).values():
         chosen = {name: value for name, value in query.items() if name in Settings.model_fields}
-        settings = Settings.parse(chosen | reading.meaning.suggested | reading.meaning.required)
+        settings = Settings.parse(chosen | reading.meaning.implied)
         FileOptions(**dict(reading.options)).model_dump_json()
         samples = screen(reading.chunk, settings).samples
         assert not np.isinf(samples.sizes if settings.kind == "arrivals" else samples.values).any()

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.running import PROGRAM
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -27,7 +29,10 @@ def test_python_examples_run(code):
 def test_shell_examples_succeed(code, service, program, tmp_path):
     strict = f'curl() {{ {program("curl")} --silent --show-error --fail-with-body "$@"; }}\n'
     script = strict + code.replace("localhost:8000", f"127.0.0.1:{service.port}")
-    command, environment = [program("bash"), "-euo", "pipefail", "-c", script], {"PATH": os.environ["PATH"]}
+    command, environment = (
+        [program("bash"), "-euo", "pipefail", "-c", script],
+        {"PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"},
+    )
     ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=60)
     assert ended.returncode == 0, ended.stdout + ended.stderr
 

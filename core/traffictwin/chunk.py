@@ -49,6 +49,9 @@ class Origin:
     def place(self, row: int) -> str:
         return f"{self.noun} {self._number(row)}"
 
+    def take(self, rows: Ints) -> "Origin":
+        return replace(self, numbers=rows if self.numbers is None else self.numbers[rows])
+
     def problem(self, row: int, fault: str) -> str:
         return f"{self.place(row)}: {self.unreadable.get(self._number(row), fault)}"
 
@@ -81,6 +84,17 @@ class Chunk:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def take(self, rows: Ints) -> "Chunk":
+        part = Samples(self.values, self.times, self.residuals).take(rows)
+        return Chunk(part.values, part.times, part.residuals, self.origin.take(rows))
+
+    def exact_values(self) -> list[float | int]:
+        values: list[float | int] = self.values.tolist()
+        if self.residuals is not None:
+            for row in np.flatnonzero((self.values >= 2.0**53) & (self.values <= 2.0**64)).tolist():
+                values[row] = int(values[row]) + int(self.residuals[row])
+        return values
 
     def screened(self, now: float) -> "Screened":
         """Reject what cannot be traffic and sort the rest by time. Refuses a chunk with nothing left."""

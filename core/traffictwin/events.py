@@ -111,6 +111,13 @@ class EventChunk:
     def __len__(self) -> int:
         return len(self.events)
 
+    @property
+    def times(self) -> Floats | None:
+        return self.events.times
+
+    def take(self, rows: Ints) -> "EventChunk":
+        return EventChunk(self.events.take(rows), self.origin.take(rows))
+
     def refuse_gaps_as_times(self) -> None:
         times = self.events.seconds[np.isfinite(self.events.seconds)].clip(0, LARGEST)
         if len(times) < 3:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from traffictwin.errors import BadInputError
-from traffictwin.formats.fields import parse_start
+from traffictwin.formats.spelling.times import parse_start
 from traffictwin.formats.writers.mgen import MgenWriter
 from traffictwin.formats.writers.ns3 import Ns3Writer
 from traffictwin.formats.writers.packet_writer import PacketWriter

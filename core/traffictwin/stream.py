@@ -77,6 +77,9 @@ class Stream(Series):
             chunk.refuse_gaps_as_times()
         else:
             raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
+        return self.learn(chunk)
+
+    def learn(self, chunk: Chunk | EventChunk) -> Receipt:
         screened, newest = screen(chunk, self.settings), self.newest
         late = self.fold(screened.samples)
         interval = None if self.arrivals else self.settled().timeline.interval

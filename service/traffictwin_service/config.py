@@ -5,8 +5,10 @@ from pathlib import Path
 from pydantic import Field
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from traffictwin_service.errors import CommandError
 
-class StartupError(Exception):
+
+class StartupError(CommandError):
     """The service cannot start, for a reason that its operator can mend."""
 
 

@@ -13,3 +13,7 @@ class DamagedStreamError(Exception):
 
 class BusyError(Exception):
     """Other writers kept coming first; the same request may well succeed later."""
+
+
+class CommandError(Exception):
+    """A command cannot go on, for a reason that its user can mend."""

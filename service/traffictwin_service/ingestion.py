@@ -85,11 +85,10 @@ class Ingestion:
         """None if the stream's settings are not as expected."""
         reading = await read(expected)
         meaning, warnings = reading.meaning, reading.meaning.warnings
-        implied = meaning.suggested | meaning.required
-        if name in self._settings_seen and not _has(self._settings_seen[name], implied):
+        if name in self._settings_seen and not _has(self._settings_seen[name], meaning.implied):
             return None  # a file changes no setting on the strength of a guess
         try:
-            stored = await self._store_as(name, expected, reading, changes, implied, key)
+            stored = await self._store_as(name, expected, reading, changes, meaning.implied, key)
         except ConflictError:
             if not meaning.suggested:
                 raise

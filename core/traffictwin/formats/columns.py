@@ -114,7 +114,8 @@ class _Search:
         free = [i for i in self._free if not names.DURATION.fullmatch(table.names[i])]
         times = [i for i in free if table.looks[i] == "date"]
         if len(table.names) == 1:
-            return () if self._settings.kind == "duration" else tuple(times)
+            epochs = [i for i in self._matching(names.TIME, free) if _are_epochs(table.samples[i])]
+            return () if self._settings.kind == "duration" else tuple(times or epochs)
         if not times:
             times = self._matching(names.TIME, free) or self._matching(names.START, free) or self._unnamed_times(free)
         if len(times) > 1:
@@ -226,7 +227,7 @@ def listed(choices: list[str]) -> str:
 
 
 def _fold(name: str) -> str:
-    return " ".join(plain(name).casefold().split())
+    return " ".join(plain(name).casefold().replace("_", " ").split())
 
 
 def _first_present(table: Table, alternatives: str) -> Columns:

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pydantic_core import from_json
 
 from traffictwin.chunk import Chunk, Origin, as_floats
@@ -66,9 +65,4 @@ def _numbers(name: str, items: list[Any], options: FileOptions, origin: Origin, 
         raise BadInputError(f'"{name}" should be plain numbers. Name their unit with unit=.')
     origin.unreadable.update(parsed.faults)
     meaning.warnings += column.warnings
-    if parsed.residuals is None:
-        return parsed.values
-    exact = parsed.values.astype(object)
-    for row in np.flatnonzero(parsed.residuals):
-        exact[row] = int(parsed.values[row]) + int(parsed.residuals[row])
-    return exact
+    return parsed.values if parsed.residuals is None else Chunk(parsed.values, None, parsed.residuals).exact_values()

@@ -30,6 +30,10 @@ class Meaning:
     """Brings the values to the stream's unit."""
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def implied(self) -> dict[str, Any]:
+        return self.suggested | self.required
+
     def take_unit(self, written: Unit | None, column: str, layout: Layout, settings: Settings) -> None:
         """Numbers written with units are converted. A unit in the column's name only labels them."""
         named, kind = unit_in_name(column), settings.kind

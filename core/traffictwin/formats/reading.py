@@ -24,6 +24,7 @@ from traffictwin.settings import Settings
 
 _DEFAULTS = Settings()
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**18
+_NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
 _JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"]))")  # not a time in brackets
 
 
@@ -37,46 +38,43 @@ def read_body(
     limit: float = math.inf,
 ) -> dict[Group, Reading]:
     """One reading, or with `split_by` one for each group. `limit` is the bytes that the body may unpack to."""
-    opened = open_file(io.BufferedReader(io.BytesIO(body)), options, settings, binary, may_infer, limit)
+    file = unpacked(io.BufferedReader(io.BytesIO(body)), limit)
+    if binary and is_float64(file):
+        numbers = read_float64(file.read())
+        chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
+        return {(): _without_columns(Reading(chunk, "f64"), options)}
+    opened = open_file(file, options, settings)
     if isinstance(opened, Reading):
         return {(): opened}
     rows = np.concatenate(list(opened.parts()))
-    if len(groups := opened.groups) == 1:
-        return {groups[0]: opened.reading(rows)}
-    rows = rows[np.argsort(rows["group"], kind="stable")]
-    return dict(
-        zip(groups, map(opened.reading, np.split(rows, np.flatnonzero(np.diff(rows["group"])) + 1)), strict=True)
-    )
+    parts = [rows]
+    if len(opened.groups) > 1:
+        rows = rows[np.argsort(rows["group"], kind="stable")]
+        parts = np.split(rows, np.flatnonzero(np.diff(rows["group"])) + 1)
+    return {group: opened.reading(part, settings, may_infer) for group, part in zip(opened.groups, parts, strict=True)}
 
 
-def open_file(
-    file: io.BufferedReader,
-    options: FileOptions,
-    settings: Settings,
-    binary: bool = False,
-    may_infer: bool = True,
-    limit: float = math.inf,
-) -> Reading | TabularFile:
-    """A table is left to be read part by part. `binary` is whether the file may be bare float64."""
-    file = unpacked(file, limit)
+def is_float64(file: io.BufferedReader) -> bool:
+    head = file.peek(HEAD)[:HEAD]
+    return bool(head) and not is_capture(head) and is_raw(head)
+
+
+def open_file(file: io.BufferedReader, options: FileOptions, settings: Settings) -> Reading | TabularFile:
+    """A JSON chunk is read at once, and a table is left to be read part by part."""
     head = file.peek(HEAD)[:HEAD]
     if not head:
         raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, a file, or float64.')
-    found: Reading | Iterator[Table]
     if is_capture(head):
-        found = read_capture(file, head)
-    elif binary and is_raw(head):
-        numbers = read_float64(file.read())
-        found = Reading(EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers, "f64")
-    else:
-        found = _read_text(text_lines(file, options.encoding), options, settings)
-    if not isinstance(found, Reading):
-        return TabularFile(found, options, settings, may_infer)
-    if options is not NO_OPTIONS:
-        for name in ("column", "time_column", "gap_column", "client_column", "split_by"):
-            if getattr(options, name) is not None:
-                raise BadInputError(f"{name} chooses from a table, but the body is {found.format}.")
-    return found
+        return TabularFile(read_capture(file, head), options, settings)
+    found = _read_text(text_lines(file, options.encoding), options, settings)
+    return _without_columns(found, options) if isinstance(found, Reading) else TabularFile(found, options, settings)
+
+
+def _without_columns(reading: Reading, options: FileOptions) -> Reading:
+    for name in ("column", "time_column", "gap_column", "client_column", "split_by"):
+        if getattr(options, name) is not None:
+            raise BadInputError(f"{name} chooses from a table, but the body is {reading.format}.")
+    return reading
 
 
 def _read_text(lines: Iterator[str], options: FileOptions, settings: Settings) -> Reading | Iterator[Table]:
@@ -86,11 +84,12 @@ def _read_text(lines: Iterator[str], options: FileOptions, settings: Settings) -
         head.append(line)
         size += len(line)
     head += filter(None, [next(lines, "")])  # so that one long line is not taken for the whole file
-    start = "".join(line[:HEAD] for line in head[:20])
+    start = "".join(line[:HEAD] for line in head[:20] if not line.startswith(_NOT_JSON))
     if not _JSON.match(start):
         return read_access_log(chain(head, lines)) if is_access_log(head) else read_delimited(head, lines, options)
-    if is_ndjson(head):
-        return read_ndjson(chain(head, lines))
+    lines = ("\n" if line.startswith(_NOT_JSON) and len(line) < HEAD else line for line in chain(head, lines))
+    if is_ndjson([line for line in head[:20] if not line.startswith(_NOT_JSON)]):
+        return read_ndjson(lines)
     if not is_chunk(start):
-        return read_json_records(chain(head, lines))
-    return read_json("".join(chain(head, lines)), options, settings.kind == "arrivals")
+        return read_json_records(lines)
+    return read_json("".join(lines), options, settings.kind == "arrivals")

@@ -36,13 +36,12 @@ def reading_key(settings: Settings) -> tuple[object, ...]:
 
 
 class TabularFile:
-    def __init__(self, tables: Iterator[Table], options: FileOptions, settings: Settings, may_infer: bool) -> None:
-        """`may_infer` is whether the file may choose the stream's `reading`."""
+    def __init__(self, tables: Iterator[Table], options: FileOptions, settings: Settings) -> None:
         first = next(tables, None)
         if first is None or not first.names:
             raise BadInputError("The body holds no rows of numbers or times.")
         self._first, self._tables = first, tables
-        self._options, self._settings, self._may_infer = options, settings, may_infer
+        self._options, self._settings = options, settings
         self._layout = find_layout(first, options, settings)
         if first.format == "json" and len(first.numbers) == 1 and not self._layout.times and not options.column:
             raise BadInputError(
@@ -75,6 +74,8 @@ class TabularFile:
         summed = layout.tool or not layout.values or settings.reading == "records"
         if settings.kind == "rate" and not summed and options.split_by is None:
             refuse_mixed_series(table, rows, layout)
+        if settings.kind == "arrivals" and layout.times and options.time_column is None and not layout.tool:
+            EventChunk.of(rows["seconds"][rows["group"] == 0]).refuse_gaps_as_times()
         if table.format == "pcapng" and options.split_by is None and len(found := set(table.texts(3))) > 1:
             self._warnings.append(f"The interfaces {listed(sorted(found))} were merged. split_by=interface parts them.")
         if settings.kind == "rate" and (durations := self._reader.flow_durations(table)) is not None:
@@ -93,18 +94,18 @@ class TabularFile:
                 f"Not read: {listed(unread)}. Sizes and clients can be named with {' and '.join(lacking)}."
             )
 
-    def reading(self, rows: Rows) -> Reading:
-        """Of rows that are all of one group."""
-        layout, settings, used = self._layout, self._settings, self._reader.used
+    def reading(self, rows: Rows, settings: Settings, may_infer: bool) -> Reading:
+        """Of rows that are all for one stream. `may_infer` is whether they may choose its `reading`."""
+        layout, used = self._layout, self._reader.used
         meaning = Meaning(warnings=list(dict.fromkeys(self._first.warnings + self._reader.warnings + self._warnings)))
         if layout.values and (settings.kind != "arrivals" or self._reader.unit):
             meaning.take_unit(self._reader.unit, used.column or "", layout, settings)
         elif layout.ends:
             meaning.take_unit(Unit("seconds"), used.column or "", layout, settings)
-        if not self._may_infer:
+        if not may_infer:
             meaning.suggested.clear()
         if settings.kind == "rate":
-            meaning.take_spacing(rows, layout, settings, self._may_infer)
+            meaning.take_spacing(rows, layout, settings, may_infer)
         seconds, values = rows["seconds"].copy(), rows["value"].copy()
         values[(values > 0) & (values < 1e100)] *= meaning.factor
         meaning.check_values(values[np.argsort(seconds, kind="stable")] if layout.times else values, layout, settings)
@@ -113,8 +114,6 @@ class TabularFile:
         if settings.kind == "arrivals":
             sizes = values if layout.values else np.where(values < 0, values, np.nan)
             chunk = EventChunk(Events(seconds, sizes, rows["client"].copy(), timed=not layout.gaps), origin)
-            if layout.times and self._options.time_column is None and not layout.tool:
-                chunk.refuse_gaps_as_times()
         else:
             residuals = rows["residual"].copy() if rows["residual"].any() else None
             chunk = Chunk(values, seconds if layout.times else None, residuals, origin)

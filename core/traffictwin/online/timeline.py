@@ -116,8 +116,8 @@ def receipt(screened: Screened, newest: float | None, interval: float | None, po
         values, late, crowded = values[fresh][~close], int((~fresh).sum()), int(close.sum())
         warnings = _warnings(samples.times[fresh], newest, interval, late)
         problems += [
-            f"{screened.chunk.origin.place(row)}: it follows the sample before by under half the interval of {interval:g} s "
-            "(a rate stream takes one an interval; give a shorter interval=, or reading=records to sum them)"
+            f"{screened.chunk.origin.place(row)}: it follows the sample before by under half the interval of "
+            f"{interval:g} s (give a shorter interval=, or reading=records to sum them)"
             for row in screened.rows[fresh][close][: MOST_PROBLEMS - len(problems)]
         ]
     accepted, rejected = int(np.count_nonzero(values >= 0)), int(np.count_nonzero(values == REJECTED))

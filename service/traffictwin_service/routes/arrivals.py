@@ -5,7 +5,7 @@ from starlette.concurrency import run_in_threadpool
 
 from traffictwin.errors import ConflictError
 from traffictwin.fitting import load_model
-from traffictwin.formats.fields import parse_start
+from traffictwin.formats.spelling.times import parse_start
 from traffictwin.models.arrivals.counting import CountDistribution
 from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.base import Model

@@ -102,7 +102,7 @@ def test_a_duration_is_its_column_or_else_end_minus_start(body):
 
 
 def test_an_access_log_has_durations_only_if_it_is_told_where():
-    with pytest.raises(AmbiguousError, match="no durations.*extra"):
+    with pytest.raises(AmbiguousError, match=r"no durations.*extra"):
         read(EVENTS["access-log combined"], kind="duration")
     assert read(EVENTS["access-log combined"], kind="duration", column="extra").chunk.values.tolist() == [0.25, 2.5, 12]
 

@@ -22,7 +22,7 @@ _WRITTEN = {
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
 _ELAPSED = re.compile(r"(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)")
-_COUNTED = re.compile(r"(?i)byte|octet|packet|pkts|request|count|size")
+_COUNTED = re.compile(r"(?i)byt|octet|packet|pkt|request|count|size")
 _MARKS: tuple[Decimal, Decimal] = ("point", "comma")
 _TELLING = 50  # this many decimals, trimmed of zeros, would not all have three places
 
@@ -96,9 +96,9 @@ class NumberColumn:
             self.decimal = next(iter(shown), None)
             return
         beside = _marks_shown(found["digits"] for text in neighbours if (found := NUMBER.fullmatch(plain(text))))
-        self.decimal = next(iter(beside)) if len(beside) == 1 else self._likely_mark(numbers, doubtful)
+        self.decimal = self._likely_mark(numbers, doubtful, next(iter(beside)) if len(beside) == 1 else None)
 
-    def _likely_mark(self, numbers: list[str], doubtful: list[str]) -> Decimal:
+    def _likely_mark(self, numbers: list[str], doubtful: list[str], beside: Decimal | None) -> Decimal:
         """For a column in which every mark has three digits after it, as in 1.200."""
         if len({number[-4] for number in doubtful}) > 1:
             raise self._doubt(f"has numbers such as {doubtful[0]!r} with points and with commas")
@@ -108,10 +108,12 @@ class NumberColumn:
         if grouped_otherwise or any(len(number) > 3 for number in wholes):
             return as_decimal
         if as_decimal == "point" and self._delimiter == ",":
-            return as_decimal
+            return beside or as_decimal
         # Decimals come padded, as in 980.000, or trimmed, as in 1.2. So 980 beside 1.200 shows thousands.
         telling = wholes and (len(doubtful) >= _TELLING or any(number.endswith("0") for number in doubtful))
         counted = _COUNTED.search(self._name)
+        if beside and not (telling and counted):
+            return beside
         if as_decimal == "point":
             if self._delimiter == ";" and telling:
                 return as_thousands

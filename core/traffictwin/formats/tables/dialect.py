@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from traffictwin.errors import BadInputError
 from traffictwin.formats.names import TIME
 from traffictwin.formats.options import FileOptions
-from traffictwin.formats.spelling.fields import Look, is_epoch, look, plain
+from traffictwin.formats.spelling.fields import Look, is_empty, is_epoch, look, plain
 from traffictwin.formats.tables.table import usual_look
 from traffictwin.formats.units import parse_unit
 
@@ -156,17 +156,19 @@ def _header(dialect: Dialect, rows: list[tuple[int, list[str]]]) -> tuple[list[s
         titled = {line for line, row in rows[:first] if _is_title(row, width)}
         return None, next(line for line, _ in rows if line not in titled)
     line, header = headers[-1]
-    last = line
-    if len(headers) > 1 and width > 1 and len(headers[-2][1]) == len(header) and _are_units(header):
-        units = (unit.strip("()[]") for unit in header)
-        header = [f"{name} ({unit})" if unit else name for name, unit in zip(headers[-2][1], units, strict=True)]
-    for line, row in above:
-        if line > last and _are_units(row) and len(row) == len(header):
-            header = [
-                f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(header, row, strict=True)
-            ]
-            last = line
-    return header, last + 1
+    if len(headers) > 1 and width > 1 and len(upper := headers[-2][1]) == len(header):
+        names_time = any(map(TIME.fullmatch, upper)) and not any(map(TIME.fullmatch, header))
+        if names_time or _are_units(header):
+            return _with_units(upper, header), line + 1
+    for below, row in rows[:first]:
+        if below > line and width > 1 and len(row) == len(header) and _are_units(row):
+            return _with_units(header, row), below + 1
+    return header, line + 1
+
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    units = [plain(unit).strip("()[]") for unit in units]
+    return [name if is_empty(unit) else f"{name} ({unit})" for name, unit in zip(names, units, strict=True)]
 
 
 def _is_heading(row: list[str]) -> bool:
@@ -182,7 +184,7 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _are_units(row: list[str]) -> bool:
-    return all(not text or text[0] in "([" or text in ("UTC", "%") or parse_unit(text) for text in row)
+    return all(is_empty(text) or text[0] in "([" or text in ("UTC", "%") or parse_unit(text) for text in row)
 
 
 def _commented_header(delimiter: Delimiter, lines: list[str], width: int) -> list[str] | None:

@@ -1,0 +1,152 @@
+"""The `traffictwin` command. Heavy imports wait until a command runs, so that `--help` is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from traffictwin_service import RELEASE
+from traffictwin_service.cli.flags import DRAWING, FILE, SETTINGS, Flags, as_flags, with_flags
+from traffictwin_service.errors import CommandError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A table, log or capture, perhaps gzipped; - for standard input.")
+]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")]
+ModelName = Annotated[str | None, typer.Option(help="Such as multiscale, mixture or mmpp.  [default: best]")]
+ModelOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="One of the model's own.")
+]
+Group = Annotated[str | None, typer.Option(help="With --split-by: the one group to read.")]
+Url = Annotated[str, typer.Option(envvar="TRAFFICTWIN_URL", help="The service.")]
+_LOCAL_URL = "http://127.0.0.1:8000"
+
+
+def main() -> None:
+    """Every error is one line, and a status of 2 for a wrong command or 1 for any other."""
+    try:
+        sys.exit(app(sys.argv[1:] or ["--help"], standalone_mode=False))
+    except BrokenPipeError:  # as under `| head`, which is no fault
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        message, status = _explain(error)
+        typer.echo(f"traffictwin: {' '.join(message.split())}", err=True)
+        sys.exit(status)
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if hasattr(error, "format_message"):  # Typer's own, whose base class it does not export
+        return f"{error.format_message()} See --help.", 2
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.", 1
+    if isinstance(error, CommandError):
+        return str(error), 1
+    from traffictwin.errors import TrafficTwinError
+
+    if isinstance(error, TrafficTwinError):
+        return as_flags(str(error)), 1
+    raise error
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"traffictwin {RELEASE}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Learn small models of network traffic as it happens, and draw synthetic traffic from them."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, typer.Option(help="Address to listen on.  [default: 127.0.0.1]")] = None,
+    port: Annotated[int | None, typer.Option(help="Port to listen on.  [default: 8000]")] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Folder of the embedded Redis.  [default: traffictwin-data]")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Worker processes.  [default: 1]")] = None,
+    redis_url: Annotated[str | None, typer.Option(help="Use this Redis instead of an embedded one.")] = None,
+    demo: Annotated[bool | None, typer.Option("--demo", help="Add streams drawn from published parameters.")] = None,
+    insecure: Annotated[
+        bool | None, typer.Option("--insecure", help="Allow a --host beyond loopback, open to all who reach it.")
+    ] = None,
+) -> None:
+    """Run the service. Each option is also a variable, such as TRAFFICTWIN_REDIS_URL."""
+    flags: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    from traffictwin_service.server import run
+
+    run(flags)
+
+
+@app.command()
+@with_flags(SETTINGS, FILE)
+def fit(
+    file: File,
+    model: ModelName = None,
+    option: ModelOptions = None,
+    output: Output = None,
+    group: Group = None,
+    *,
+    flags: Flags,
+) -> None:
+    """Fit a model to a file, and print it as JSON. Needs no service."""
+    from traffictwin_service.cli import local
+
+    local.write([local.fit_file(file, flags, group, model, option or []).model_dump_json().encode(), b"\n"], output)
+
+
+@app.command()
+@with_flags(DRAWING, SETTINGS, FILE)
+def draw(
+    file: Annotated[Path, typer.Argument(metavar="FILE-OR-MODEL", help="Traffic to fit first, or a model as JSON.")],
+    model: ModelName = None,
+    option: ModelOptions = None,
+    output: Output = None,
+    group: Group = None,
+    *,
+    flags: Flags,
+) -> None:
+    """Draw synthetic traffic. Needs no service."""
+    from traffictwin_service.cli import local
+
+    local.draw(file, flags, group, model, option or [], output)
+
+
+@app.command()
+@with_flags(SETTINGS, FILE)
+def send(
+    stream: Annotated[str, typer.Argument(metavar="STREAM", help="Its name; it is created if need be.")],
+    file: File,
+    url: Url = _LOCAL_URL,
+    patience: Annotated[float, typer.Option(min=0, help="Seconds to keep retrying a chunk.")] = 120,
+    *,
+    flags: Flags,
+) -> None:
+    """Send a file of any size to the service, in time order. Run it again to resume."""
+    from traffictwin_service.cli.sending import send_file
+
+    send_file(stream, file, flags, url, patience)
+
+
+@app.command()
+def probe(
+    url: Url = _LOCAL_URL,
+    interface: Annotated[
+        list[str] | None, typer.Option(help="Repeat it for several.  [default: all that are up, but loopback]")
+    ] = None,
+    interval: Annotated[float, typer.Option(min=0.01, max=3600, help="Seconds between readings.")] = 1,
+    prefix: Annotated[str | None, typer.Option(help="Of the streams' names.  [default: this machine's name]")] = None,
+    duration: Annotated[float | None, typer.Option(min=0, help="Stop after this many seconds.")] = None,
+) -> None:
+    """Stream this machine's interface counters to the service."""
+    from traffictwin_service.cli.probing import run_probe
+
+    run_probe(url, interface or [], interval, prefix, duration)

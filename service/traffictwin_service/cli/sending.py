@@ -1,0 +1,108 @@
+"""`send`: a file to the service in chunks, each with a key that makes a retry, or a second run, harmless."""
+
+import hashlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import orjson
+from tqdm import tqdm
+
+from traffictwin.arrays import Floats
+from traffictwin.chunk import LARGEST, Chunk, Receipt
+from traffictwin.errors import BadInputError
+from traffictwin.events import NO_CLIENT, EventChunk
+from traffictwin.formats.groups import group_labels, stream_names
+from traffictwin.formats.ordering import OrderedFile
+from traffictwin.formats.tabular import Group
+from traffictwin.settings import Settings
+from traffictwin.stream import screen
+from traffictwin_service.cli.client import Client, UnavailableError
+from traffictwin_service.cli.files import Report, chosen_settings, in_order, opened, progress
+from traffictwin_service.cli.flags import Flags
+
+_Answer = TypeVar("_Answer")
+
+
+def send_file(name: str, path: Path, flags: Flags, url: str, patience: float) -> None:
+    client, changes = Client(url, timeout=120), chosen_settings(flags)
+    with opened(path) as file:
+        # A service that is not there at the start is most likely a wrong --url, and is not waited for.
+        settings = _expected(client.summary(name), changes)
+        with in_order(file, flags, settings) as ordered, progress("sending", ordered.rows, " rows") as bar:
+            for stream, group in zip(stream_names(name, ordered.groups), ordered.groups, strict=True):
+                for rows in _send_group(client, stream, ordered, group, changes, patience):
+                    bar.update(rows)
+
+
+def _expected(summary: dict[str, Any] | None, changes: dict[str, Any]) -> Settings:
+    known = summary["settings"] if summary and changes.get("kind") in (None, summary["kind"]) else {}
+    return Settings.parse({name: value for name, value in known.items() if name in Settings.model_fields} | changes)
+
+
+def _send_group(
+    client: Client, stream: str, file: OrderedFile, group: Group, changes: dict[str, Any], patience: float
+) -> Iterator[int]:
+    """Gives the rows of each chunk as it is done."""
+    summary = _patiently(partial(client.summary, stream), patience)
+    settings, report, interval, repeated = _expected(summary, changes), Report(), None, 0
+    may_infer = "reading" not in changes and not (summary and summary["count"])
+    if group:
+        changes = changes | {"labels": settings.labels | group_labels(group)}
+    for index, reading in enumerate(file.readings(group, settings, may_infer)):
+        changes, settings = changes | reading.meaning.implied, settings.revised(reading.meaning.implied)
+        try:
+            problems = screen(reading.chunk, settings).problems  # here, where the rows' lines are known
+        except BadInputError as refusal:
+            report.add_refused(reading, refusal)
+        else:
+            body = _as_json(reading.chunk)
+            key = f"{file.digest}-{index}-{hashlib.blake2b(body, digest_size=12).hexdigest()}"
+            reply = _patiently(partial(client.post, stream, body, changes, key), patience)
+            fields = {name: reply[name] for name in Receipt.model_fields}
+            report.add(reading, Receipt(**fields | {"problems": problems or reply["problems"]}))
+            interval, repeated = reply["interval"], repeated + reply["repeated"] * len(reading.chunk)
+        yield len(reading.chunk)
+    report.show(stream, settings, interval)
+    if repeated:
+        tqdm.write(f"  {repeated:,} of these rows had arrived before, and count once.", sys.stderr)
+
+
+def _patiently(request: Callable[[], _Answer], patience: float) -> _Answer:
+    deadline, pause = time.monotonic() + patience, 0.1
+    while True:
+        try:
+            return request()
+        except UnavailableError as error:
+            if time.monotonic() + pause > deadline:
+                raise UnavailableError(f"{error} Run the same command again to resume.") from None
+            if pause == 0.1:
+                tqdm.write(f"{error} Retrying for up to {patience:g} s.", sys.stderr)
+        time.sleep(pause)
+        pause = min(2 * pause, 3.0)
+
+
+def _as_json(chunk: Chunk | EventChunk) -> bytes:
+    """Bad rows go too, so that the stream counts them as it would the file's."""
+    fields: dict[str, Any]
+    if isinstance(chunk, EventChunk):
+        events = chunk.events
+        fields = {"times" if events.timed else "gaps": _finite(events.seconds)}
+        if not np.isnan(events.sizes).all():
+            fields["sizes"] = _finite(events.sizes)
+        if events.clients.any():
+            fields["clients"] = [None if client == NO_CLIENT else client for client in events.clients.tolist()]
+    else:
+        values = _finite(chunk.values)
+        fields = {"values": values if chunk.residuals is None else Chunk(values, None, chunk.residuals).exact_values()}
+        fields |= {} if chunk.times is None else {"times": _finite(chunk.times)}
+    return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _finite(numbers: Floats) -> Floats:
+    """JSON would turn an infinity, which is rejected, into a null, which is missing."""
+    return numbers.clip(-2 * LARGEST, 2 * LARGEST)
