@@ -1,0 +1,1 @@
+"""Probes' own protocols, each read into a batch of series."""

@@ -1,0 +1,61 @@
+"""Fuzzes the probes' readers: `pip install atheris`, then `python -m tests.fuzz.probes -max_total_time=300`.
+
+A body must be refused with BadInputError, or give streams that can be named, created and fed.
+"""
+
+import json
+import re
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import atheris
+
+from tests.probing import COUNTER, STALE, metadata, time_series, value_list, write_request
+from traffictwin import Stream
+from traffictwin.errors import BadInputError
+
+with atheris.instrument_imports(include=["traffictwin.formats.probes"]):
+    from traffictwin.formats.probes.collectd import read_collectd
+    from traffictwin.formats.probes.line_protocol import read_line_protocol
+    from traffictwin.formats.probes.remote_write import read_remote_write
+
+NOW, LIMIT = 1_773_482_400, 2**20
+READERS = [
+    lambda body: read_line_protocol(body, LIMIT, "s", NOW),
+    lambda body: read_collectd(body, LIMIT),
+    lambda body: read_remote_write(write_request(body), LIMIT),
+    lambda body: read_remote_write(body, LIMIT),
+]
+_REQUEST = time_series("a_total", [(NOW, 1), (NOW + 1, 2), (NOW + 2, STALE)], job="b") + metadata("c", COUNTER)
+SEEDS = [
+    b'net,a=b\\ c bytes_recv=18446744073709551615u,s="x\\"\n",t=T,f=-1e3 1773482400\nnet,a=b\\ c bytes_recv=2i\n#',
+    json.dumps([value_list([1, 2**63], NOW), value_list([None, 0.5], NOW + 10, "gauge")]).encode(),
+    _REQUEST,
+    write_request(_REQUEST),
+]
+
+
+def check(data):
+    try:
+        batch = READERS[sum(data[:1]) % len(READERS)](data[1:])
+    except BadInputError as error:
+        str(error).encode()
+        return
+    for name, run in batch.screened(NOW).items():
+        assert re.fullmatch(r"[A-Za-z0-9_.:-]{1,200}", name)
+        stream = Stream(**dict(run.series.settings()))
+        stream.fold(run.samples)
+        Stream.from_bytes(stream.to_bytes())
+    assert batch.problems or not batch.dropped
+    assert all(problem.isascii() and problem.isprintable() for problem in batch.problems.values())  # fit for a header
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    with tempfile.TemporaryDirectory() as corpus:
+        for number, seed in enumerate(SEEDS):
+            Path(corpus, str(number)).write_bytes(bytes([number]) + seed)
+        atheris.Setup([*sys.argv, corpus], check)
+        atheris.Fuzz()
