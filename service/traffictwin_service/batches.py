@@ -1,8 +1,119 @@
-"""The write path for a probe's request, which brings a few samples for each of many streams."""
+"""The write path for a probe's request, which brings a few samples for each of many streams.
 
-from traffictwin_service.store.streams import StreamStore
+All are appended to their pending tails in one exchange with Redis, for which a worker need know nothing of them. Redis
+answers which streams are absent, and which have some of the samples already; only those take further exchanges.
+Nothing is folded before the reply, not even to infer an interval, which a probe has no use for.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin.chunk import REJECTED
+from traffictwin.errors import BadInputError
+from traffictwin.formats.probes import meaning
+from traffictwin.formats.probes.batch import Batch, Run
+from traffictwin_service.declarations import Declarations
+from traffictwin_service.errors import BusyError
+from traffictwin_service.folding import Folding
+from traffictwin_service.schemas.probes import BatchReceipt
+from traffictwin_service.sparing_log import SparingLog
+from traffictwin_service.store.streams import Extended, StreamStore
+
+_SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
+_MOST_TRIES = 10
+
+
+@dataclass
+class _Tally:
+    batch: Batch
+    stored: int = 0
+    late: int = 0
+    served: set[str] = field(default_factory=set)
+    """The streams with a sample that was stored or late."""
+    tails: dict[str, int] = field(default_factory=dict)
+
+    def count(self, name: str, run: Run, reply: Extended) -> Run | None:
+        """Returns what is still to be written."""
+        if reply.outcome == "written":
+            self._count_written(name, run, reply)
+        elif reply.outcome == "late":
+            return self._count_late(name, run, reply.newest)
+        elif reply.outcome == "arrivals":
+            self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
+        elif run.usable:
+            return run
+        else:
+            self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
+        return None
+
+    def _count_written(self, name: str, run: Run, reply: Extended) -> None:
+        self.tails[name] = reply.pending_bytes
+        if rejected := int(np.count_nonzero(run.samples.values == REJECTED)):
+            self.batch.dropped[name] += rejected
+        if rejected < len(run.samples):
+            self.stored += len(run.samples) - rejected
+            self.served.add(name)
+        if reply.reading == "amount" and meaning.reading(run.series.metric, run.series.counter) == "counter":
+            self.batch.note(name, "it looks like a counter, but its stream has reading=amount, which was kept")
+
+    def _count_late(self, name: str, run: Run, newest: float) -> Run | None:
+        assert run.samples.times is not None
+        late = int(np.searchsorted(run.samples.times, newest, side="right"))
+        self.late += late
+        self.served.add(name)
+        self.batch.note(name, "samples are no newer than the stream, as after a retry or when a clock is set back")
+        return replace(run, samples=run.samples.take(slice(late, None))) if late < len(run.samples) else None
+
+    def receipt(self) -> BatchReceipt:
+        return BatchReceipt(
+            samples_stored=self.stored,
+            samples_late=self.late,
+            samples_dropped=self.batch.dropped.total(),
+            series_dropped=len(self.batch.dropped.keys() - self.served),
+            problems=list(self.batch.problems.values()),
+        )
 
 
 class Batches:
     def __init__(self, store: StreamStore) -> None:
-        self._store = store
+        self._store, self._declarations, self._folding = store, Declarations(store), Folding(store)
+        self._log = SparingLog(__name__)
+
+    async def add(self, protocol: str, read: Callable[[], Batch]) -> BatchReceipt:
+        """Read a request and store what can be used. The rest is logged too, since few probes show a reply."""
+        try:
+            batch, runs = await run_in_threadpool(_screen, read)
+        except BadInputError as error:
+            self._log.warn(f"{protocol} refusals", f"Refused a request in {protocol}: {error}")
+            raise
+        for name in (await self._declarations.record(batch.declared))[:1] if batch.declared else ():
+            batch.note(name, "its reading is not the type that Prometheus declares; delete it to start it afresh")
+        tally, waiting = _Tally(batch), iter(runs.items())
+        while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
+            await self._write(some, tally)
+        await self._folding.see_to(tally.tails)
+        receipt = tally.receipt()
+        if receipt.problems:
+            self._log.warn(protocol, f"A request in {protocol}: {receipt.account()}")
+        return receipt
+
+    async def _write(self, runs: dict[str, Run], tally: _Tally) -> None:
+        for _ in range(_MOST_TRIES):
+            extended = await self._store.extend({name: run.samples for name, run in runs.items()})
+            replies = dict(zip(runs, extended, strict=True))
+            runs = {name: rest for name, run in runs.items() if (rest := tally.count(name, run, replies[name]))}
+            if not runs:
+                return
+            if absent := {name: run.series for name, run in runs.items() if replies[name].outcome == "absent"}:
+                await self._store.create_guessed(await self._declarations.settings(absent))
+        raise BusyError("Other requests kept changing the same streams. Send this one again; it will count once.")
+
+
+def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, Run]]:
+    batch = read()
+    return batch, batch.screened(time.time())

@@ -8,12 +8,15 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, and
     settings        JSON; a chunk is appended only under the settings that it was read with
     newest          the newest time among all chunks, pending ones included
     interval        once it is settled; with `newest`, all that a chunk's receipt needs
+    guessed         set if a probe's request created the stream, so that no user chose its first settings
     pending_bytes, last_seen
 """
 
+import asyncio
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from redis.asyncio import Redis
 
@@ -24,7 +27,7 @@ from traffictwin.settings import Settings
 from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
-from traffictwin_service.store.connection import INDEX, key, script
+from traffictwin_service.store.connection import INDEX, key, pipelined_script, script
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class Stored:
     revision: int
     state: bytes
     entries: list[bytes]
+    guessed: bool = False
 
     def open(self) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""
@@ -71,6 +75,17 @@ class Written:
 
 
 @dataclass(frozen=True)
+class Extended:
+    outcome: Literal["written", "late", "absent", "arrivals"]
+    """Nothing is written if any sample is late, if there is no such stream, or if it takes arrivals."""
+    newest: float = 0.0
+    """The stream's time, which a late sample did not pass."""
+    pending_bytes: int = 0
+    reading: str | None = None
+    """The stream's setting, if these were its first samples."""
+
+
+@dataclass(frozen=True)
 class Listed:
     name: str
     settings: Settings
@@ -82,6 +97,8 @@ class StreamStore:
         self.redis = redis
         self._append, self._commit, self._create = (script(redis, "writing", n) for n in ("append", "commit", "create"))
         self._load = script(redis, "load")
+        self._extend_each = pipelined_script(redis, "extend")
+        self._create_each = pipelined_script(redis, "writing", "create")
 
     async def settings(self, name: str) -> bytes | None:
         """As JSON, in the exact bytes that `append` compares."""
@@ -101,7 +118,7 @@ class StreamStore:
         reply = await self._load(_keys(name)[:3], [])
         if not reply:
             raise UnknownStreamError(name)
-        return Stored(name, reply[0], int(reply[1]), int(reply[2]), reply[3], reply[4])
+        return Stored(name, reply[0], int(reply[1]), int(reply[2]), reply[3], reply[4], bool(reply[5]))
 
     async def create(self, name: str, stream: Stream, *, overwrite: bool = False) -> bool:
         """Whether the name was free."""
@@ -111,6 +128,26 @@ class StreamStore:
         created = await self._create(_keys(name), [uuid.uuid4().hex, int(overwrite), *_fields(stream)])
         await self.redis.zadd(INDEX, {name: 0})
         return bool(created)
+
+    async def create_guessed(self, guesses: Mapping[str, Settings]) -> None:
+        """Create those of a probe's streams whose names are free. The index is written as in `create`."""
+
+        def call(name: str, settings: Settings) -> tuple[list[str], list[str | bytes | int]]:
+            return _keys(name), [uuid.uuid4().hex, 0, *_fields(Stream(**dict(settings))), 1]
+
+        calls = await asyncio.to_thread(lambda: [call(*guess) for guess in guesses.items()])
+        await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
+        await self._create_each(calls)
+        await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
+
+    async def extend(self, timed: Mapping[str, Samples]) -> list[Extended]:
+        """Append samples to each of these streams, in one exchange."""
+        calls = []
+        for name, samples in timed.items():
+            assert samples.times is not None
+            arguments = (pending.encode(samples), float(samples.times[0]), float(samples.times[-1]))
+            calls.append(((key(name, "head"), key(name, "pending")), arguments))
+        return [_extended(*reply) for reply in await self._extend_each(calls)]
 
     async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
         """None if the stream is gone, or no longer has these settings."""
@@ -162,6 +199,10 @@ def _keys(name: str, once: Once | None = None) -> list[str]:
 def _fields(stream: Stream) -> tuple[bytes, str, str, str]:
     newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.timeline.interval))
     return stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
+
+
+def _extended(outcome: Any, newest: bytes = b"", pending_bytes: int = 0, reading: bytes = b"") -> Extended:
+    return Extended(outcome.decode(), float(newest or 0), pending_bytes, reading.decode() or None)
 
 
 def _written(reply: list[Any]) -> Written | None:

@@ -15,7 +15,9 @@ redis.call('HINCRBY', head, 'revision', 1)
 redis.call('HSET', head, 'interval', new_interval)
 if changes == '1' then
   redis.call('HINCRBY', head, 'version', 1)
-  redis.call('HSET', head, 'settings', new_settings, 'newest', new_newest)
+  redis.call('HSET', head, 'settings', new_settings)
+  -- The state of sizes or durations keeps no time, and a probe's retry is known by the one in the head.
+  if new_newest ~= '' then redis.call('HSET', head, 'newest', new_newest) end
 end
 if fingerprint ~= '' then remember(fingerprint, seconds) end
 return {'written', newest, new_interval, 0, fingerprint}
