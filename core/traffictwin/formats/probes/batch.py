@@ -12,6 +12,11 @@ from traffictwin.formats.probes.series import Series
 MOST_SAMPLES = 1_000_000
 
 
+def exact_number(number: str) -> float:
+    """A whole number of 64 bits stays an integer."""
+    return int(number) if number.isdigit() and len(number) <= 20 else float(number)
+
+
 @dataclass(frozen=True)
 class Run:
     """The samples of one series, in time order."""

@@ -2,12 +2,12 @@
 
 import json
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from traffictwin.errors import BadInputError, explain
-from traffictwin.formats.probes.batch import Batch
+from traffictwin.formats.probes.batch import Batch, exact_number
 from traffictwin.formats.probes.packing import text_of
 from traffictwin.formats.probes.series import Series, sorted_labels
 from traffictwin.settings import Interval
@@ -18,7 +18,7 @@ _COUNTERS = ("counter", "derive")
 class _ValueList(BaseModel):
     model_config = ConfigDict(strict=True)
 
-    values: list[Annotated[int, Field(ge=-(2**63), lt=2**64)] | float | None]
+    values: list[Any]
     dstypes: list[Literal["gauge", "derive", "counter", "absolute"]]
     dsnames: list[str]
     time: float
@@ -30,15 +30,17 @@ class _ValueList(BaseModel):
     type_instance: str = ""
 
     @model_validator(mode="after")
-    def _agree_in_length(self) -> Self:
+    def _has_a_number_for_each_source(self) -> Self:
         if not len(self.values) == len(self.dstypes) == len(self.dsnames):
             raise ValueError("values, dstypes and dsnames differ in length")
+        if any(value is not None and type(value) not in (int, float) for value in self.values):
+            raise ValueError("values should be numbers or null")
         return self
 
     def shows_rates(self) -> bool:
-        """Under StoreRates collectd still names the old types, but only a rate can be null or have a fraction."""
+        """Under StoreRates collectd still names the old types, but only a rate can have a fraction."""
         typed = zip(self.values, self.dstypes, strict=True)
-        return any(kind != "gauge" and (value is None or value % 1 != 0) for value, kind in typed)
+        return any(kind != "gauge" and value is not None and value % 1 > 0 for value, kind in typed)
 
 
 def read_collectd(body: bytes, limit: int) -> Batch:
@@ -67,7 +69,7 @@ def read_collectd(body: bytes, limit: int) -> Batch:
 
 def _entries(text: str) -> list[Any]:
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_int=exact_number)
     except (ValueError, RecursionError) as error:
         raise BadInputError(f'The body is not valid JSON: {error}. Set `Format "JSON"` in write_http.') from None
     if not isinstance(document, list):

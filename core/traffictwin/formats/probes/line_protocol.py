@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 
 from traffictwin.errors import BadInputError
-from traffictwin.formats.fields import parse_number
-from traffictwin.formats.probes.batch import Batch
+from traffictwin.formats.probes.batch import Batch, exact_number
 from traffictwin.formats.probes.packing import text_of
 from traffictwin.formats.probes.series import Labels, Series, sorted_labels
 
@@ -56,7 +55,7 @@ def read_line_protocol(body: bytes, limit: int, precision: str, now: float) -> B
             if (name := names.get((key, field))) is None:
                 name = names[key, field] = batch.enter(Series((measurement, _unescaped(field)), tags))
             if found := _NUMBER.fullmatch(text):
-                batch.add(name, parse_number(found[1] or found[2]), time)
+                batch.add(name, exact_number(found[1] or found[2]), time)
             elif text[0] == '"' or text.lower() in _BOOLEANS:
                 batch.drop(name, "strings and booleans are not traffic")
             else:

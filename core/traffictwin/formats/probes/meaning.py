@@ -14,7 +14,7 @@ _INTERFACE = (
 _LEVELS = "forwarding|defaultttl|rto(algorithm|min|max)|maxconn|currestab"
 _PROTOCOL = rf"(?i:(ip|icmp|tcp|udp)(?!.*({_LEVELS})$)([a-z0-9]*_)?[a-z0-9]+)"
 _DIRECTED = r"[rt]x_(\w+_)?(bytes|packets|errors|dropped)"
-_PROMETHEUS = rf".*_(total|count|sum|bucket)|node_netstat_{_PROTOCOL}"
+_PROMETHEUS = rf".*_(total|count|sum|bucket)|node_netstat_{_PROTOCOL}|node_vmstat_(pg|pswp|oom_kill)\w*"
 _TELEGRAF_PLUGINS = {
     "net": rf"(bytes|packets)_(sent|recv)|(err|drop)_(in|out)|{_PROTOCOL}",
     "nstat": _PROTOCOL,

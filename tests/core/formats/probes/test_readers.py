@@ -156,9 +156,14 @@ def test_collectds_types_give_the_reading(kind, name, reading):
     assert {(s.settings().reading, s.settings().interval) for s in batch.series.values()} == {(reading, 10)}
 
 
-@pytest.mark.parametrize("rate", [None, 12.5])
-def test_collectds_rates_are_not_differenced_as_counters(rate):
-    batch = collectd(value_list([0, 7], T), value_list([rate], T, host="b"), value_list([3], T, "gauge", host="c"))
+@pytest.mark.parametrize("value", [None, -1, math.inf, 10**400])
+def test_a_counter_without_a_usable_value_spoils_no_other(value):
+    runs = collectd(value_list([value, 7], T)).screened(T).values()
+    assert [run.usable for run in runs] == [False, True]
+
+
+def test_collectds_rates_are_not_differenced_as_counters():
+    batch = collectd(value_list([0, 7], T), value_list([12.5], T, host="b"), value_list([3], T, "gauge", host="c"))
     assert list(rows(batch).values()) == [[(0, 3)]]
     assert "StoreRates false" in str(batch.problems)
 
@@ -166,8 +171,8 @@ def test_collectds_rates_are_not_differenced_as_counters(rate):
 @pytest.mark.parametrize(
     "bad",
     [None, {"labels": {"alertname": "x"}}, value_list([1], T, dsnames=[]), value_list([1], T, "other")]
-    + [value_list([value], T) for value in ("1", True, [1], 10**400)]
-    + [value_list([1], time) for time in (None, "now", 10**400)],
+    + [value_list([value], T) for value in ("1", True, [1])]
+    + [value_list([1], time) for time in (None, "now")],
 )
 def test_a_bad_value_list_is_named_and_spoils_no_other(bad):
     batch = collectd(bad, value_list([5], T, host="b"))
