@@ -164,3 +164,11 @@ def test_a_deleted_stream_comes_back_with_the_next_request(service, own):
         assert (reply.status_code, reply.json()["samples_stored"]) == (200, 3)
         assert figures(service, name, "count", "mean") == (2, 10)
         service.http.delete(f"/v1/streams/{name}")
+
+
+def test_records_are_summed_once_in_a_stream_that_was_set_to(service, own):
+    service.http.put(f"/v1/streams/{own}.bytes", json={"reading": "records", "interval": 10})
+    lines = [f"{own} bytes=3i {T + i // 2}" for i in range(60)]
+    for end in (30, 60, 60):
+        write_lines(service, *lines[:end])
+    assert figures(service, f"{own}.bytes", "min", "max") == (60, 60)

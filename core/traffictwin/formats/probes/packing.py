@@ -1,18 +1,18 @@
 """Undoes the compression and the text encoding of a request's body."""
 
 import codecs
-import gzip
 import io
-import zlib
 
 import cramjam
 
 from traffictwin.errors import BadInputError, TooLargeError
+from traffictwin.formats.unpacking import unpacked
 
 
 def unsnappy(body: bytes, limit: int) -> bytes:
     try:
-        _require_within(cramjam.snappy.decompress_raw_len(body), limit)
+        if cramjam.snappy.decompress_raw_len(body) > limit:
+            raise TooLargeError(f"The body unpacks to more than {limit} bytes. Send smaller batches.")
         return bytes(cramjam.snappy.decompress_raw(body))
     except cramjam.DecompressionError as error:
         raise BadInputError(f"The body should be compressed in snappy's block format: {error}.") from None
@@ -20,17 +20,7 @@ def unsnappy(body: bytes, limit: int) -> bytes:
 
 def text_of(body: bytes, limit: int) -> str:
     """From a body that may be gzipped. Bytes that are not UTF-8 stay distinct, and fail no request."""
-    if body.startswith(b"\x1f\x8b"):
-        try:
-            body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(limit + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise BadInputError(f"The gzipped body is damaged: {error}.") from None
-        _require_within(len(body), limit)
+    body = unpacked(io.BufferedReader(io.BytesIO(body)), limit).read()
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return body.decode("utf-16", "replace")
     return body.decode("utf-8-sig", "surrogateescape")
-
-
-def _require_within(size: int, limit: int) -> None:
-    if size > limit:
-        raise TooLargeError(f"The body unpacks to more than {limit} bytes. Send smaller batches.")
