@@ -8,7 +8,7 @@ run: .venv/installed ## Serve; pass flags as ARGS="--demo --port 9000"
 	$(BIN)/traffictwin serve $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

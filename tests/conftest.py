@@ -22,7 +22,7 @@ def program():
     """Finds a program that the tests do not install themselves."""
 
     def find(name):
-        path = shutil.which(name)
+        path = shutil.which(name) or shutil.which(name, path="/usr/sbin")
         if path is None:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
         return path
