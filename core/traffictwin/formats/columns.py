@@ -9,8 +9,9 @@ from traffictwin.errors import AmbiguousError, BadInputError
 from traffictwin.formats import names
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.spelling.dates import split_moment
-from traffictwin.formats.spelling.fields import is_epoch, plain
+from traffictwin.formats.spelling.fields import is_epoch, look, plain
 from traffictwin.formats.tables.table import Table
+from traffictwin.formats.units import unit_of_name
 from traffictwin.settings import Settings
 
 _RECORD_UNITS = re.compile(r"(?i)(request|hit|event|record|flow|connection|packet|frame)s?")
@@ -94,6 +95,8 @@ class _Search:
                 parameter,
                 range(len(self._table.names)),
             )
+        if parameter == "column" and len({unit_of_name(self._table.names[found[0]]) for found in columns} - {None}) > 1:
+            raise BadInputError(f"column={wanted[:40]} adds columns that are in different units.")
         return tuple(found[0] for found in columns)
 
     def _matching(self, pattern: re.Pattern[str], among: Iterable[int] | None = None) -> list[int]:
@@ -117,17 +120,26 @@ class _Search:
             epochs = [i for i in self._matching(names.TIME, free) if _are_epochs(table.samples[i])]
             return () if self._settings.kind == "duration" else tuple(times or epochs)
         if not times:
-            times = self._matching(names.TIME, free) or self._matching(names.START, free) or self._unnamed_times(free)
+            times = self._named_times(free) or self._unnamed_times(free)
         if len(times) > 1:
             dates, clocks = ([i for i in times if self._has(i) == parts] for parts in ((True, False), (False, True)))
             if len(dates) == 1 and len(clocks) == 1 and len(times) == 2:
                 return dates[0], clocks[0]
             times = [i for i in times if len(set(table.samples[i])) > 1] or times
             times = [i for i in times if not names.END.fullmatch(table.names[i])] or times
-            times = self._matching(names.START, times) or times
+            times = [i for i in times if table.names[i] == "_time"] or self._matching(names.START, times) or times
         if len(times) > 1:
             raise self._doubt("Several columns hold times: {}. Choose one with time_column=.", "time_column", times)
         return tuple(times)
+
+    def _named_times(self, among: list[int]) -> list[int]:
+        times, samples = self._matching(names.TIME, among), self._table.samples
+        if self._settings.kind != "duration":
+            elapsed = [i for i in self._matching(names.ELAPSED, among) if i == 0 and _rises(samples[0], 1)]
+            return times or self._matching(names.START, among) or elapsed
+        if not self._matching(names.DURATION) and not self._matching(names.END) and not self._given.get("column"):
+            times = [i for i in times if _are_epochs(samples[i]) or _rises(samples[i], 0)]  # or it is the time taken
+        return times or self._matching(names.START, among)
 
     def _has(self, column: int) -> tuple[bool, bool]:
         """Whether the column has dates, and whether it has times of day."""
@@ -139,7 +151,8 @@ class _Search:
         table = self._table
         epochs = [i for i in among if _are_epochs(table.samples[i])]
         if timely := [i for i in epochs if re.search(r"(?i)time|date|_at$|_ts$|^\d+$", table.names[i])]:
-            return timely[:1] if table.names[timely[0]].isdigit() else timely
+            in_order = [i for i in timely if _rises(table.samples[i], 0) or _rises(table.samples[i][::-1], 0)]
+            return (in_order or timely)[:1] if table.names[timely[0]].isdigit() else timely
         if epochs:
             message = "{} may hold times. Name the times with time_column=, or leave that empty."
             raise self._doubt(message, "time_column", epochs)
@@ -148,9 +161,9 @@ class _Search:
             return [0] if _rises(table.samples[0]) and not _rises(table.samples[1]) else []
         return []
 
-    def _counts_rows(self, column: int) -> bool:
+    def _counts_rows(self, column: int, fewest_steps: int = 2) -> bool:
         first = [str(text).strip() for text in self._table.columns[column][:50]]
-        return len(first) > 2 and any(first == [str(n + base) for n in range(len(first))] for base in (0, 1))
+        return len(first) > fewest_steps and any(first == [str(n + base) for n in range(len(first))] for base in (0, 1))
 
     def _lone_times(self, others_found: bool) -> Columns:
         lone = self._table.names[0] if len(self._table.names) == 1 else ""
@@ -202,18 +215,22 @@ class _Search:
     def _numeric(self, times: Columns) -> list[int]:
         """Without those that number, identify or time the rows, unless there are no others."""
         table = self._table
-        numeric = [i for i in self._free if table.looks[i] == "number" or names.DURATION.fullmatch(table.names[i])]
+        numeric = [i for i in self._free if _has_numbers(table.samples[i]) or names.DURATION.fullmatch(table.names[i])]
 
         def is_measure(i: int) -> bool:
             name = table.names[i]
             if i == 0 and name == "1" and (table.names != ["1", "2"] or table.delimiter != ","):
-                return not self._counts_rows(0)
+                return not self._counts_rows(0, 0 if table.names[1:2] not in ([], ["2"]) else 2)
             timely = times and (
                 names.END.fullmatch(name) or (names.TIME.fullmatch(name) and _are_epochs(table.samples[i]))
             )
             return not timely and not names.IDENTIFIER.fullmatch(name)
 
-        return list(filter(is_measure, numeric)) or numeric
+        measures = list(filter(is_measure, numeric))
+        if numeric and not measures and len(self._free) > 1:
+            message = "No column looks like traffic. Choose among {} with column=, or leave that empty to count rows."
+            raise self._doubt(message, "column", numeric)
+        return measures or numeric
 
     def _doubt(self, message: str, parameter: str, columns: Iterable[int]) -> AmbiguousError:
         """The message has {} where the columns are listed."""
@@ -236,6 +253,10 @@ def _first_present(table: Table, alternatives: str) -> Columns:
     return next(filter(None, present), ())
 
 
+def _has_numbers(fields: list[str]) -> bool:
+    return 4 * sum(look(text) == "number" for text in fields) >= len(fields) > 0
+
+
 def _are_epochs(fields: list[str]) -> bool:
     """Sizes can be as large as times, but are not as close together."""
     leading = sorted(int(re.sub(r"\D", "", text)[:3]) for text in fields if is_epoch(text))
@@ -244,9 +265,9 @@ def _are_epochs(fields: list[str]) -> bool:
     )
 
 
-def _rises(fields: list[str]) -> bool:
+def _rises(fields: list[str], fewest_steps: int = 4) -> bool:
     try:
         numbers = [float(text) for text in fields]
     except ValueError:
         return False
-    return len(set(numbers)) > max(4, len(numbers) // 2) and all(a <= b for a, b in pairwise(numbers))
+    return len(set(numbers)) > max(fewest_steps, len(numbers) // 2) and all(a <= b for a, b in pairwise(numbers))

@@ -44,12 +44,17 @@ class Meaning:
         unit, wanted = written or parse_unit(named or ""), parse_unit(settings.unit or "")
         if unit is None:
             return
+        if kind == "arrivals" and settings.unit is None:
+            self.factor = (unit.in_terms_of(Unit("bytes")) or 1.0) if unit.base else 1.0
+            return
+        if written and written.base and not written.per_second and settings.reading == "per_second":
+            self.warnings.append(f"The column {column[:40]} has amounts, but the stream's reading is per_second.")
         if unit.per_second and kind == "rate" and settings.reading == "amount":
             self.suggested["reading"] = "per_second"
         label = unit.base if written else _label(named or "", unit)
         factor = unit.in_terms_of(wanted) if wanted and unit.base else 1.0
         if settings.unit is None:
-            self.required |= {"unit": label} if label and kind != "arrivals" else {}
+            self.required |= {"unit": label} if label else {}
         elif written and factor is None:
             raise BadInputError(f"The column {column[:40]} is in {label}, but the stream's unit is {settings.unit}.")
         elif (written or layout.tool) and factor:
@@ -74,14 +79,17 @@ class Meaning:
         undecided = may_infer and settings.reading == "amount" and not self.suggested
         if undecided and layout.times and _are_records(rows, settings.interval):
             self.suggested["reading"] = "records"
+            if layout.values and settings.unit in ("packets", "requests", "flows"):
+                self.warnings.append("The values were summed. To count the rows instead, give an empty column=.")
 
     def check_values(self, values: Floats, layout: Layout, settings: Settings) -> None:
         values = values[(values >= 0) & (values < 1e100)]
-        if len(values) < 5 or layout.tool or settings.reading == "counter" or settings.kind == "arrivals":
+        if len(values) < 4 or layout.tool or settings.reading == "counter" or settings.kind == "arrivals":
             return
         steps = np.diff(values)
-        if settings.kind == "rate" and (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.02 and len(values) >= 10:
-            self.warnings.append("The values hardly ever fall. If they are a counter, send them with reading=counter.")
+        rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+        if settings.kind == "rate" and max(rises, 0 if layout.times else falls) >= 4 + 5 * min(rises, falls):
+            self.warnings.append("The values go mostly one way. If they are a counter, send them with reading=counter.")
         if not layout.times and values[-1] > values[:-1].max() and np.isclose(values[-1], values[:-1].sum(), 1e-6, 0):
             self.warnings.append("The last value is the sum of the others. If it is a total, remove it.")
 
@@ -90,6 +98,8 @@ def _label(named: str, unit: Unit) -> str:
     """The unit of the amounts: `Mbit` for `Mbps`."""
     if unit.factor == 1 or not unit.base:
         return unit.base
+    if unit.base == "seconds":
+        return named.lower()
     label = _PER_SECOND.sub("", named)
     return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"
 
@@ -135,9 +145,9 @@ def refuse_mixed_series(table: Table, rows: Rows, layout: Layout) -> None:
         if not 1 < len(groups) <= len(fields) / (1 if repeats else 2):
             continue
         explains = 4 * repeats >= len(times) and len(set(zip(times, fields, strict=True))) > len(times) - repeats
-        if (explains and (len(groups) <= len(fields) / 2 or names.SERIES.fullmatch(name))) or (
-            names.SERIES.fullmatch(name) and len(groups) <= len(fields) / 2
-        ):
+        recurring, named = len(groups) <= len(fields) / 2, bool(names.SERIES.fullmatch(name))
+        in_turn = len(fields) >= 3 * len(groups) and fields[len(groups) :] == fields[: -len(groups)]
+        if in_turn or explains + recurring + named >= 2:
             choices[name[:200]] = groups
     if choices:
         name, groups = next(iter(choices.items()))

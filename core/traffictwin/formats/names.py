@@ -12,11 +12,12 @@ def _pattern(names: str) -> re.Pattern[str]:
 
 DURATION = _pattern(
     r"(.*[\W_])?(duration|dur|elapsed|latency|rtt|dauer|durée|duración|lifetime)( time)?|.*duration"
-    r"|time taken|(request|response|service|hold|holding|session) time"
+    r"|time (taken|total)|(request|response|service|hold|holding|session) time"
 )
 TIME = re.compile(
-    r"(?i)(?!time.?taken)[_@]?(t|ts|time|time[ _]?stamp|date|date[ _/]?time|clock|epoch|unix[ _]?(time|timestamp)|when"
-    r"|zeit|zeitstempel|zeitpunkt|datum|uhrzeit|fecha|hora|heure|horodatage|temps|tijd)([ _(\[].*)?"
+    r"(?i)(?!time.?(taken|total))[_@]?(t|ts|time|time[ _]?stamps?|date|date[ _/]?time|clock|epoch|when"
+    r"|unix[ _]?(time|timestamp)|zeit|zeitstempel|zeitpunkt|datum|uhrzeit|fecha|hora|heure|horodatage|temps|tijd)"
+    r"([ _(\[].*)?"
 )
 START = _pattern(
     r"(flow )?(start|begin|first|opened|started)( (time|ts|at|seen|date))?|stime|(t|time|ts) (start|first)"
@@ -28,14 +29,15 @@ SIZE = _pattern(
     r"|(body )?bytes sent|content length|sc bytes"
 )
 CLIENT = _pattern(r"clients?( (ip|id))?|remote addr|c ip")
-VALUE = _pattern(r"values?")
+COUNTED = re.compile(r"(?i)byt|octet|packet|pkt|request|count|size")
+ELAPSED = _pattern(r"s|secs?|seconds|offset|interval start|(rel|relative) time")
 IDENTIFIER = _pattern(
     r"(.*[\W_])?(id|idx|index|port|status|code|proto|protocol|vlan|ip|addr|address)|if index|(src|dst|s|d) port"
     r"|no\.?|nr\.?|#|row|table|seq|unnamed: 0"
 )
 SERIES = _pattern(
-    r"(.*[\W_])?(interface|iface|intf|ifname|ifdescr|ifindex|if name|device|dev|host|hostname|instance|node|router"
-    r"|switch|link|direction|series|metric|field|sensor|target|site|name|port|schnittstelle)"
+    r"(.*[\W_])?(interface|iface|intf|if|nic|ifname|ifdescr|ifindex|if name|device|dev|host|hostname|instance"
+    r"|node|router|switch|link|direction|series|metric|field|sensor|target|site|name|port|schnittstelle)"
 )
 
 

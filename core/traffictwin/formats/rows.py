@@ -1,5 +1,6 @@
 """Reads the chosen columns of a file's tables into rows of numbers."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from traffictwin.chunk import REJECTED
 from traffictwin.errors import BadInputError
 from traffictwin.events import client_hashes, elapsed
 from traffictwin.formats.columns import Columns, Layout, durations_of
+from traffictwin.formats.names import COUNTED
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.spelling.fields import is_empty, plain
 from traffictwin.formats.spelling.numbers import NumberColumn, Parsed
@@ -25,6 +27,7 @@ ROW = np.dtype(
 Rows = NDArray[Any]
 
 MOST_GROUPS = 1000
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 _MOST_FAULTS = 100_000
 
 
@@ -115,8 +118,15 @@ class RowReader:
             fields = [
                 t if is_empty(t) else f"{t} {unit}" for t, unit in zip(fields, table.texts(index + 1), strict=True)
             ]
+        if self._names[index] == "ip.len":  # tshark lists that of each IP header, the outermost first
+            fields = [text.partition(",")[0] for text in fields]
         others = (text for i, look in enumerate(table.looks) if look == "number" for text in table.samples[i])
-        parsed = column.read(fields, others)
+        dotted = (
+            table.delimiter != ","
+            and COUNTED.search(self._names[index])
+            and any(_DOTTED_DATE.match(text) for [text, *_] in filter(None, table.samples))
+        )
+        parsed = column.read(fields, ["0,5"] if dotted else others)  # where dates have dots, decimals have commas
         self._note({table.numbers[row]: fault for row, fault in parsed.faults.items()})
         return parsed
 

@@ -74,8 +74,11 @@ class TabularFile:
         summed = layout.tool or not layout.values or settings.reading == "records"
         if settings.kind == "rate" and not summed and options.split_by is None:
             refuse_mixed_series(table, rows, layout)
-        if settings.kind == "arrivals" and layout.times and options.time_column is None and not layout.tool:
+        if settings.kind == "arrivals" and layout.times and options.time_column is None and table.noun != "packet":
             EventChunk.of(rows["seconds"][rows["group"] == 0]).refuse_gaps_as_times()
+        untimed = not layout.times and options.time_column is None and settings.interval is None
+        if settings.kind == "rate" and untimed and (len(table.names) > 1 or table.format == "json"):
+            self._warnings.append("No times were found. Name them with time_column=, or give the interval=.")
         if table.format == "pcapng" and options.split_by is None and len(found := set(table.texts(3))) > 1:
             self._warnings.append(f"The interfaces {listed(sorted(found))} were merged. split_by=interface parts them.")
         if settings.kind == "rate" and (durations := self._reader.flow_durations(table)) is not None:
@@ -98,7 +101,7 @@ class TabularFile:
         """Of rows that are all for one stream. `may_infer` is whether they may choose its `reading`."""
         layout, used = self._layout, self._reader.used
         meaning = Meaning(warnings=list(dict.fromkeys(self._first.warnings + self._reader.warnings + self._warnings)))
-        if layout.values and (settings.kind != "arrivals" or self._reader.unit):
+        if layout.values:
             meaning.take_unit(self._reader.unit, used.column or "", layout, settings)
         elif layout.ends:
             meaning.take_unit(Unit("seconds"), used.column or "", layout, settings)

@@ -43,7 +43,7 @@ _BASES = {
     for base, names in (
         ("bytes", "byte bytes octet octets"),
         ("bits", "bit bits"),
-        ("packets", "p pkt pkts packet packets frames"),
+        ("packets", "p pck pkt pkts packet packets frames"),
         ("requests", "r req reqs request requests"),
         ("", " c o op ops io"),
     )
@@ -53,12 +53,16 @@ _UNIT = re.compile(
     rf"(?P<prefix>{'|'.join(_POWERS)})(?P<binary>i?) ?(?P<base>b|{'|'.join(_BASES)})(?P<rate>ps|/s|/sec| per second)?",
     re.IGNORECASE | re.ASCII,
 )
+_PER_SECOND = re.compile(r"(?i)(/|[ _]?per[ _]?)s(ec(ond)?)?(?![a-z])")
+_BETWEEN_WORDS = re.compile(r"[\W_]|(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")
+_TIME_WORDS = ("t", "time", "elapsed", "duration")
+_OTHER_SPELLINGS = {"m": "min", "ko": "kB", "Ko": "kB", "Mo": "MB", "Go": "GB", "Kio": "KiB", "Mio": "MiB"}
 
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit | None:
     """`B` is bytes and `b` bits. `k` and `K` are 1,000, `Ki` is 1,024, and a small `m` is a thousandth of a count."""
-    text = text.strip()
+    text = _OTHER_SPELLINGS.get(text.strip(), text.strip())
     if seconds := _SECONDS.get(text.lower()) or _SECONDS.get(text.lower().removesuffix("s")):
         return Unit("seconds", seconds)
     found = _UNIT.fullmatch(text)
@@ -72,18 +76,23 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def unit_in_name(name: str) -> str | None:
-    """The unit that a column's name ends in, as in `Traffic (Mbit/s)`, `duration_ms` or `ifInOctets`."""
-    name = re.sub(r"(?i)[ _]per[ _]sec(ond)?$", "/s", name.strip())
+    """The unit in a column's name, as in `In (Mbit/s)`, `rxkB/s`, `duration_ms` or `Bytes received per second`."""
+    name, rates = _PER_SECOND.subn("", name.strip()[:200])
     bracketed = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]$", name)
-    last = re.split(r"[ _.:-]|(?<=[a-z])(?=[A-Z][a-z]{2}[a-z])", name)[-1]
-    for text, marked in ((bracketed and bracketed[1], True), (last, False)):
-        unit = parse_unit(text) if text else None
-        # Without brackets, a word such as `b`, `min` or `day` is more likely part of the name.
-        if unit and (unit.base or unit.per_second) and (marked or (len(last) > 1 and unit.base != "seconds")):
-            return text
-        if unit and unit.base == "seconds" and unit.factor <= 1 and last != name:
-            return text
-    return None
+    words = [re.sub("^[rt]x", "", word) for word in _BETWEEN_WORDS.split(name) if word]
+    marked = [bracketed[1]] if bracketed and parse_unit(bracketed[1]) else []
+    # Without brackets, a word such as `b`, `min` or `packet` is more likely part of the name.
+    pairs = [(f"{before} {word}", word) for before, word in zip(["", *words], words, strict=False)]
+    for place, text in [(place, text) for place, pair in enumerate(pairs[::-1]) for text in pair]:
+        if (unit := parse_unit(text)) is None or unit.base == "":
+            continue
+        if unit.base == "seconds":
+            likely = place == 0 and len(words) > 1 and (unit.factor <= 1 or words[0].lower() in _TIME_WORDS)
+        else:
+            likely = len(text.strip()) > 1 and (place == 0 or unit.per_second or unit.base in ("bytes", "bits"))
+        marked += [text.strip()] * likely
+    found = next(iter(marked), "")
+    return f"{found}/s" if rates and parse_unit(f"{found}/s") else found or None
 
 
 def unit_of_name(name: str) -> Unit | None:

@@ -142,8 +142,10 @@ def _warnings(times: Floats, newest: float | None, interval: float | None, late:
         if abs(usual / interval - 1) > 0.15:
             warnings.append(
                 f"Samples are {usual:g} s apart, but each is taken as one interval of {interval:g} s. "
-                "A counter gives no sample over a skipped interval."
+                "Skipped intervals are missing; if the rows are events, give reading=records."
             )
+        elif len(distances) > 20 and (distances > 1.5 * interval).mean() > 0.25:
+            warnings.append(f"Many intervals of {interval:g} s are skipped, and missing. Has the polling changed?")
         elif longest > 1000 * interval:
             warnings.append(f"There is a gap of {longest:g} s, counted as missing. Check the sender's clock.")
     return warnings

@@ -100,7 +100,7 @@ def fit(
     """Fit a model to a file, and print it as JSON. Needs no service."""
     from traffictwin_service.cli import local
 
-    local.write([local.fit_file(file, flags, group, model, option or []).model_dump_json().encode(), b"\n"], output)
+    local.fit_file(file, flags, group, model, option or [], output)
 
 
 @app.command()

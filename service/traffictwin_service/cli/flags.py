@@ -44,7 +44,7 @@ DRAWING = {
     "duration": ("SECONDS", "To draw, instead of -n."),
     "seed": ("NUMBER", "Fixes the trace."),
     "scale": ("FACTOR", "Multiplies the traffic."),
-    "start": ("TIME", "Of the first sample, in ISO 8601 or seconds since 1970."),
+    "start": ("TIME", "Of the first sample, in ISO 8601 (UTC unless it says) or seconds since 1970."),
     "format": ("FORMAT", "csv, json, f64, ns3, mgen or pcap.  [default: by the name of --output, else csv]"),
     "packet_size": ("BYTES", "For ns3, mgen and pcap."),
     "source": ("ADDRESS:PORT", "For mgen and pcap."),
@@ -85,4 +85,4 @@ def as_flags(message: str) -> str:
     """The library and the service name a parameter as a URL has it."""
     names = "|".join(SETTINGS | FILE | DRAWING)
     message = re.sub(rf"\b({names})=(?=(\w)?)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", message)
-    return re.sub(r" With curl,.*", "", message).replace("The body", "The file")
+    return re.sub(r" With curl,.*| Send \d+ more\.$", "", message).replace("The body", "The file")

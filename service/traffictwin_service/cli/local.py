@@ -23,14 +23,23 @@ _LARGEST_MODEL = 2**20
 _BINARY = ("f64", "pcap")
 
 
-def fit_file(path: Path, flags: Flags, group: str | None, model: str | None, options: list[str]) -> Model:
+def fit_file(
+    path: Path, flags: Flags, group: str | None, model: str | None, options: list[str], output: Path | None
+) -> None:
+    _refuse_overwriting(path, output)
     with opened(path) as file:
-        return _fit(file, path, flags, group, model or fitting.BEST, options)
+        if _model_in(file):
+            raise CommandError(f"{path} is a model already. `traffictwin draw` takes it.")
+        fitted = _fit(file, path, flags, group, model or fitting.BEST, options)
+    _write([fitted.model_dump_json().encode(), b"\n"], output)
 
 
 def draw(
     path: Path, flags: Flags, group: str | None, model: str | None, options: list[str], output: Path | None
 ) -> None:
+    _refuse_overwriting(path, output)
+    if output and output.suffix in (".gz", ".zip", ".pcapng", ".cap", ".xlsx", ".npy") and "format" not in flags:
+        raise CommandError(f"No format is written as {output.suffix}. Give --format: {', '.join(FORMATS)}.")
     by_suffix = (name for name, form in FORMATS.items() if str(output).endswith((f".{form.suffix}", f".{name}")))
     drawing = DrawOptions.parse({"format": next(by_suffix, "csv")} | only(flags, DRAWING))
     if drawing.format in _BINARY and output is None and sys.stdout.isatty():
@@ -42,12 +51,17 @@ def draw(
         elif model or options or group or flags.keys() - DRAWING.keys():
             raise CommandError(f"{path} is a model already, so the flags for reading and fitting do not apply.")
     seeded = drawing.seeded()
-    write(export(fitted, seeded), output)
+    _write(export(fitted, seeded), output)
     if drawing.seed is None:
         print(f"Drawn with --seed {seeded.seed}.", file=sys.stderr)
 
 
-def write(blocks: Iterable[bytes], output: Path | None) -> None:
+def _refuse_overwriting(path: Path, output: Path | None) -> None:
+    if output and output.is_file() and path.exists() and output.samefile(path):
+        raise CommandError("--output would overwrite the file that is read.")
+
+
+def _write(blocks: Iterable[bytes], output: Path | None) -> None:
     if output is None:
         sys.stdout.buffer.writelines(blocks)
         sys.stdout.flush()

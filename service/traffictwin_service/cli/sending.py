@@ -70,6 +70,8 @@ def _send_group(
     report.show(stream, settings, interval)
     if repeated:
         tqdm.write(f"  {repeated:,} of these rows had arrived before, and count once.", sys.stderr)
+    elif summary and summary["count"] and (settings.kind in ("size", "duration") or settings.reading == "records"):
+        tqdm.write("  The stream was not empty. A row that an earlier file also had may count twice.", sys.stderr)
 
 
 def _patiently(request: Callable[[], _Answer], patience: float) -> _Answer:

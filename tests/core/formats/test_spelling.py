@@ -38,6 +38,9 @@ def table(values=None, times=None, mark=",", name="x"):
         (",", ["1.2 K", "980", "3 Mil"], [1200, 980, 3e6]),
         (",", ["1.2K req/s", "980 req/s"], [1200, 980]),
         (",", ["45 ms", "1.5 s", "2 mins", "10 µs"], [0.045, 1.5, 120, 1e-5]),
+        (",", ["1.2 b/s", "533 mb/s", "3 kb/s"], [1.2, 0.533, 3000]),
+        (",", ["5 mbps", "900 kbps"], [5e6, 9e5]),
+        (",", ["5m", "30s", "1m30s", "1 days 00:00:01"], [300, 30, 90, 86_401]),
         (",", ["45%", "1.5%"], [45, 1.5]),
     ],
 )
@@ -77,6 +80,10 @@ def test_another_column_may_show_the_decimal_mark():
         ("2", "In (Mbps)", {}, 2, {"unit": "Mbit", "reading": "per_second"}),
         ("2", "ifInOctets", {}, 2, {"unit": "bytes"}),
         ("2", "duration_ms", {"kind": "duration"}, 2, {"unit": "ms"}),
+        ("2", "rxkB/s", {}, 2, {"unit": "kB", "reading": "per_second"}),
+        ("2", "Bits received per second", {}, 2, {"unit": "bits", "reading": "per_second"}),
+        ("2", "mega_bytes", {}, 2, {"unit": "mega bytes"}),
+        ("2", "packet_size", {"kind": "size"}, 2, {}),
         ("2", "max", {}, 2, {}),
     ],
 )
@@ -90,7 +97,7 @@ def test_units_set_up_the_stream(written, name, query, value, settings):
     [
         (["1 kB", "2 ms"], {}, "mixes units"),
         (["1 kB", "2 kB/s"], {}, "mixes units"),
-        (["1", "2", "3 Ko", "4 Mo"], {}, "'3 Ko'"),
+        (["1", "2", "3 КБ", "4 МБ"], {}, "'3 КБ'"),
         (["1 kB"], {"unit": "packets"}, "the stream's unit is packets"),
     ],
 )
@@ -117,6 +124,7 @@ def test_units_that_do_not_go_together_are_refused(written, query, cause):
         "%d/%m/%Y, %H:%M:%S",
         "%d-%m-%Y %H:%M",
         "%y-%m-%d %H:%M",
+        "%d.%m.%Y %H:%M:%S - 23:59:59",
         "%-m/%-d/%Y %-I:%M:%S %p",
         "%-m/%-d/%y %-I:%M\u202f%p",
         "%a %m/%d/%Y %H:%M",
@@ -149,13 +157,20 @@ def test_dates(form):
         ["1.7734824e+09", "1.7734827e+09"],
         ["1,773,482,400", "1,773,482,700"],
         ["46095.41666667", "46095.42013889"],
+        ["46095.41667", "46095.42014", "46095.42361"],
         ["2026-03-14T11:00+01:00", "2026-03-14 04:35-0530"],
         ["Mar 14, 2026 11:00:00.000000000 CET", "Mar 14, 2026 06:05:00.000000000 EDT"],
         ["2026. 3. 14. 오전 10:00", "2026. 3. 14. 오전 10:05"],
     ],
 )
 def test_epochs_and_zones(written):
-    assert read(table(times=written)).chunk.times.tolist() == [EPOCH, EPOCH + 300]
+    assert read(table(times=written)).chunk.times.tolist()[:2] == [EPOCH, EPOCH + 300]
+
+
+def test_a_columns_name_may_give_its_zone_or_unit():
+    assert read("Time (UTC+02:00),x\n2026-03-14 12:00,1\n").chunk.times == EPOCH
+    assert read("time_min,x\n2,1\n").chunk.times == 120
+    assert read("time,x\n105500,1\n110000,1\n110500,1\n").chunk.times.tolist() == [39_300, 39_600, 39_900]
 
 
 def test_whole_days():

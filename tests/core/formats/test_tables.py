@@ -42,6 +42,17 @@ TIMED = {
     "sep-line": "sep=;\n" + CLEAN.replace(",", ";"),
     "titles-with-figures": "Report, March 2026\nInterval:,300\nExported,2026-03-15\n\n" + CLEAN,
     "title-no-header": "Uplink\n" + BODY,
+    "title-over-epochs": "Uplink\n" + each("{t:.0f},{v}"),
+    "preamble-longer-than-the-table": "".join(f"Setting {n}:,{n}\n" for n in range(6)) + "\n" + CLEAN,
+    "rrdtool": each("{t:.0f}: {v:e}", "   traffic_in\n\n"),
+    "r": each('"{n}" {t:.0f} {v}', '"time" "bytes"\n')
+    .replace('"2"', '"3"')
+    .replace('"1"', '"2"')
+    .replace('"0"', '"1"'),
+    "cloudwatch": json.dumps(
+        {"MetricDataResults": [{"Id": "m", "Timestamps": TIMES, "Values": VALUES}], "Messages": []}
+    ),
+    "fluent-bit": each('[{t}, {{"bytes": {v}}}]'),
     "units-row": "time,traffic\n(UTC),bytes\n" + BODY,
     "units-row-of-dashes": "time,traffic\n-,-\n" + BODY,
     "units-row-of-words": "time,traffic\nlocal,count\n" + BODY,
@@ -90,6 +101,7 @@ UNTIMED = {
     "spaces-in-numbers": "1 200,5\n980\n1 500,25\n",
     "units-under-two-words": "Bytes in\n1.2005 kB\n980 B\n1.50025 kB\n",
     "total-on-its-own-line": "bytes\n1200.5\n980\n1500.25\nTotal\n3680.75\n",
+    "wc": "1200.5 a.txt\n980 b.txt\n1500.25 c.txt\n",
     "row-numbers": "1\t1200.5\n2\t980\n3\t1500.25\n",
 }
 
@@ -159,6 +171,9 @@ INTERFACES = "time,port,bytes\n" + "".join(f"{t:.0f},{p},{v}\n" for t in TIMES f
         (INTERFACES.replace("port", "which"), {"interval": 300}, "split_by", ["which"]),
         (INTERFACES.replace("Gi0/", ""), {}, "split_by", ["port"]),
         ("time,host,n\n1,a,5\n2,a,6\n3,b,5\n4,b,7\n", {}, "split_by", ["host"]),
+        ("time,w,n\n" + "".join(f"{300 * t + p},eth{p},1\n" for t in range(4) for p in (0, 1)), {}, "split_by", ["w"]),
+        ("time,status,path\n1,200,/a\n2,404,/b\n", {}, "column", ["status"]),
+        ("time,bytes,errors\n1,timeout,0\n2,timeout,0\n3,5,0\n", {}, "column", ["bytes", "errors"]),
         (INTERFACES, {"split_by": ""}, "reading", ["records", "amount"]),
         ("time,size,bytes\n1,60,60\n", {"kind": "arrivals"}, "column", ["size", "bytes"]),
         ("a,b\n1,60\n2,70\n", {"kind": "arrivals"}, "time_column", ["a", "b"]),
@@ -194,6 +209,8 @@ def test_groups_never_share_a_name():
         ("1773482400,5" * 60, {}, "--data-binary"),
         (CLEAN.replace("1200.5", "1200,5").replace("1500.25", "1500,25"), {}, "differ in length"),
         (each('{d} {c},{v},"open', "time,bytes,note\n"), {}, "line 2: a quotation mark"),
+        ("time,rx,tx\n1,2,3\ntime,tx,rx\n2,3,2\n", {"column": "rx"}, "Line 3 begins a table"),
+        ("time,rx (kB),tx (MB)\n1,2,3\n", {"column": "2,3"}, "different units"),
         (json.dumps(RECORDS)[:-1], {}, "cut short"),
         ("time\n2026-03-14 10:00\n2026-03-14 10:01\n", {}, "kind=arrivals"),
         ("time\n1773482400\n1773482460\n", {}, "kind=arrivals"),
@@ -233,6 +250,8 @@ def test_arrivals_read_the_same_in_each_form(body, columns):
     [
         ("time,volume,peer\n1,60,a\n", {"kind": "arrivals"}, "Not read: volume, peer"),
         ("".join(f"{n * n}\n" for n in range(20)), {}, "reading=counter"),
+        ("time,octets\n" + "".join(f"{n},{n * 240_000_000 % 2**32}\n" for n in range(60)), {}, "reading=counter"),
+        ("when?,bytes\nearly,5\n", {}, "No times were found"),
         ("5\n3\n8\n1\n17\n", {}, "sum of the others"),
         ("time,bytes\n1,5\n", {"kind": "duration"}, "unusual for kind=duration"),
         ("time,kB\n1,5\n", {"unit": "bytes"}, "taken as it is"),

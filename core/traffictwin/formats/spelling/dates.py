@@ -57,6 +57,7 @@ _OTHER_CLOCKS = (
     re.compile(r"(\d{8})[T_ -]?(\d\d)(\d\d)(\d\d)?(?!\d)"),
     re.compile(r"(\d{1,4}[./-]\d\d?[./-]\d{1,4}\.?),?[T_ -](?:klo )?(\d\d?)[.h-]?(\d\d)(?:[.-]?(\d\d))?(?!\d)"),
 )
+_RANGE_END = re.compile(r" - \d\d?:\d\d:\d\d( [AP]M)?$")
 _OFFSET = re.compile(r"(?i) ?(?:utc|gmt)?([+-])(\d\d?)(?::?(\d\d))?(?!\d)")
 _WORD = re.compile(r"[^\W\d_]+")
 _BETWEEN = re.compile(r"[\w ,./:@-]*")
@@ -70,7 +71,7 @@ class Day:
     numbers: tuple[int, ...]
     """Year, month and day if `settled`, with 0 for no year; else as written. Empty where there is only a clock."""
     settled: bool = True
-    dotted: bool = False
+    separator: str = ""
     offset: int | None = None
     """Seconds ahead of UTC."""
     unknown_zone: str = ""
@@ -78,6 +79,7 @@ class Day:
 
 def split_moment(text: str) -> tuple[Day, float] | None:
     """The day, and the seconds since its midnight; None if this is no date or time of day."""
+    text = _RANGE_END.sub("", text) if " - " in text and text.count(":") > 2 else text
     clock = _CLOCK.search(text)
     if not clock or (clock.start() and text[clock.start() - 1] == "-" and text.count("-") != 3):
         for other in _OTHER_CLOCKS:
@@ -129,7 +131,7 @@ def _day(before: str, after: str) -> Day | None:
     settled, numbers = len(parts[0]) == 4, tuple(map(int, parts))
     if not settled and (len(parts[0]) > 2 or len(parts[2]) not in (2, 4)):
         return None
-    return Day(numbers, settled, "." in text, offset, unknown)
+    return Day(numbers, settled, next((mark for mark in "/-." if mark in text), ""), offset, unknown)
 
 
 def _with_month(month: int, numbers: list[str]) -> tuple[int, ...] | None:

@@ -21,6 +21,8 @@ _PLAIN = str.maketrans({"−": "-", "’": "'", "\ufeff": None, "\u200b": None, 
 _DIGITS = r"\d{1,3}(?:[.,' ]\d\d)*(?:[.,' ]\d{3})+(?:[.,]\d*)?|\d+(?:[.,]\d*)?|[.,]\d+"
 NUMBER = re.compile(rf"(?P<digits>[-+]?(?:{_DIGITS}))(?P<exponent>[eE][-+]?\d+)? *(?P<unit>[^\W\d_][^\d.,;:|\t]*|%)?")
 _EPOCH = re.compile(r"([6-9]\d{8}|[12]\d{9})(\d{3}){0,3}([.,]\d*)?|1[.,]\d+[eE]\+?(0?9|12|15|18)")
+_CLOCKED = re.compile(r"(?:(\d{1,6})(?: days?,? |\.))?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)")
+_PART = re.compile(r"(\d{1,9}(?:\.\d+)?) ?([^\W\d_]+) ?")
 _LONGEST = 100
 
 
@@ -41,6 +43,17 @@ def is_epoch(text: str) -> bool:
     return bool(_EPOCH.fullmatch(text.strip()))
 
 
+def elapsed_seconds(text: str) -> float | None:
+    """Of a duration such as `0 days 00:01:30` or `1m30s`."""
+    if found := _CLOCKED.fullmatch(text):
+        return ((int(found[1] or 0) * 24 + int(found[2])) * 60 + int(found[3])) * 60 + float(found[4].replace(",", "."))
+    if len(text) > _LONGEST or not text or _PART.sub("", text):
+        return None
+    parts = [(float(number), parse_unit(name)) for number, name in _PART.findall(text)]
+    seconds = [number * unit.factor for number, unit in parts if unit and unit.base == "seconds"]
+    return sum(seconds) if len(seconds) == len(parts) else None
+
+
 def look(text: str) -> Look:
     return _look(plain(text)) if len(text) <= _LONGEST or len(text.strip()) <= _LONGEST else "word"
 
@@ -55,4 +68,4 @@ def _look(text: str) -> Look:
             return "number"
     if text.lower().lstrip("+-") in ("inf", "infinity"):
         return "number"
-    return "date" if split_moment(text) else "word"
+    return "date" if split_moment(text) else "word" if elapsed_seconds(text) is None else "number"

@@ -5,15 +5,16 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from traffictwin.arrays import Floats
 from traffictwin.chunk import REJECTED
 from traffictwin.errors import AmbiguousError, BadInputError
+from traffictwin.formats.names import COUNTED
 from traffictwin.formats.options import Decimal
-from traffictwin.formats.spelling.fields import NUMBER, is_empty, plain
+from traffictwin.formats.spelling.fields import NUMBER, elapsed_seconds, is_empty, plain
 from traffictwin.formats.units import Unit, parse_unit
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -21,8 +22,6 @@ _WRITTEN = {
     name: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d\d)*(?:[{group}' ]\d{{3}})+)(?:[{mark}](\d*))?")
     for name, mark, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_ELAPSED = re.compile(r"(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)")
-_COUNTED = re.compile(r"(?i)byt|octet|packet|pkt|request|count|size")
 _MARKS: tuple[Decimal, Decimal] = ("point", "comma")
 _TELLING = 50  # this many decimals, trimmed of zeros, would not all have three places
 
@@ -47,7 +46,9 @@ class NumberColumn:
 
     def read(self, texts: Sequence[str], neighbours: Iterable[str] = ()) -> Parsed:
         """The `neighbours` are other numbers of the table, which may show its decimal mark."""
-        if self.decimal == "point" or (self.decimal is None and self._delimiter in (",", "")):
+        first = (text for text in texts[:1000] if "." in text)
+        in_doubt = self._delimiter != "," and all(_EITHER.fullmatch(text.strip()) for text in first)
+        if self.decimal == "point" or (self.decimal is None and not (in_doubt and "." in "".join(texts))):
             with suppress(ValueError):
                 return _exact(np.fromiter(map(float, texts), float, len(texts)), texts)
         distinct = {text: plain(text) for text in texts}
@@ -64,8 +65,8 @@ class NumberColumn:
         spelt = [texts[row] for row in faults if distinct[texts[row]][:1].isdigit()]
         if len(spelt) > max(1, len(texts) // 20):
             raise BadInputError(
-                f"The column {self._name[:40]} has numbers such as {spelt[0][:40]!r}, which cannot be read like its "
-                "others. Write them all in one way, with a unit such as kB, Mbit/s or ms or with none."
+                f"The column {self._name[:40]} has fields such as {spelt[0][:40]!r}, whose spelling or unit is not "
+                "known. Write them as plain numbers, or times as yyyy-mm-dd hh:mm:ss."
             )
         values = np.array([REJECTED if known[text] is None else known[text] for text in texts], float)
         return Parsed(values, faults, _exact(values, texts).residuals)
@@ -73,9 +74,9 @@ class NumberColumn:
     def _value(self, text: str, found: re.Match[str] | None, factors: dict[str, float]) -> float | None:
         if is_empty(text):
             return math.nan
-        if elapsed := _ELAPSED.fullmatch(text):
-            return int(elapsed[1]) * 3600 + int(elapsed[2]) * 60 + float(elapsed[3].replace(",", "."))
         if found is None:
+            if (seconds := elapsed_seconds(text)) is not None:
+                return seconds
             return math.inf if text.lower().lstrip("+-") in ("inf", "infinity") else None
         parts = _WRITTEN[self.decimal or "point"].fullmatch(found["digits"])
         if not parts or (found["unit"] and found["unit"] not in factors):
@@ -111,7 +112,7 @@ class NumberColumn:
             return beside or as_decimal
         # Decimals come padded, as in 980.000, or trimmed, as in 1.2. So 980 beside 1.200 shows thousands.
         telling = wholes and (len(doubtful) >= _TELLING or any(number.endswith("0") for number in doubtful))
-        counted = _COUNTED.search(self._name)
+        counted = COUNTED.search(self._name)
         if beside and not (telling and counted):
             return beside
         if as_decimal == "point":
@@ -137,6 +138,8 @@ class NumberColumn:
         factors = {}
         for suffix, count in suffixes.most_common():
             unit = parse_unit(suffix)
+            if unit and re.fullmatch("m[bB](/s)?", suffix) and any(other[0] in "bBM" for other in suffixes):
+                unit = replace(unit, factor=1e-3)  # people write mb for mega, but Grafana shows an idle link in milli
             if unit is None and 2 * count > rows and len(suffixes) == 1:
                 unit = Unit(suffix.removesuffix("/s")[:20], per_second=suffix.endswith("/s"))
             if unit is None or (not unit.base and count == 1 and rows > 20 and len(suffixes) == 1):

@@ -14,7 +14,7 @@ from traffictwin.formats.options import DateOrder, FileOptions, TimeUnit
 from traffictwin.formats.spelling.dates import Day, split_moment, whole_year
 from traffictwin.formats.spelling.fields import is_empty, look, plain
 from traffictwin.formats.spelling.numbers import NumberColumn, Parsed
-from traffictwin.formats.spelling.zones import from_local
+from traffictwin.formats.spelling.zones import find_zone, from_local
 from traffictwin.formats.units import unit_of_name
 
 _DAY = 86_400
@@ -30,7 +30,7 @@ class TimeColumn:
     """Reads a column part by part, and keeps to what the earlier parts have settled. Bad times come as NaN."""
 
     def __init__(self, name: str, delimiter: str, options: FileOptions) -> None:
-        self._name, self._zone = name, options.timezone
+        self._name, self._zone = name, find_zone(options.timezone, name)
         self._numbers = NumberColumn(name, delimiter, options.decimal)
         self._clock: float | None = None  # the last time, where they have no dates
         self.date_order, self.time_unit = options.date_order, options.time_unit
@@ -39,7 +39,11 @@ class TimeColumn:
     def read(self, texts: Sequence[str]) -> Parsed:
         sample = [plain(text) for text in texts[:: len(texts) // 50 + 1] if not is_empty(text)]
         compact = self.time_unit is None and 2 * sum(bool(_COMPACT.fullmatch(text)) for text in sample) > len(sample)
-        if compact or any(look(text) == "date" for text in sample):
+        times: Floats | None
+        if (self.time_unit is None and self._clock is not None) or _are_clocks(texts[:1000], self.time_unit):
+            texts = [re.sub(r"^\s*(\d\d?)(\d\d)(\d\d)\s*$", r"\1:\2:\3", text) for text in texts]
+            times = self._dates(texts)
+        elif compact or any(look(text) == "date" for text in sample):
             times = self._iso(texts) if all(map(_ISO.fullmatch, sample)) else None
             times = self._dates(texts) if times is None else times
         else:
@@ -75,7 +79,8 @@ class TimeColumn:
         if len(first) < 2 or not ((first > 36_526) & (first < 73_050)).all():  # the years 2000 to 2099
             return False
         steps = np.abs(np.diff(first)) * _DAY
-        uneven = (first.round(3) != first).any() and (np.abs(steps - steps.round()) < 0.02).all()
+        on_minutes = len(first) > 2 and (np.abs(first * 1440 - (first * 1440).round()) < 0.008).all()
+        uneven = (first.round(3) != first).any() and (on_minutes or (np.abs(steps - steps.round()) < 0.02).all())
         if uneven or re.search(r"(?i)dat[eu]", self._name):
             return True
         if (first % 1).any() and np.median(steps) < _DAY / 10:
@@ -138,20 +143,32 @@ class TimeColumn:
             # The year comes last, unless it would then change with every day or lie in the future.
             ahead = np.nanmax(readings[possible[0]], initial=0) > time.time() + _DAY
             leaping = all(spans[order] >= max(360 * _DAY, 10 * spans["ymd"]) for order in possible[:-1])
-            possible = ["ymd"] if ahead or leaping else possible[:-1]
-        if len(possible) > 1 and all(day.dotted for day in doubtful):
+            if ahead or leaping:
+                possible = ["ymd"]
+            elif doubtful[0].separator != "-":
+                possible = possible[:-1]
+        if len(possible) > 1 and all(day.separator == "." for day in doubtful):
             possible = ["dmy"]
         if len(possible) == 1:
             self.date_order = possible[0]
-        elif not np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
+        elif not all(np.array_equal(readings[possible[0]], readings[order], equal_nan=True) for order in possible):
             example = "/".join(f"{number:02}" for number in doubtful[0].numbers)
             raise AmbiguousError(
-                f"Dates such as {example} in the column {self._name[:40]} could have the day or the month first. "
-                "Say which, with date_order=dmy or date_order=mdy.",
+                f"Dates such as {example} in the column {self._name[:40]} can be read in several orders. "
+                f"Say which, with {' or '.join(f'date_order={order}' for order in possible)}.",
                 "date_order",
                 possible,
             )
         return possible[0]
+
+
+def _are_clocks(texts: Sequence[str], unit: TimeUnit | None) -> bool:
+    """Whether numbers such as 105500 and 110000 are evenly spaced as times of day, and not as seconds."""
+    if unit or not all(re.fullmatch(r"([01]?\d|2[0-3])([0-5]\d){2}", text.strip()) for text in texts):
+        return False
+    numbers = np.array([int(text) for text in texts])
+    seconds = numbers // 10_000 * 3600 + numbers // 100 % 100 * 60 + numbers % 100
+    return len(set(np.diff(seconds) % _DAY)) == 1 < len(set(np.diff(numbers)))
 
 
 def _longest_gap(times: Floats) -> float:

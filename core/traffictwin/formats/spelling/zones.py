@@ -1,6 +1,7 @@
 """From a zone's wall clock to UTC."""
 
-from datetime import datetime, timedelta
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,12 +11,22 @@ from traffictwin.arrays import Floats
 _STEP = 900  # seconds; clocks change on a quarter hour
 
 
-def from_local(clock: Floats, zone: str | None) -> Floats:
+def find_zone(name: str | None, column: str) -> tzinfo | None:
+    """The named one, or else that of a column such as `Time (UTC+02:00)`."""
+    if name:
+        return ZoneInfo(name)
+    found = re.search(r"(?:UTC|GMT) ?([+-])([01]?\d)(?::?([0-5]\d))?(?!\d)", column)
+    if not found:
+        return None
+    return timezone(int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
+
+
+def from_local(clock: Floats, zone: tzinfo | None) -> Floats:
     """The hour that repeats when summer time ends is told apart by the order of the rows."""
     known = np.flatnonzero((clock >= 0) & (clock < 1e10))
     if not zone or not len(known):
         return clock
-    local, origin = clock[known], datetime(1970, 1, 1, tzinfo=ZoneInfo(zone))
+    local, origin = clock[known], datetime(1970, 1, 1, tzinfo=zone)
     steps, places = np.unique(local // _STEP, return_inverse=True)
     moments = [origin + timedelta(seconds=step * _STEP) for step in steps.tolist()]
     first, second = (np.array([_offset(moment, fold) for moment in moments])[places] for fold in (0, 1))

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
 from traffictwin.errors import BadInputError
+from traffictwin.formats.names import TIME
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.spelling.fields import is_epoch, look, plain
 from traffictwin.formats.tables.dialect import Dialect, find_dialect
 from traffictwin.formats.tables.table import FIELDS_A_PART, MOST_COLUMNS, Table
 
 _TOTAL = re.compile(
-    r"(?i)((grand |sub-?)?totals?|totale|totaal|sum|summe|somme|suma|gesamt\w*|summary|average|avg|mean|median"
-    r"|m(in|ax)(imum)?|mittelwert|durchschnitt|moyenne|count|合計|合计|итого)(?!\w)\W*(?P<figure>\d.*)?"
+    r"(?i)((\w+ |sub-?)?totals?|all|overall|totale|totaal|sum|summe|somme|suma|gesamt\w*|summary|average|avg"
+    r"|mean|median|m(in|ax)(imum)?|mittelwert|durchschnitt|moyenne|count|合計|合计|итого)(?!\w)\W*(?P<figure>\d.*)?"
 )
 _LONGEST_FOOTER = 50
 
@@ -20,6 +21,8 @@ _Row = tuple[int, list[str]]
 
 
 def read_delimited(head: list[str], rest: Iterable[str], options: FileOptions) -> Iterator[Table]:
+    if head and head[0].startswith(("Date first seen", "Date flow start")):
+        raise BadInputError("The body is nfdump's output for reading. Send that of nfdump -o csv.")
     dialect = find_dialect(head, options)
     warnings: list[str] = []
     rows = _data_rows(dialect, dialect.delimiter.rows(chain(head, rest)), warnings)
@@ -91,6 +94,10 @@ def _data_rows(dialect: Dialect, rows: Iterator[_Row], warnings: list[str]) -> I
                 yield line, row
         elif header and first.casefold() in header and [plain(text).casefold() for text in row] == header:
             after_total = False
+        elif (
+            header and width > 1 and len(row) > 1 and TIME.fullmatch(first) and {look(text) for text in row} == {"word"}
+        ):
+            raise BadInputError(f"Line {line} begins a table with other columns. Send one table a file.")
         elif (total := _TOTAL.fullmatch(first)) and not any(look(text) == "date" for text in row):
             skipped.append(line)
             after_total = len(row) == 1 and not total["figure"]  # its figures are on the lines below

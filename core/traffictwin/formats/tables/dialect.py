@@ -56,7 +56,7 @@ _DELIMITERS = (
     *(Delimiter(mark) for mark in ("\t", ";", "|", ",", "")),
     Delimiter(_UNUSED, re.compile(r"[ \t]{2,}|\t")),
     Delimiter(_UNUSED, re.compile(r"(?i)[ \t]++(?!\d\d?:\d\d|([ap]m|utc|[+-]\d{4})\b)")),
-    Delimiter(" ", re.compile(r"[ \t]+")),
+    Delimiter(" ", re.compile(r"(?:(?<=\d{9}):)?[ \t]+")),
 )
 
 
@@ -104,15 +104,19 @@ def find_dialect(head: list[str], options: FileOptions) -> Dialect:
 
 
 def _try(delimiter: Delimiter, head: list[str], options: FileOptions) -> Dialect | None:
-    rows, data = [], []
+    rows, preamble = [], None
+    data: list[tuple[list[str], list[Look]]] = []
     for line, row in delimiter.rows(head):
         if any(map(str.strip, row)) or row == [""]:
             rows.append((line, row))
             looks = [look(text) for text in row[:_FIELDS_TRIED]]
             if any(kind in _DATA for kind in looks):
                 data.append((row, looks))
+            elif len(row) > 1 and any(map(TIME.fullmatch, row)) and all(kinds[0] == "word" for _, kinds in data):
+                preamble = len(data) if preamble is None else preamble
         if len(data) == _ROWS_TRIED:
             break
+    data = data[preamble:] or data
     if not data:
         return None
     widths = Counter(len(row) for row, _ in data)
@@ -126,7 +130,8 @@ def _try(delimiter: Delimiter, head: list[str], options: FileOptions) -> Dialect
     agrees = header is not None and not any(header[width:]) and set(shape[len(header) :]) <= {"empty"}
     if not delimiter.mark:
         # 1200,5 is one number only if a heading, a row without a comma or the user says so.
-        if any("," in row[0] and _starts_with_time(row[0]) for row in body) and not agrees:
+        only_times = header and TIME.fullmatch(header[0])
+        if not only_times and any("," in row[0] and _starts_with_time(row[0]) for row in body):
             score -= 1
         score += 0.1 if agrees or options.decimal else -0.1
     return Dialect(delimiter, dialect.looks, header, first_line, (agrees and width > 1 and score > 0, score))
@@ -149,6 +154,10 @@ def _header(dialect: Dialect, rows: list[tuple[int, list[str]]]) -> tuple[list[s
     above = [(line, [plain(text) for text in row]) for line, row in rows[:first] if _is_heading(row)]
     needed = max(index for index, kind in enumerate(dialect.looks) if kind != "empty") + 1
     # Over a wider table, a line with one field is a title.
+    leading = [row[0] for _, row in rows[first : first + 3]]
+    above = [
+        (line, ["", *row] if len(row) == width - 1 > 1 and _lacks_first(row, leading) else row) for line, row in above
+    ]
     headers = [(line, row) for line, row in above if len(row) >= needed and sum(map(bool, row)) >= min(width, 2)]
     headers = headers or [(line, row) for line, row in above if len(row) == width and row[-1]]
     headers = headers or [(line, row) for line, row in above if len(row) > 1 and any(map(TIME.fullmatch, row))]
@@ -156,6 +165,8 @@ def _header(dialect: Dialect, rows: list[tuple[int, list[str]]]) -> tuple[list[s
         titled = {line for line, row in rows[:first] if _is_title(row, width)}
         return None, next(line for line, _ in rows if line not in titled)
     line, header = headers[-1]
+    if look(header[0]) == "date":
+        header = ["time", *header[1:]]
     if len(headers) > 1 and width > 1 and len(upper := headers[-2][1]) == len(header):
         names_time = any(map(TIME.fullmatch, upper)) and not any(map(TIME.fullmatch, header))
         if names_time or _are_units(header):
@@ -166,6 +177,11 @@ def _header(dialect: Dialect, rows: list[tuple[int, list[str]]]) -> tuple[list[s
     return header, line + 1
 
 
+def _lacks_first(header: list[str], leading: list[str]) -> bool:
+    """R leaves the rows' numbers out of the header, and rrdtool their times."""
+    return leading == ["1", "2", "3"][: len(leading)] or (all(map(is_epoch, leading)) and not TIME.fullmatch(header[0]))
+
+
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     units = [plain(unit).strip("()[]") for unit in units]
     return [name if is_empty(unit) else f"{name} ({unit})" for name, unit in zip(names, units, strict=True)]
@@ -173,6 +189,10 @@ def _with_units(names: list[str], units: list[str]) -> list[str]:
 
 def _is_heading(row: list[str]) -> bool:
     looks = {look(text) for text in row}
+    if look(row[0]) == "date":  # sar heads its times with the first of them
+        return len(row) > 3 and all(look(text) == "word" for text in row[1:])
+    if _starts_with_number(row[0]):
+        return False
     # A dashboard may name a series by a number, but then heads the times too.
     return "word" in looks and (
         looks <= {"word", "empty"} or ("date" not in looks and bool(TIME.fullmatch(plain(row[0]))))
@@ -180,7 +200,13 @@ def _is_heading(row: list[str]) -> bool:
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    return look(row[0]) == "word" and (len(row) != width or not any(map(str.strip, row[1:])))
+    alone = len(row) != width or not any(map(str.strip, row[1:]))
+    return look(row[0]) == "word" and alone and not _starts_with_number(row[0])
+
+
+def _starts_with_number(text: str) -> bool:
+    """As a row does that the wrong delimiter has left in one piece."""
+    return bool(re.match(r"\s*\d[\d.]*[ ,;:]", text)) and not re.match(r"(?i)\s*\d+ (min|sec|hour|day)", text)
 
 
 def _are_units(row: list[str]) -> bool:

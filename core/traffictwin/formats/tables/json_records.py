@@ -13,6 +13,7 @@ from traffictwin.errors import BadInputError
 from traffictwin.formats.tables.table import FIELDS_A_PART, MOST_COLUMNS, Table
 
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a]*")
+_LINE = re.compile(r"\s*(\{|\[\s*[\d.]+\s*,\s*\{)")  # the second as Fluent Bit writes them
 _BUFFER = 2**20  # characters; no record of an array is longer
 _DEEPEST = 16
 
@@ -21,14 +22,10 @@ _Record = dict[str, str]
 
 def is_ndjson(head: list[str]) -> bool:
     lines = [line for line in head if line.strip()][:5]
-    if len(lines) > 1 and lines[0].lstrip().startswith("{"):
+    if len(lines) > 1 and _LINE.match(lines[0]):
         for line in lines:
             with suppress(ValueError):
-                if (
-                    line.lstrip(" ").startswith("{")
-                    and from_json(line.rstrip(",\n"))
-                    and lines[0].strip()[-1] not in "[{"
-                ):
+                if _LINE.match(line) and from_json(line.rstrip(",\n")) and lines[0].strip()[-1] not in "[{":
                     return True
     return False
 
@@ -104,11 +101,13 @@ def _records(item: Any, alone: bool = False, depth: int = 0) -> Iterator[_Record
         for row in rows[0]:
             if isinstance(row, list) and isinstance(header, list):
                 row = dict(zip(map(str, header), row, strict=False))
-            yield from (record and labels | record for record in _records(row, depth=depth + 1))
-    elif alone and lists and not rows and len(lists) == len(fields) - len(labels):
+            wrapper = alone and isinstance(row, dict) and (len(rows[0]) == 1 or "Timestamps" in row)
+            yield from (record and labels | record for record in _records(row, wrapper, depth + 1))
+    elif alone and lists and not rows and all(isinstance(value, str | list) for value in fields.values()):
         if len({len(column) for column in lists.values()}) > 1:
             raise BadInputError(f"The JSON's arrays differ in length: {', '.join(name[:40] for name in lists)[:200]}.")
-        yield from (dict(zip(lists, map(_text, row), strict=True)) for row in zip(*lists.values(), strict=True))
+        for row in zip(*lists.values(), strict=True):
+            yield labels | dict(zip(lists, map(_text, row), strict=True))
     else:
         yield {name: _text(value) for name, value in fields.items()}
 
