@@ -47,6 +47,7 @@ def create_app() -> FastAPI:
         description=_DESCRIPTION,
         lifespan=_lifespan,
         responses=openapi.PROBLEM_REPLIES,
+        docs_url=None,
         redoc_url=None,
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
