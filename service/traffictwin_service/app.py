@@ -13,12 +13,16 @@ from traffictwin_service.answers import Answers
 from traffictwin_service.batches import Batches
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
+from traffictwin_service.measuring import Measurer
+from traffictwin_service.metrics import RequestMetrics
+from traffictwin_service.polling import Polling
 from traffictwin_service.routes import (
     arrivals,
     capacity,
     health,
     matrices,
     models,
+    monitoring,
     pages,
     probes,
     samples,
@@ -30,6 +34,7 @@ from traffictwin_service.routes import (
 from traffictwin_service.routes.common import Service
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
+from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.streams import StreamStore
 
 _DESCRIPTION = """
@@ -64,9 +69,11 @@ def create_app() -> FastAPI:
         arrivals,
         state,
         health,
+        monitoring,
         pages,
     ):
         app.include_router(routes.router)
+    app.add_middleware(RequestMetrics)
     problems.install(app)
     openapi.complete(app)
     return app
@@ -79,10 +86,14 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
     threadpool_limits(1)  # requests already run side by side
     warm_up()
-    async with connect(config.redis_url) as redis:
+    # The background work has connections of its own, so that no request waits for one that it holds.
+    async with connect(config.redis_url) as redis, connect(config.redis_url) as background:
         store = StreamStore(redis)
         ingestion, answers = Ingestion(store, config.idempotency_seconds), Answers(store, AnswerCache(redis))
-        yield {"service": Service(config, store, ingestion, Batches(store), answers)}
+        measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
+        polling = Polling(FigureStore(redis), measurer)
+        async with measurer.running():
+            yield {"service": Service(config, store, ingestion, Batches(store), answers, polling)}
 
 
 def warm_up() -> None:

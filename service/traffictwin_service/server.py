@@ -6,7 +6,8 @@ import os
 import signal
 import socket
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import uvicorn
@@ -17,6 +18,7 @@ from traffictwin.errors import explain
 from traffictwin_service.app import warm_up
 from traffictwin_service.config import Config, StartupError
 from traffictwin_service.demo import add_demo_streams
+from traffictwin_service.metrics import SHARED_FOLDER
 from traffictwin_service.store.connection import connect
 from traffictwin_service.store.embedded import embedded_redis
 from traffictwin_service.store.streams import StreamStore
@@ -30,10 +32,12 @@ def run(flags: dict[str, Any]) -> None:
     _check_address(config)
     # Uvicorn raises the signal again once it has stopped. As an exit, it lets Redis be stopped and waited for.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with nullcontext(config.redis_url) if config.redis_url else embedded_redis(config.data_dir) as url:
+    with ExitStack() as stack:
+        url = config.redis_url or stack.enter_context(embedded_redis(config.data_dir))
         asyncio.run(_prepare(url, config.demo))
         if config.workers > 1:
             warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
+            os.environ[SHARED_FOLDER] = stack.enter_context(TemporaryDirectory(prefix="traffictwin-metrics"))
         os.environ["TRAFFICTWIN_REDIS_URL"] = url
         uvicorn.run(
             "traffictwin_service.app:create_app",

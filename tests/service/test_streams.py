@@ -1,8 +1,11 @@
+import time
 import uuid
+from datetime import datetime, timedelta, timezone
 
 import pytest
 
 from tests.catalogue import bursty
+from tests.running import wait_for
 
 
 def test_put_creates_then_changes_only_what_it_may(service):
@@ -32,6 +35,15 @@ def test_put_creates_then_changes_only_what_it_may(service):
         ("PUT", "/v1/streams/nobody/state", b"junk", 422, "not a traffictwin state"),
         ("PUT", "/v1/streams/nobody/state", bytes(300_000), 413, "262144 bytes"),
         ("GET", "/v1/streams?limit=0", None, 422, "limit"),
+        ("GET", "/v1/streams/nobody/history", None, 404, "no stream"),
+        ("GET", "/v1/streams/nobody/history?from=now-6h", None, 422, "from: 'now-6h' is not a time"),
+        ("GET", "/v1/streams/nobody/history?to=2026-03-14T10:00:00+01:00x", None, 422, "%2B"),
+        ("GET", "/v1/streams/nobody/history?to=nan", None, 422, "not a time"),
+        ("GET", "/v1/streams/nobody/history?to=1773482400000000", None, 422, "not a time"),
+        ("GET", "/v1/streams/nobody/history?to=20260314", None, 422, "yyyy-mm-dd"),
+        ("GET", "/v1/streams/nobody/history?from=9&to=8", None, 422, "later than"),
+        ("GET", "/v1/streams/nobody/history?since=9", None, 422, "since"),
+        ("GET", "/metrics?label=site", None, 422, "name:value"),
         ("DELETE", "/v1/streams/nobody?dry_run=1", None, 422, "dry_run"),
         ("GET", "/v2", None, 404, "/docs"),
         ("PATCH", "/v1/streams/nobody", None, 405, "PATCH"),
@@ -59,6 +71,62 @@ def test_the_list_is_paged_and_filtered(service):
 
     assert list(pages(limit=3)) == ["013", "456"]
     assert list(pages(limit=2, label="odd:1")) == ["13", "5"]
+
+
+def listed(service, name, count):
+    """The stream's row, once it has this count."""
+
+    def row():
+        return service.http.get("/v1/streams", params={"prefix": name}).json()["streams"][0]
+
+    wait_for(lambda: row()["count"] == count)
+    return row()
+
+
+def test_the_list_follows_a_streams_figures(service):
+    values = bursty(3000)
+    name = service.create(interval=5, reading="per_second")
+    assert listed(service, name, 0)["mean"] is None
+    service.send(name, values)
+    row, summary = listed(service, name, 3000), service.get(name)
+    assert (row["mean"], row["burstiness"]) == pytest.approx((values.mean(), values.std() / values.mean()))
+    assert (row["interval"], row["reading"]) == (5, "per_second")
+    assert all(row[field] == summary[field] is not None for field in ("hurst", "drift", "drifting"))
+    assert row["measured_at"] >= row["last_seen"]
+    service.send(name, values[:500] + 20 * values.mean())
+    assert listed(service, name, 3500)["drifting"]
+
+
+def test_the_history_tells_new_samples_from_old_and_takes_every_form_of_time(service):
+    name = service.create([10, 20, 30])
+    listed(service, name, 3)
+    service.send(name, [100, 300])
+    listed(service, name, 5)
+    first, second = service.get(name, "/history")
+    assert list(first) == ["from", "to", "count", "mean", "p50", "p95", "p99", "hurst", "drift", "recent_mean"]
+    assert first["from"] == first["to"] == second["from"] < second["to"]
+    assert second["to"] == pytest.approx(time.time(), abs=600)
+    assert (first["count"], first["mean"], first["recent_mean"]) == (3, 20, None)
+    assert (second["count"], second["mean"], second["recent_mean"]) == pytest.approx((5, 92, 200))
+    assert second["p50"] == pytest.approx(30, rel=0.02)
+
+    zone = timezone(timedelta(hours=-5))
+    for spell in (str, lambda t: round(t * 1000), lambda t: datetime.fromtimestamp(t, zone).isoformat()):
+        assert service.get(name, "/history", **{"from": spell(second["to"]), "to": ""}) == [second]
+        assert service.get(name, "/history", **{"from": spell(second["to"] + 1)}) == []
+        assert service.get(name, "/history", to=spell(first["to"] - 1)) == []
+        assert service.get(name, "/history", to=spell(second["to"])) == [first, second]
+
+
+def test_an_import_starts_the_figures_and_the_history_afresh(service):
+    name = service.create([1])
+    listed(service, name, 1)
+    service.send(name, [2])
+    listed(service, name, 2)
+    service.http.put(f"/v1/streams/{name}/state", content=service.state(service.create([7, 8, 9])))
+    assert [row["count"] for row in service.get(name, "/history")] in ([], [3])
+    assert listed(service, name, 3)["mean"] == 8
+    assert [row["count"] for row in service.get(name, "/history")] == [3]
 
 
 def test_a_state_moves_to_another_name_and_goes_on_as_the_original(service):

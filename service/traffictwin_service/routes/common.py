@@ -12,6 +12,7 @@ from traffictwin_service.answers import Answers
 from traffictwin_service.batches import Batches
 from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
+from traffictwin_service.polling import Polling
 from traffictwin_service.store.streams import StreamStore
 
 Name = Annotated[str, Path(pattern=r"^[A-Za-z0-9_.:-]{1,200}$", examples=["uplink"])]
@@ -26,6 +27,7 @@ class Service:
     ingestion: Ingestion
     batches: Batches
     answers: Answers
+    polling: Polling
 
 
 def service(request: Request) -> Service:

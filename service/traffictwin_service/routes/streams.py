@@ -1,27 +1,24 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import TypeAdapter
 
 from traffictwin.settings import Settings
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, put_reply, read_object, service, tagged
-from traffictwin_service.schemas.common import NoQuery, ReadQuery, parse_labels
-from traffictwin_service.schemas.streams import ListQuery, StreamPage, StreamRow, StreamSummary
+from traffictwin_service.schemas.common import NoQuery, ReadQuery
+from traffictwin_service.schemas.history import HistoryQuery, HistoryRow
+from traffictwin_service.schemas.streams import ListQuery, StreamPage, StreamSummary
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
+
+_HISTORY = TypeAdapter(list[HistoryRow])
 
 
 @router.get("", response_model=StreamPage)
 async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
-    """Streams in name order, a page at a time."""
-    found = await service(request).store.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1)
-    rows = [
-        StreamRow(
-            name=s.name, kind=s.settings.kind, unit=s.settings.unit, labels=s.settings.labels, last_seen=s.last_seen
-        )
-        for s in found[: query.limit]
-    ]
-    page = StreamPage(streams=rows, next=rows[-1].name if len(found) > query.limit else None)
+    """Streams in name order, a page at a time, with their figures as last measured."""
+    page = await service(request).polling.page(query)
     return tagged(request, page.model_dump_json().encode())
 
 
@@ -43,6 +40,13 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
 async def describe_stream(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
     """What has been measured, with every acknowledged chunk counted."""
     return tagged(request, await service(request).answers.summary(name, query.max_age))
+
+
+@router.get("/{name}/history", response_model=list[HistoryRow])
+async def stream_history(request: Request, name: Name, query: Annotated[HistoryQuery, Query()]) -> Response:
+    """The stream's figures over time, oldest first. Older rows span longer."""
+    rows = await service(request).polling.history(name, *query.span())
+    return tagged(request, _HISTORY.dump_json(rows, by_alias=True))
 
 
 @router.delete("/{name}", status_code=204)

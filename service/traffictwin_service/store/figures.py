@@ -1,0 +1,148 @@
+"""Streams' figures and histories in Redis.
+
+The figures lie in the stream's `head`, so that one command a stream lists it, and an import clears them:
+
+    measured        the version that they are of
+    measured_at
+    figures         the newest row of the history; those before it are in the list `history`
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from redis.asyncio import Redis
+
+from traffictwin.errors import BadInputError
+from traffictwin.settings import Settings
+from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
+from traffictwin_service.figures import Figures
+from traffictwin_service.store import row
+from traffictwin_service.store.connection import INDEX, key, script
+from traffictwin_service.store.streams import Stored
+
+_LEASE = "traffictwin:sweeping"
+_BATCH = 250  # names; each batch holds up the event loop for a few milliseconds
+
+
+@dataclass(frozen=True)
+class Listed:
+    name: str
+    settings: Settings
+    last_seen: int | None
+    figures: Figures | None
+    measured_at: float | None
+    stale: bool
+
+
+@dataclass(frozen=True)
+class Stale:
+    """A stream that has changed since it was measured, or never was."""
+
+    name: str
+    id: bytes
+    version: int
+    unmeasured: bool
+
+
+@dataclass(frozen=True)
+class Measured:
+    """All that had been measured of a stream at one moment."""
+
+    name: str
+    now: float
+    settings: Settings
+    version: int
+    """-1 if it never was."""
+    rows: list[bytes]
+    """Oldest first."""
+
+    def open(self, which: slice = slice(None)) -> list[Figures]:
+        try:
+            return [row.decode(stored) for stored in self.rows[which]]
+        except BadInputError as error:
+            raise DamagedStreamError(self.name, error) from None
+
+
+class FigureStore:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._measured, self._record, self._lease = (script(redis, name) for name in ("measured", "record", "lease"))
+
+    async def count(self) -> int:
+        return int(await self._redis.zcard(INDEX))
+
+    async def names(self, after: str, prefix: str = "") -> tuple[list[str], str | None]:
+        """A batch in name order, and the `after` of the next batch if there may be one."""
+        first = f"({after}" if after >= prefix else f"[{prefix}"
+        batch: Any = await self._redis.zrange(INDEX, first, f"({prefix}~", bylex=True, offset=0, num=_BATCH)
+        names = [name.decode() for name in batch]
+        return names, names[-1] if len(names) == _BATCH else None
+
+    async def page(self, prefix: str, labels: dict[str, str], after: str | None, limit: int) -> list[Listed]:
+        """Streams in name order."""
+        found: list[Listed] = []
+        while after is not None and len(found) < limit:
+            names, after = await self.names(after, prefix)
+            heads = await self._heads(names, "settings", "last_seen", "figures", "measured_at", "measured", "version")
+            found += [
+                _listed(name, *head) for name, head in heads if labels.items() <= _settings(head[0]).labels.items()
+            ]
+        return found[:limit]
+
+    async def stale(self, names: Sequence[str]) -> list[Stale]:
+        return [
+            Stale(name, stream_id, int(version), measured is None)
+            for name, (stream_id, version, measured) in await self._heads(names, "id", "version", "measured")
+            if version != measured
+        ]
+
+    async def load(self, name: str) -> Measured:
+        reply = await self._measured(_keys(name), [])
+        if not reply:
+            raise UnknownStreamError(name)
+        milliseconds, settings, version, newest, older = reply
+        return Measured(
+            name, milliseconds / 1000, _settings(settings), int(version), [*older, newest] if newest else []
+        )
+
+    async def record(self, stored: Stored, seen: Measured, figures: Figures, *, keep: bool, drop: int | None) -> None:
+        """Follow or replace the newest row `seen`, and perhaps drop another. Does nothing if another came first."""
+        kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
+        arguments = (stored.id, seen.version, stored.version, seen.now, row.encode(figures), kept, dropped)
+        await self._record(_keys(stored.name), arguments)
+
+    async def lease(self, holder: str, seconds: float) -> bool:
+        """Whether `holder` is the one to look for stale streams, for this long."""
+        return bool(await self._lease([_LEASE], [holder, round(seconds * 1000)]))
+
+    async def _heads(self, names: Sequence[str], *fields: str) -> list[tuple[str, list[Any]]]:
+        """The index may name streams that are gone. They lack the first field, and are left out."""
+        async with self._redis.pipeline(transaction=False) as pipeline:
+            for name in names:
+                pipeline.hmget(key(name, "head"), fields)
+            heads = await pipeline.execute()
+        return [(name, head) for name, head in zip(names, heads, strict=True) if head[0]]
+
+
+def _keys(name: str) -> list[str]:
+    return [key(name, "head"), key(name, "history")]
+
+
+@lru_cache(maxsize=2048)
+def _settings(text: bytes) -> Settings:
+    return Settings.model_validate_json(text)
+
+
+def _listed(
+    name: str, settings: bytes, last_seen: bytes, newest: bytes, at: bytes, measured: bytes, version: bytes
+) -> Listed:
+    figures, measured_at = None, None
+    with suppress(BadInputError):  # one stream's damage must not fail the list; its history names the cause
+        if newest:
+            figures, measured_at = row.decode(newest), float(at)
+    return Listed(
+        name, _settings(settings), int(last_seen) if last_seen else None, figures, measured_at, measured != version
+    )
