@@ -104,6 +104,9 @@ def test_the_history_tells_new_samples_from_old_and_takes_every_form_of_time(ser
     listed(service, name, 5)
     first, second = service.get(name, "/history")
     assert list(first) == ["from", "to", "count", "mean", "p50", "p95", "p99", "hurst", "drift", "recent_mean"]
+    assert list(first) == list(
+        service.http.get("/openapi.json").json()["components"]["schemas"]["HistoryRow"]["properties"]
+    )
     assert first["from"] == first["to"] == second["from"] < second["to"]
     assert second["to"] == pytest.approx(time.time(), abs=600)
     assert (first["count"], first["mean"], first["recent_mean"]) == (3, 20, None)

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from traffictwin.errors import BadInputError
 from traffictwin.formats.spelling.times import parse_time
@@ -32,9 +32,11 @@ class HistoryQuery(Value):
 class HistoryRow(Value):
     """All but `recent_mean` describe the whole stream, as it stood at `to`."""
 
-    since: Annotated[float, Field(serialization_alias="from")]
+    model_config = ConfigDict(populate_by_name=True)
+
+    since: Annotated[float, Field(alias="from")]
     """The `to` of the row before, or in the first row its own."""
-    until: Annotated[float, Field(serialization_alias="to")]
+    until: Annotated[float, Field(alias="to")]
     """Seconds since 1970, by the service's clock and not by the samples' times."""
     count: int
     mean: float | None
