@@ -1,0 +1,108 @@
+"""What the list, a scrape and the background measuring cost as streams grow: python -m benchmarks.polling"""
+
+import asyncio
+import re
+import statistics
+import tempfile
+import time
+import timeit
+
+import numpy as np
+import psutil
+
+from tests.running import Service, free_port, own_redis, wait_for
+from traffictwin import Stream
+from traffictwin.chunk import Samples
+from traffictwin_service.store import pending
+from traffictwin_service.store.connection import INDEX, connect, key
+from traffictwin_service.store.streams import StreamStore
+
+VALUES = np.random.default_rng(0).lognormal(7, 1, 5000)
+POLL, START = 15, 1e9
+
+
+def copy(redis, source, prefix, count, parts):
+    names = [f"{prefix}{index:06}" for index in range(count)]
+    with redis.pipeline(transaction=False) as pipeline:
+        for name in names:
+            for part in parts:
+                pipeline.copy(key(source, part), key(name, part))
+        pipeline.zadd(INDEX, dict.fromkeys(names, 0)).execute()
+    return names
+
+
+def milliseconds(service, url):
+    times = timeit.repeat(lambda: service.http.get(url).raise_for_status(), number=1, repeat=5)
+    print(f"  GET {url}: {1000 * statistics.median(times):.0f} ms")
+
+
+def upload(service):
+    began, name = time.monotonic(), service.create(VALUES)
+    wait_for(lambda: service.http.get(f"/v1/streams?prefix={name}").json()["streams"][0]["count"] == len(VALUES))
+    print(f"  a new file is listed with its figures after {time.monotonic() - began:.1f} s")
+
+
+def background(service, seconds):
+    def spent():
+        done = re.search(r'measurements_total{outcome="done"} (.*)', service.http.get("/metrics?limit=0").text)
+        return np.array([sum(psutil.Process(service.process.pid).cpu_times()[:2]), float(done[1])])
+
+    before = spent()
+    time.sleep(seconds)
+    share, rate = (spent() - before) / seconds
+    print(f"  in the background: {share:.1%} of a core, {rate:.0f} streams measured a second")
+
+
+async def create_original(url):
+    stream = Stream(interval=POLL, unit="bytes", labels={"site": "ams"})
+    stream.update(VALUES, START + POLL * np.arange(-len(VALUES), 0))
+    async with connect(url) as redis:
+        await StreamStore(redis).create("original", stream)
+
+
+def main(folder, port):
+    url = f"redis://127.0.0.1:{port}"
+    with own_redis(folder, port) as redis, Service(folder, "--redis-url", url) as service:
+        redis.config_set("appendonly", "no", "save", "")
+        asyncio.run(create_original(url))
+        wait_for(lambda: redis.hexists(key("original", "head"), "measured"))
+        redis.copy(key("original", "head"), key("measured", "head"))
+        redis.zrem(INDEX, "original")
+        redis.hdel(key("original", "head"), "measured", "measured_at", "figures")
+
+        print("1,000 streams that were never measured")
+        names, began = copy(redis, "original", "a", 1000, ("head", "state")), time.monotonic()
+        wait_for(lambda: redis.hexists(key(names[-1], "head"), "measured"))
+        print(f"  all have figures after {time.monotonic() - began:.1f} s")
+        milliseconds(service, "/v1/streams?limit=1000")
+        milliseconds(service, "/metrics")
+        background(service, 10)
+
+        print("100,000 idle streams")
+        names = copy(redis, "measured", "b", 99_000, ["head"])  # no state of theirs is ever read
+        milliseconds(service, "/v1/streams?limit=1000")
+        milliseconds(service, "/metrics?limit=10000")
+        background(service, 20)
+        upload(service)
+        head = key("a000000", "head")
+        for _ in range(2):  # the second change has just missed a sweep
+            redis.hincrby(head, "version")
+            began = time.monotonic()
+            wait_for(lambda: len(set(redis.hmget(head, "version", "measured"))) == 1, 600)
+        print(f"  a change that no one polls is measured within {time.monotonic() - began:.0f} s")
+        redis.zrem(INDEX, *names)
+
+        # A probe's samples wait in the tail, which is on average half full, and each measurement folds them again.
+        print("10,000 streams that have all changed, each with 340 timed samples in its tail")
+        tail = (pending.encode(Samples(VALUES[i : i + 1], np.array([START + POLL * i]))) for i in range(340))
+        redis.rpush(key("original", "pending"), *tail)
+        for prefix in range(10):
+            copy(redis, "original", f"c{prefix}", 1000, ("head", "state", "pending"))
+        time.sleep(5)  # the burst
+        background(service, 20)
+        upload(service)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(scratch, free_port())
