@@ -89,7 +89,7 @@ class Batches:
         try:
             batch, runs = await run_in_threadpool(_screen, read)
         except BadInputError as error:
-            self._log.warn(f"{protocol} refusals", f"Refused a request in {protocol}: {error}")
+            self._log.warn(f"{protocol} refusals", f"Refused a {protocol} request: {error}")
             raise
         for name in (await self._declarations.record(batch.declared))[:1] if batch.declared else ():
             batch.note(name, "its reading is not the type that Prometheus declares; delete it to start it afresh")
@@ -99,7 +99,7 @@ class Batches:
         await self._folding.see_to(tally.tails)
         receipt = tally.receipt()
         if receipt.problems:
-            self._log.warn(protocol, f"A request in {protocol}: {receipt.account()}")
+            self._log.warn(protocol, f"A {protocol} request: {receipt.account()}")
         return receipt
 
     async def _write(self, runs: dict[str, Run], tally: _Tally) -> None:

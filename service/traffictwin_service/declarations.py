@@ -16,14 +16,15 @@ from traffictwin.settings import Settings
 from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.connection import DECLARED
-from traffictwin_service.store.streams import Listed, Stored, StreamStore
+from traffictwin_service.store.figures import FigureStore, Listed
+from traffictwin_service.store.streams import Stored, StreamStore
 
 _MOST_STREAMS = 100_000  # of one metric
 
 
 class Declarations:
     def __init__(self, store: StreamStore) -> None:
-        self._store = store
+        self._store, self._figures = store, FigureStore(store.redis)
 
     async def settings(self, series: Mapping[str, Series]) -> dict[str, Settings]:
         """For these new streams."""
@@ -58,8 +59,8 @@ class Declarations:
     async def _streams(self, metric: str) -> list[Listed]:
         if _bare_name((metric,)) != metric:  # its streams cannot be told from others by how their names open
             return []
-        bare = [found for found in await self._store.page(metric, {}, "", 1) if found.name == metric]
-        labelled = await self._store.page(f"{metric}:", {}, "", _MOST_STREAMS)
+        bare = [found for found in await self._figures.page(metric, {}, "", 1) if found.name == metric]
+        labelled = await self._figures.page(f"{metric}:", {}, "", _MOST_STREAMS)
         # A recording rule such as `metric:rate5m` opens in the same way, but no label of its stream comes next.
         return bare + [found for found in labelled if "." in found.name.removeprefix(f"{metric}:").split(":")[0]]
 

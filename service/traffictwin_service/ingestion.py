@@ -26,6 +26,7 @@ from traffictwin.formats.tabular import Reading, reading_key
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream, receipt, screen
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
+from traffictwin_service.metrics import count_samples
 from traffictwin_service.schemas.chunks import ChunkReply
 from traffictwin_service.store import pending
 from traffictwin_service.store.streams import Once, StreamStore, Written
@@ -98,6 +99,14 @@ class Ingestion:
         if stored is None:
             return None
         outcome, settings, written = stored
+        if not written.repeated:
+            count_samples(
+                "chunk",
+                accepted=outcome.accepted,
+                rejected=outcome.rejected,
+                missing=outcome.missing,
+                late=outcome.late,
+            )
         return ChunkReply(
             **dict(outcome) | {"warnings": warnings + outcome.warnings},
             **dict(reading.options),

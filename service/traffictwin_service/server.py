@@ -16,7 +16,7 @@ from redis.exceptions import RedisError
 
 from traffictwin.errors import explain
 from traffictwin_service.app import warm_up
-from traffictwin_service.config import Config, StartupError
+from traffictwin_service.config import PREFIX, Config, StartupError
 from traffictwin_service.demo import add_demo_streams
 from traffictwin_service.metrics import SHARED_FOLDER
 from traffictwin_service.store.connection import connect
@@ -38,7 +38,8 @@ def run(flags: dict[str, Any]) -> None:
         if config.workers > 1:
             warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
             os.environ[SHARED_FOLDER] = stack.enter_context(TemporaryDirectory(prefix="traffictwin-metrics"))
-        os.environ["TRAFFICTWIN_REDIS_URL"] = url
+        # A worker reads its configuration from the environment.
+        os.environ |= {PREFIX + name.upper(): str(value) for name, value in (flags | {"redis_url": url}).items()}
         uvicorn.run(
             "traffictwin_service.app:create_app",
             factory=True,
@@ -53,10 +54,10 @@ def run(flags: dict[str, Any]) -> None:
 def _check_address(config: Config) -> None:
     try:
         family, _, _, _, address = socket.getaddrinfo(config.host, config.port, type=socket.SOCK_STREAM)[0]
-        if not config.insecure and not ipaddress.ip_address(address[0]).is_loopback:
+        if not (config.has_tokens or config.insecure) and not ipaddress.ip_address(address[0]).is_loopback:
             raise StartupError(
                 f"anyone who can reach {config.host} could read and delete every stream. "
-                "Add --insecure if the network or a proxy keeps them out."
+                "Set TRAFFICTWIN_WRITE_TOKEN, or add --insecure if the network or a proxy keeps them out."
             )
         socket.create_server(address, family=family).close()
     except OSError as error:

@@ -13,6 +13,7 @@ from traffictwin.errors import BadInputError
 from traffictwin.formats.probes.line_protocol import read_line_protocol
 from traffictwin_service.batches import Batches
 from traffictwin_service.store.connection import connect, key
+from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.streams import StreamStore
 
 T = 1_700_000_000
@@ -83,7 +84,7 @@ def test_500_series_are_one_exchange_on_a_worker_that_never_saw_them(server):
                         gate.commands, gate.awaited = [], 500
                         assert (await send(stranger, polls(500, [tick]))).samples_stored == 500
                         assert gate.commands == [b"EVALSHA"] * 500
-            assert len(await store.page("net.", {}, "", 1000)) == 500
+            assert len(await FigureStore(store.redis).page("net.", {}, "", 1000)) == 500
             assert (await store.load("net.bytes_recv:port.499")).open().summary().mean == 500
 
     asyncio.run(scenario())

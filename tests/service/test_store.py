@@ -114,8 +114,8 @@ def test_a_small_chunk_and_an_unchanged_model_cost_one_round_trip_each(server, r
         replica.http.get("/readyz")
         commands = []
         while (seen := monitor.next_command())["command"] != "PING":
-            commands += [seen["command"].split()[0]] if seen["client_type"] != "lua" else []
-    assert commands == ["EVALSHA", "EVALSHA"]
+            commands.append(seen)
+    assert [c["command"].split()[0] for c in commands if c["client_port"] == seen["client_port"]] == ["EVALSHA"] * 2
 
 
 def test_a_damaged_stream_is_named_and_can_be_deleted(server, replica):

@@ -14,6 +14,7 @@ from traffictwin.formats.probes.batch import Batch
 from traffictwin.formats.probes.collectd import read_collectd
 from traffictwin.formats.probes.line_protocol import read_line_protocol
 from traffictwin.formats.probes.remote_write import read_remote_write
+from traffictwin_service.metrics import count_samples
 from traffictwin_service.routes.common import read_body, service
 from traffictwin_service.schemas import probes as schemas
 from traffictwin_service.schemas.probes import BatchReceipt
@@ -48,7 +49,7 @@ async def prometheus_write(request: Request) -> Response:
 async def influx_write(request: Request, precision: Precision = "ns") -> Response:
     """InfluxDB's line protocol. Each field becomes a stream. `X-Influxdb-Error` names what was left out."""
     read = partial(read_line_protocol, precision=precision or "ns", now=time.time())
-    receipt = await _add(request, "line protocol", "gzip", read)
+    receipt = await _add(request, "line-protocol", "gzip", read)
     # Telegraf sends a batch again and again on any status but 204, so there is no body to report in.
     return Response(None, 204, {"X-Influxdb-Error": receipt.account()} if receipt.problems else None)
 
@@ -65,7 +66,7 @@ async def influx_query(request: Request) -> dict[str, Any]:
 @router.post("/v1/collectd", openapi_extra=schemas.COLLECTD_BODY)
 async def collectd_write(request: Request) -> BatchReceipt:
     """The JSON of collectd's `write_http`. Each data source becomes a stream."""
-    return await _add(request, "collectd's JSON", "gzip", read_collectd)
+    return await _add(request, "collectd", "gzip", read_collectd)
 
 
 async def _add(request: Request, protocol: str, packing: str, read: Callable[[bytes, int], Batch]) -> BatchReceipt:
@@ -73,4 +74,8 @@ async def _add(request: Request, protocol: str, packing: str, read: Callable[[by
         raise HTTPException(415, f"Content-Encoding {encoding[:40]} is not read on this route. Use {packing}.")
     config = service(request).config
     body = await read_body(request, config.max_body_bytes)
-    return await service(request).batches.add(protocol, partial(read, body, config.max_unpacked_bytes))
+    receipt = await service(request).batches.add(protocol, partial(read, body, config.max_unpacked_bytes))
+    count_samples(
+        protocol, accepted=receipt.samples_stored, rejected=receipt.samples_dropped, late=receipt.samples_late
+    )
+    return receipt

@@ -10,6 +10,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, and
     interval        once it is settled; with `newest`, all that a chunk's receipt needs
     guessed         set if a probe's request created the stream, so that no user chose its first settings
     pending_bytes, last_seen
+    measured, measured_at, figures: see `figures`
 """
 
 import asyncio
@@ -85,13 +86,6 @@ class Extended:
     """The stream's setting, if these were its first samples."""
 
 
-@dataclass(frozen=True)
-class Listed:
-    name: str
-    settings: Settings
-    last_seen: int | None
-
-
 class StreamStore:
     def __init__(self, redis: Redis) -> None:
         self.redis = redis
@@ -165,31 +159,12 @@ class StreamStore:
         return _written(await self._commit(_keys(stored.name, once), [*seen, *folded, *_fields(stream), *chunk]))
 
     async def delete(self, name: str) -> None:
-        deleted = await self.redis.delete(*_keys(name)[:4], key(name, "figures"), key(name, "history"))
+        deleted = await self.redis.delete(*_keys(name)[:4], key(name, "history"))
         await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile
             await self.redis.zadd(INDEX, {name: 0})
         if not deleted:
             raise UnknownStreamError(name)
-
-    async def page(self, prefix: str, labels: dict[str, str], after: str, limit: int) -> list[Listed]:
-        """Streams in name order."""
-        found: list[Listed] = []
-        while len(found) < limit:
-            first = f"({after}" if after >= prefix else f"[{prefix}"
-            batch: Any = await self.redis.zrange(INDEX, first, f"({prefix}~", bylex=True, offset=0, num=max(limit, 200))
-            if not batch:
-                break
-            names = [name.decode() for name in batch]
-            async with self.redis.pipeline(transaction=False) as pipeline:
-                for name in names:
-                    pipeline.hmget(key(name, "head"), ["settings", "last_seen"])
-                heads = await pipeline.execute()
-            for name, (text, last_seen) in zip(names, heads, strict=True):
-                if text and labels.items() <= (settings := Settings.model_validate_json(text)).labels.items():
-                    found.append(Listed(name, settings, int(last_seen) if last_seen else None))
-            after = names[-1]
-        return found[:limit]
 
 
 def _keys(name: str, once: Once | None = None) -> list[str]:
