@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from traffictwin import Stream, fit, link_loss
 from traffictwin_service import RELEASE, openapi, problems
+from traffictwin_service.access import Access
 from traffictwin_service.answers import Answers
 from traffictwin_service.batches import Batches
 from traffictwin_service.config import Config
@@ -73,6 +74,7 @@ def create_app() -> FastAPI:
         pages,
     ):
         app.include_router(routes.router)
+    app.add_middleware(Access)
     app.add_middleware(RequestMetrics)
     problems.install(app)
     openapi.complete(app)

@@ -36,26 +36,26 @@ def install(app: FastAPI) -> None:
 
 async def _handle(request: Request, error: Exception) -> Response:
     if isinstance(error, TooFewSamplesError):
-        return _problem(409, str(error), needed=error.needed, samples=error.samples)
+        return problem(409, str(error), needed=error.needed, samples=error.samples)
     if isinstance(error, AmbiguousError):
-        return _problem(422, str(error), parameter=error.parameter, choices=error.choices)
+        return problem(422, str(error), parameter=error.parameter, choices=error.choices)
     if type(error) in _STATUSES:
-        return _problem(_STATUSES[type(error)], str(error))
+        return problem(_STATUSES[type(error)], str(error))
     if isinstance(error, RequestValidationError):
-        return _problem(422, explain(_without_source(cause) for cause in error.errors()))
+        return problem(422, explain(_without_source(cause) for cause in error.errors()))
     if isinstance(error, HTTPException):
         detail = error.detail
         if error.status_code in (404, 405):
             detail = f"There is no route {request.method} {request.url.path[:250]}. The routes are listed at /docs."
-        response = _problem(error.status_code, detail)
+        response = problem(error.status_code, detail)
         response.headers.update(error.headers or {})
         return response
     if isinstance(error, RedisError):
         _log.warning("Redis failed: %s", error)
-        return _problem(
+        return problem(
             503, f"Redis is not available ({type(error).__name__}). Try again, with any Idempotency-Key kept."
         )
-    return _problem(500, "The service met an error that it did not expect. Its log has the details.")
+    return problem(500, "The service met an error that it did not expect. Its log has the details.")
 
 
 def _without_source(cause: dict[str, Any]) -> dict[str, Any]:
@@ -64,9 +64,9 @@ def _without_source(cause: dict[str, Any]) -> dict[str, Any]:
     return {**cause, "loc": cause["loc"][1:]}
 
 
-def _problem(status: int, detail: str, **more: Any) -> Response:
+def problem(status: int, detail: str, **more: Any) -> Response:
     # A detail may quote the request, and with it a lone surrogate that UTF-8 cannot carry.
     detail = detail.encode(errors="replace").decode()
-    problem = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, **more)
+    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail, **more)
     headers = {"Retry-After": "1"} if status == 503 else None
-    return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+    return Response(document.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)

@@ -9,6 +9,7 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.chunk import MOST_PROBLEMS
 from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.formats.groups import group_labels, stream_names
+from traffictwin.formats.limits import Limits
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.reading import read_body
 from traffictwin.formats.tabular import Group, Reading, reading_key
@@ -26,8 +27,7 @@ class Upload:
     changes: dict[str, Any]
     """The settings in the query."""
     binary: bool
-    limit: int
-    """On the unpacked bytes."""
+    limits: Limits
     key: str | None
     _readings: dict[object, dict[Group, Reading]] = field(default_factory=dict)
 
@@ -49,7 +49,13 @@ class Upload:
         if (key := reading_key(settings)) not in self._readings:
             may_infer = "reading" not in self.changes
             job = partial(
-                read_body, self.body, self.options, settings, binary=self.binary, may_infer=may_infer, limit=self.limit
+                read_body,
+                self.body,
+                self.options,
+                settings,
+                binary=self.binary,
+                may_infer=may_infer,
+                limits=self.limits,
             )
             quick = len(self.body) < _READ_IN_PLACE and not self.body.startswith(b"\x1f\x8b")
             self._readings[key] = job() if quick else await run_in_threadpool(job)

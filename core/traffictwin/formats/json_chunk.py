@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from pydantic_core import from_json
 
-from traffictwin.chunk import Chunk, Origin, as_floats
+from traffictwin.chunk import MOST_PROBLEMS, Chunk, Origin, as_floats
 from traffictwin.errors import BadInputError
 from traffictwin.events import EventChunk
 from traffictwin.formats.meaning import Meaning
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.spelling.numbers import NumberColumn
 from traffictwin.formats.spelling.times import TimeColumn, in_seconds
+from traffictwin.formats.tables.table import FIELDS_A_PART
 from traffictwin.formats.tabular import Reading
 
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
@@ -58,11 +60,13 @@ def _numbers(name: str, items: list[Any], options: FileOptions, origin: Origin, 
     """Numbers and times may come as text. Why any cannot be read is added to the origin."""
     if set(map(type, items)) <= {int, float, type(None)}:
         return in_seconds(as_floats(items, name), options.time_unit) if name == "times" else items
-    texts = ["" if item is None else str(item) for item in items]
     column = TimeColumn(name, ",", options) if name == "times" else NumberColumn(name, ",", options.decimal)
-    parsed = column.read(texts)
+    numbers: list[float] = []
+    for start in range(0, len(items), FIELDS_A_PART):
+        parsed = column.read(["" if item is None else str(item) for item in items[start : start + FIELDS_A_PART]])
+        numbers += Chunk(parsed.values, None, parsed.residuals).exact_values()
+        origin.unreadable.update((start + row, fault) for row, fault in islice(parsed.faults.items(), MOST_PROBLEMS))
     if isinstance(column, NumberColumn) and column.unit:
         raise BadInputError(f'"{name}" should be plain numbers. Name their unit with unit=.')
-    origin.unreadable.update(parsed.faults)
     meaning.warnings += column.warnings
-    return parsed.values if parsed.residuals is None else Chunk(parsed.values, None, parsed.residuals).exact_values()
+    return numbers

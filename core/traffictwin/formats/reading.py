@@ -1,7 +1,6 @@
 """Reads a body or a file, knowing its format by its content: `curl --data-binary` labels everything a form."""
 
 import io
-import math
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -12,6 +11,7 @@ from traffictwin.errors import BadInputError
 from traffictwin.events import EventChunk
 from traffictwin.formats.float64 import read_float64
 from traffictwin.formats.json_chunk import is_chunk, read_json
+from traffictwin.formats.limits import UNLIMITED, Limits
 from traffictwin.formats.options import NO_OPTIONS, FileOptions
 from traffictwin.formats.tables.access_log import is_access_log, read_access_log
 from traffictwin.formats.tables.capture import is_capture, read_capture
@@ -19,11 +19,12 @@ from traffictwin.formats.tables.delimited import read_delimited
 from traffictwin.formats.tables.json_records import is_ndjson, read_json_records, read_ndjson
 from traffictwin.formats.tables.table import Table
 from traffictwin.formats.tabular import Group, Reading, TabularFile
-from traffictwin.formats.unpacking import HEAD, is_raw, text_lines, unpacked
+from traffictwin.formats.unpacking import HEAD, is_raw, join_lines, text_lines, unpacked
 from traffictwin.settings import Settings
 
 _DEFAULTS = Settings()
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**18
+_USUAL_WIDTH = 10  # columns
 _NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
 _JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"]))")  # not a time in brackets
 
@@ -35,15 +36,17 @@ def read_body(
     *,
     binary: bool = False,
     may_infer: bool = True,
-    limit: float = math.inf,
+    limits: Limits = UNLIMITED,
 ) -> dict[Group, Reading]:
-    """One reading, or with `split_by` one for each group. `limit` is the bytes that the body may unpack to."""
-    file = unpacked(io.BufferedReader(io.BytesIO(body)), limit)
+    """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
+    file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
     if binary and is_float64(file):
-        numbers = read_float64(file.read())
+        data = body if isinstance(file.raw, io.BytesIO) else file.read()
+        limits.check_rows(len(data) // 8)
+        numbers = read_float64(data)
         chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
         return {(): _without_columns(Reading(chunk, "f64"), options)}
-    opened = open_file(file, options, settings)
+    opened = open_file(file, options, settings, limits)
     if isinstance(opened, Reading):
         return {(): opened}
     rows = np.concatenate(list(opened.parts()))
@@ -59,15 +62,27 @@ def is_float64(file: io.BufferedReader) -> bool:
     return bool(head) and not is_capture(head) and is_raw(head)
 
 
-def open_file(file: io.BufferedReader, options: FileOptions, settings: Settings) -> Reading | TabularFile:
+def open_file(
+    file: io.BufferedReader, options: FileOptions, settings: Settings, limits: Limits = UNLIMITED
+) -> Reading | TabularFile:
     """A JSON chunk is read at once, and a table is left to be read part by part."""
     head = file.peek(HEAD)[:HEAD]
     if not head:
         raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, a file, or float64.')
     if is_capture(head):
-        return TabularFile(read_capture(file, head), options, settings)
-    found = _read_text(text_lines(file, options.encoding), options, settings)
-    return _without_columns(found, options) if isinstance(found, Reading) else TabularFile(found, options, settings)
+        return TabularFile(_within(read_capture(file, head), limits), options, settings)
+    found = _read_text(text_lines(file, options.encoding, limits), options, settings, limits)
+    if isinstance(found, Reading):
+        return _without_columns(found, options)
+    return TabularFile(_within(found, limits), options, settings)
+
+
+def _within(tables: Iterator[Table], limits: Limits) -> Iterator[Table]:
+    rows = 0.0
+    for table in tables:
+        rows += len(table.numbers) * max(len(table.names) / _USUAL_WIDTH, 1)
+        limits.check_rows(rows)
+        yield table
 
 
 def _without_columns(reading: Reading, options: FileOptions) -> Reading:
@@ -77,7 +92,9 @@ def _without_columns(reading: Reading, options: FileOptions) -> Reading:
     return reading
 
 
-def _read_text(lines: Iterator[str], options: FileOptions, settings: Settings) -> Reading | Iterator[Table]:
+def _read_text(
+    lines: Iterator[str], options: FileOptions, settings: Settings, limits: Limits
+) -> Reading | Iterator[Table]:
     head: list[str] = []
     size = 0
     while len(head) < _HEAD_LINES and size < _HEAD_CHARACTERS and (line := next(lines, "")):
@@ -89,7 +106,8 @@ def _read_text(lines: Iterator[str], options: FileOptions, settings: Settings) -
         return read_access_log(chain(head, lines)) if is_access_log(head) else read_delimited(head, lines, options)
     lines = ("\n" if line.startswith(_NOT_JSON) and len(line) < HEAD else line for line in chain(head, lines))
     if is_ndjson([line for line in head[:20] if not line.startswith(_NOT_JSON)]):
-        return read_ndjson(lines)
+        return read_ndjson(lines, limits)
     if not is_chunk(start):
-        return read_json_records(lines)
-    return read_json("".join(lines), options, settings.kind == "arrivals")
+        return read_json_records(lines, limits)
+    limits.check_json(text := join_lines(lines))
+    return read_json(text, options, settings.kind == "arrivals")

@@ -3,16 +3,19 @@
 import codecs
 import gzip
 import io
-import math
 import re
 import zlib
 from collections.abc import Iterator
+from functools import partial
+from itertools import islice
 from typing import IO, Any
 
-from traffictwin.errors import BadInputError, TooLargeError
+from traffictwin.errors import BadInputError
+from traffictwin.formats.limits import UNLIMITED, Limits
 
 HEAD = 4096  # bytes; enough to know a format by
-_LONGEST_LINE = 2**26
+_LONG_LINE, _LONGEST_LINE = 2**16, 2**26
+_LINES_A_ROW = 2  # empty lines cost time too
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -47,8 +50,8 @@ codecs.register_error("traffictwin.cp1252", _as_windows_1252)
 
 
 class _Gunzipped(io.RawIOBase):
-    def __init__(self, file: IO[bytes], limit: float) -> None:
-        self._file, self._limit = gzip.GzipFile(fileobj=file), limit
+    def __init__(self, file: IO[bytes], limits: Limits) -> None:
+        self._file, self._limits = gzip.GzipFile(fileobj=file), limits
 
     def readable(self) -> bool:
         return True
@@ -58,17 +61,14 @@ class _Gunzipped(io.RawIOBase):
             count = self._file.readinto(buffer)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise BadInputError(f"The gzip data is damaged or cut short: {error}.") from None
-        if self._file.tell() > self._limit:
-            raise TooLargeError(
-                f"The body unpacks to more than {self._limit} bytes. Send it in parts, as `traffictwin send` does."
-            )
+        self._limits.check_unpacked(self._file.tell())
         return count
 
 
-def unpacked(file: io.BufferedReader, limit: float = math.inf) -> io.BufferedReader:
+def unpacked(file: io.BufferedReader, limits: Limits = UNLIMITED) -> io.BufferedReader:
     head = file.peek(HEAD)[:HEAD]
     if len(head) > 10 and head.startswith(b"\x1f\x8b\x08") and head[3] < 32 and head[8] in (0, 2, 4):
-        return io.BufferedReader(_Gunzipped(file, limit), 2**16)
+        return io.BufferedReader(_Gunzipped(file, limits), 2**16)
     return file
 
 
@@ -92,7 +92,7 @@ def _encoding(head: bytes) -> str:
     return next(marked, None) or next(unmarked, "utf-8")
 
 
-def text_lines(file: io.BufferedReader, encoding: str | None) -> Iterator[str]:
+def text_lines(file: io.BufferedReader, encoding: str | None, limits: Limits) -> Iterator[str]:
     """Whatever their line ends. A very long line comes in pieces."""
     head = file.peek(HEAD)[:HEAD]
     for signature, what in _UNREAD.items():
@@ -109,12 +109,22 @@ def text_lines(file: io.BufferedReader, encoding: str | None) -> Iterator[str]:
         )
     if re.match(r"\s*<[A-Za-z!?]", start) and not re.match(r"\s*<\w+>[,;\t]", start):
         raise BadInputError("The body is HTML or XML, not samples. Check that the export did not save an error page.")
-    return _lines(io.TextIOWrapper(file, encoding, "traffictwin.cp1252" if encoding.startswith("utf-8") else "replace"))
+    errors = "traffictwin.cp1252" if encoding.startswith("utf-8") else "replace"
+    return _lines(io.TextIOWrapper(file, encoding, errors), limits)
 
 
-def _lines(text: IO[str]) -> Iterator[str]:
+def _lines(text: IO[str], limits: Limits) -> Iterator[str]:
+    fields, most_lines = 0, _LINES_A_ROW * limits.rows
     try:
-        while line := text.readline(_LONGEST_LINE):
+        for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE), "")):
+            if len(line) > _LONG_LINE or number > most_lines:
+                fields += max(map(line.count, ",;|\t ")) - 100
+                limits.check_rows(max(fields, number / _LINES_A_ROW))
             yield line
     except UnicodeError as error:
         raise BadInputError(f"The text cannot be decoded: {error}. Check encoding=.") from None
+
+
+def join_lines(lines: Iterator[str]) -> str:
+    """In batches, since a list of millions of short lines takes many times their size."""
+    return "".join(iter(lambda: "".join(islice(lines, 10_000)), ""))

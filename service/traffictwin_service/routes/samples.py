@@ -2,6 +2,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 
+from traffictwin.formats.limits import Limits
 from traffictwin_service import openapi
 from traffictwin_service.routes.common import Name, read_body, service
 from traffictwin_service.schemas.chunks import ChunkQuery, ChunkReply
@@ -26,7 +27,7 @@ async def add_samples(
         query.options(given),
         query.settings(given),
         request.headers.get("content-type", "").lower().startswith("application/octet-stream"),
-        parts.config.max_unpacked_bytes,
+        Limits(parts.config.max_unpacked_bytes, parts.config.max_chunk_rows, parts.config.max_json_depth),
         idempotency_key,
     )
     return Response((await upload.store(parts.ingestion, name)).model_dump_json(), media_type="application/json")

@@ -13,6 +13,7 @@ from tests.catalogue import EPOCH
 from tests.files import CLEAN, TIMES, VALUES, read, screened
 from traffictwin import BadInputError
 from traffictwin.errors import TooLargeError
+from traffictwin.formats.limits import Limits
 from traffictwin.formats.reading import read_body
 
 
@@ -62,7 +63,34 @@ def test_large_integers_stay_exact(body):
 
 def test_gzip_stops_at_its_limit():
     with pytest.raises(TooLargeError, match="unpacks to more than 100000"):
-        read_body(gzip.compress(b"1\n" * 100_000), limit=100_000)
+        read_body(gzip.compress(b"1\n" * 100_000), limits=Limits(unpacked=100_000))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        lambda n: b"1\n" * n,
+        lambda n: b"1\n" + b"\n" * (3 * n // 2),
+        lambda n: b"1 " * n,
+        lambda n: b"[" + b"1,\n" * n + b"1]",
+        lambda n: b'{"data": [' + b'{"a": 1},' * (n // 6) + b'{"a": 1}]}',
+        lambda n: b'{"a": 1}\n' * n,
+        lambda n: np.ones(n).tobytes(),
+    ],
+    ids=["lines", "empty-lines", "one-line", "array", "document", "ndjson", "f64"],
+)
+def test_rows_are_limited_in_each_form(rows):
+    assert read_body(rows(19_000), binary=True, limits=Limits(rows=20_000))
+    with pytest.raises(TooLargeError, match="20000 rows"):
+        read_body(rows(40_000), binary=True, limits=Limits(rows=20_000))
+
+
+@pytest.mark.parametrize("form", ["{0}\n{0}", "[{0}, {0}]"])
+def test_records_are_limited_in_depth(form):
+    body = form.format('{"a":' * 9 + "1" + "}" * 9).encode()
+    assert read_body(body, limits=Limits(depth=9))
+    with pytest.raises(BadInputError, match="nested more than 8"):
+        read_body(body, limits=Limits(depth=8))
 
 
 @pytest.mark.parametrize(

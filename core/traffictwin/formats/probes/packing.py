@@ -6,6 +6,7 @@ import io
 import cramjam
 
 from traffictwin.errors import BadInputError, TooLargeError
+from traffictwin.formats.limits import Limits
 from traffictwin.formats.unpacking import unpacked
 
 
@@ -20,7 +21,7 @@ def unsnappy(body: bytes, limit: int) -> bytes:
 
 def text_of(body: bytes, limit: int) -> str:
     """From a body that may be gzipped. Bytes that are not UTF-8 stay distinct, and fail no request."""
-    body = unpacked(io.BufferedReader(io.BytesIO(body)), limit).read()
+    body = unpacked(io.BufferedReader(io.BytesIO(body)), Limits(limit)).read()
     if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return body.decode("utf-16", "replace")
     return body.decode("utf-8-sig", "surrogateescape")

@@ -36,7 +36,11 @@ def read_delimited(head: list[str], rest: Iterable[str], options: FileOptions) -
     if len(part) == 1 and _is_series(part[0][1], dialect, options):
         fields = part[0][1][: -1 if not part[0][1][-1].strip() else None]
         warnings.append(f"The one line was read as {len(fields)} values.")
-        yield Table("csv", ["1"], [fields], range(1, len(fields) + 1), "value", {}, warnings, _mark(dialect))
+        for start in range(0, len(fields), FIELDS_A_PART):
+            some = fields[start : start + FIELDS_A_PART]
+            yield Table(
+                "csv", ["1"], [some], range(start + 1, start + len(some) + 1), "value", {}, warnings, _mark(dialect)
+            )
         return
     if width > MOST_COLUMNS or (len(part) == 1 and width > 50 and not dialect.header):
         raise BadInputError(f"The table has {width} columns. With curl, use --data-binary: -d drops line ends.")
@@ -53,6 +57,7 @@ def _mark(dialect: Dialect) -> str:
 def _is_series(row: list[str], dialect: Dialect, options: FileOptions) -> bool:
     """Whether a file's only row is all its values."""
     chosen = dialect.header or options.column or options.time_column or options.gap_column
+    row = row[:1000]
     timed = is_epoch(row[0]) and not all(map(is_epoch, row))
     shortest = 2 if dialect.delimiter.gap else 3
     return not chosen and not timed and len(row) >= shortest and {look(text) for text in row} <= {"number", "empty"}

@@ -4,18 +4,18 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 from pydantic_core import from_json
 
 from traffictwin.errors import BadInputError
+from traffictwin.formats.limits import Limits
 from traffictwin.formats.tables.table import FIELDS_A_PART, MOST_COLUMNS, Table
+from traffictwin.formats.unpacking import join_lines
 
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a]*")
 _LINE = re.compile(r"\s*(\{|\[\s*[\d.]+\s*,\s*\{)")  # the second as Fluent Bit writes them
 _BUFFER = 2**20  # characters; no record of an array is longer
-_DEEPEST = 16
 
 _Record = dict[str, str]
 
@@ -30,37 +30,43 @@ def is_ndjson(head: list[str]) -> bool:
     return False
 
 
-def read_ndjson(lines: Iterable[str]) -> Iterator[Table]:
+def read_ndjson(lines: Iterable[str], limits: Limits) -> Iterator[Table]:
     def records() -> Iterator[tuple[int, _Record | None]]:
         for number, line in enumerate(lines, 1):
             if text := line.strip(" ,\t\n\ufeff\x1a"):
+                limits.check_json(text)
                 try:
                     item = from_json(text)
                 except ValueError:
                     item = None
+                if text.count("{") + text.count("[") > limits.depth:
+                    limits.check_depth(item)
                 for record in _records(item):
                     yield number, record
 
     return _tables("ndjson", "line", records())
 
 
-def read_json_records(lines: Iterable[str]) -> Iterator[Table]:
+def read_json_records(lines: Iterable[str], limits: Limits) -> Iterator[Table]:
     """From arrays and objects, one after another. An array is never held whole."""
-    records = (record for item, alone in _items(iter(lines)) for record in _records(item, alone))
+    records = (record for item, alone in _items(iter(lines), limits) for record in _records(item, alone))
     return _tables("json", "record", enumerate(records, 1))
 
 
-def _items(pieces: Iterator[str]) -> Iterator[tuple[Any, bool]]:
+def _items(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[Any, bool]]:
     """Each with whether it stands alone, outside any array."""
     decoder, text, at, line, in_array, more = json.JSONDecoder(), "", 0, 0, False, True
     while True:
         alone = not in_array and text[at : at + 1] == "{"
         if more and (len(text) - at < _BUFFER or alone):
             line, held, size = line + text.count("\n", 0, at), [text[at:]], 0
-            while (alone or size < 2 * _BUFFER) and (more := bool(piece := next(pieces, ""))):
+            if alone:
+                held, more = [*held, join_lines(pieces)], False
+            while more and size < 2 * _BUFFER and (more := bool(piece := next(pieces, ""))):
                 held.append(piece)
                 size += len(piece)
             text, at = "".join(held), 0
+            limits.check_json(text)
         if (between := _BETWEEN.match(text, at)) and between.end() > at:
             at = between.end()
         elif at == len(text):
@@ -80,16 +86,17 @@ def _items(pieces: Iterator[str]) -> Iterator[tuple[Any, bool]]:
                 raise BadInputError(
                     "The body is not valid JSON: it is nested too deep, or a number is too long."
                 ) from None
+            limits.check_depth(item)
             yield item, not in_array
         elif text[at] != "{":
             raise BadInputError(f"The body is not valid JSON: {text[at : at + 20]!r} follows its records.")
 
 
-def _records(item: Any, alone: bool = False, depth: int = 0) -> Iterator[_Record | None]:
+def _records(item: Any, alone: bool = False) -> Iterator[_Record | None]:
     """An item is one record, unless it wraps rows. These then take on its text, such as a series' labels."""
     if isinstance(item, list):
         item = {str(number): value for number, value in enumerate(item, 1)}
-    if not isinstance(item, dict) or depth > _DEEPEST:
+    if not isinstance(item, dict):
         yield None
         return
     fields = dict(_flattened(item))
@@ -102,7 +109,7 @@ def _records(item: Any, alone: bool = False, depth: int = 0) -> Iterator[_Record
             if isinstance(row, list) and isinstance(header, list):
                 row = dict(zip(map(str, header), row, strict=False))
             wrapper = alone and isinstance(row, dict) and (len(rows[0]) == 1 or "Timestamps" in row)
-            yield from (record and labels | record for record in _records(row, wrapper, depth + 1))
+            yield from (record and labels | record for record in _records(row, wrapper))
     elif alone and lists and not rows and all(isinstance(value, str | list) for value in fields.values()):
         if len({len(column) for column in lists.values()}) > 1:
             raise BadInputError(f"The JSON's arrays differ in length: {', '.join(name[:40] for name in lists)[:200]}.")
@@ -112,11 +119,11 @@ def _records(item: Any, alone: bool = False, depth: int = 0) -> Iterator[_Record
         yield {name: _text(value) for name, value in fields.items()}
 
 
-def _flattened(item: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+def _flattened(item: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in item.items():
         name = key if "." in key else prefix + key  # tshark's keys are whole paths already
-        if isinstance(value, dict) and depth < _DEEPEST:
-            yield from _flattened(value, f"{name}.", depth + 1)
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{name}.")
         else:
             yield name, value
 
@@ -130,13 +137,21 @@ def _text(value: Any) -> str:
 
 def _tables(name: str, noun: str, records: Iterator[tuple[int, _Record | None]]) -> Iterator[Table]:
     names: dict[str, None] = {}
-    while part := list(islice(records, FIELDS_A_PART // 20)):
-        rows = [record or {} for _, record in part]
-        for row in rows:
-            if not row.keys() <= names.keys():
-                names |= dict.fromkeys(row)
-        if len(names) > MOST_COLUMNS:
-            raise BadInputError(f"The records have over {MOST_COLUMNS} different fields. Send one record a sample.")
+    while part := list(_one_part(records, names)):
         faults = {number: "it is not a JSON object" for number, record in part if record is None}
-        columns = [[row.get(field, "") for row in rows] for field in names]
+        columns = [[record.get(field, "") if record else "" for _, record in part] for field in names]
         yield Table(name, list(map(_text, names)), columns, [number for number, _ in part], noun, faults)
+
+
+def _one_part(
+    records: Iterator[tuple[int, _Record | None]], names: dict[str, None]
+) -> Iterator[tuple[int, _Record | None]]:
+    """Adds the names of their fields."""
+    for count, (number, record) in enumerate(records):
+        if record and not record.keys() <= names.keys():
+            names |= dict.fromkeys(record)
+            if len(names) > MOST_COLUMNS:
+                raise BadInputError(f"The records have over {MOST_COLUMNS} different fields. Send one record a sample.")
+        yield number, record
+        if count * max(len(names), 10) > FIELDS_A_PART:
+            return
