@@ -1,15 +1,23 @@
 """Measured beside fitted, in curves that are ready to plot."""
 
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.fidelity import Scores, Tail, autocorrelations, score, variances_by_scale
 from traffictwin.models.base import Model, modelled_series
+from traffictwin.models.distribution import shares
+from traffictwin.models.mixture.system import MixtureSystem
+from traffictwin.models.tails.phases import Phased
+from traffictwin.online.autocovariance import LAGS
 from traffictwin.online.segment import bin_edges
+from traffictwin.profiles import Profile, profiles
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
-_DENSITY_BINS, _TAIL_POINTS = 64, 96
+_DENSITY_BINS, _TAIL_POINTS, _AVERAGED_LAGS = 64, 96, 256
 
 
 class Curve(Value):
@@ -26,6 +34,8 @@ class Curve(Value):
 class Density(Curve):
     edges: list[float]
     """Of the bins, whose middles are `x`."""
+    components: list[list[float]] = []
+    """For a mixture or a hyperexponential, each component's part of `fitted`, in the order of its parameters."""
 
 
 class Progress(Value):
@@ -42,6 +52,8 @@ class Diagnostics(Value):
     model: str
     samples: int
     scores: Scores
+    series: Literal["samples", "gaps", "counts"]
+    """What the next four curves describe: of arrivals, their gaps or their counts by interval."""
     density: Density
     """Of the samples above zero, as a share of all samples."""
     tail: Curve
@@ -51,6 +63,8 @@ class Diagnostics(Value):
     variance_by_scale: Curve
     """The variance of the mean of x successive samples."""
     likelihood: list[Progress]
+    profiles: list[Profile]
+    """Of the day, once a whole one has been seen, and of each of the model's cycles."""
 
 
 def diagnose(model: Model, stream: Stream) -> Diagnostics:
@@ -62,11 +76,13 @@ def diagnose(model: Model, stream: Stream) -> Diagnostics:
         model=model.model,
         samples=samples,
         scores=scores,
+        series=(model.OF_ARRIVALS or "gaps") if settled.arrivals else "samples",
         density=_density(model, stream, tail),
         tail=_tail(model, tail),
-        autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, autocorrelations(model, correlogram.lags)),
+        autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, _correlations(model, correlogram.lags)),
         variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, variances_by_scale(model, by_scale)),
         likelihood=_progress(stream),
+        profiles=profiles(model, settled),
     )
 
 
@@ -79,7 +95,22 @@ def _density(model: Model, stream: Stream, tail: Tail) -> Density:
     ends = np.unique(np.searchsorted(edges, spacing(edges[0], edges[-1], _DENSITY_BINS + 1)).clip(max=len(edges) - 1))
     edges = edges[ends]
     measured, fitted = (-np.diff(above) / np.diff(edges) for above in (tail.survivals[ends], model.survival(edges)))
-    return Density(**dict(Curve.of((edges[1:] + edges[:-1]) / 2, measured, fitted)), edges=edges.tolist())
+    components = [(-np.diff(above) / np.diff(edges)).tolist() for above in _component_survivals(model, edges)]
+    curve = Curve.of((edges[1:] + edges[:-1]) / 2, measured, fitted)
+    return Density(**dict(curve), edges=edges.tolist(), components=components)
+
+
+def _component_survivals(model: Model, values: Floats) -> Iterator[Floats]:
+    """Each component is asked as a model of its own, so that it is rounded and bounded as the whole is."""
+    if isinstance(model, MixtureSystem):
+        marginal = model.parameters.marginal
+        for share, mean, sigma in zip(shares(marginal.weights), marginal.means, marginal.sigmas, strict=True):
+            alone = marginal.model_copy(update={"weights": (1.0,), "means": (mean,), "sigmas": (sigma,)})
+            yield share * alone.survival(values)
+    elif isinstance(model, Phased):
+        for share, rate in zip(shares(model.parameters.weights), model.parameters.rates, strict=True):
+            phase = model.parameters.model_copy(update={"weights": (1.0,), "rates": (rate,)})
+            yield share * model.model_copy(update={"parameters": phase}).survival(values)
 
 
 def _tail(model: Model, tail: Tail) -> Curve:
@@ -90,6 +121,16 @@ def _tail(model: Model, tail: Tail) -> Curve:
         marks = np.searchsorted(path, np.linspace(path[0], path[-1], _TAIL_POINTS))
         shown = shown[np.unique(marks.clip(max=len(shown) - 1))]
     return Curve.of(tail.values[shown], tail.survivals[shown], model.survival(tail.values[shown]))
+
+
+def _correlations(model: Model, lags: Ints) -> Floats:
+    """As measured: a long lag is a triangular average over those near it, which smooths a short cycle away."""
+    blocks = 2 ** np.log2(np.maximum(lags // (LAGS // 2), 1)).astype(np.int64)
+    levels = (np.arange(_AVERAGED_LAGS) + 0.5) / _AVERAGED_LAGS * 2 - 1
+    triangle = np.sign(levels) * (1 - np.sqrt(1 - np.abs(levels)))
+    near = lags[:, None] + np.outer(blocks * (blocks > 1), triangle).round().astype(np.int64)
+    distinct, places = np.unique(near.ravel(), return_inverse=True)
+    return np.asarray(autocorrelations(model, distinct)[places].reshape(near.shape).mean(axis=1))
 
 
 def _progress(stream: Stream) -> list[Progress]:

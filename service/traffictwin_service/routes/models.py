@@ -34,7 +34,7 @@ async def fit_model(request: Request, name: Name, model: ModelName, query: Annot
 
 @router.get("/streams/{name}/diagnostics", response_model=Diagnostics, openapi_extra=openapi.MODEL_OPTIONS)
 async def diagnose_model(request: Request, name: Name, query: Annotated[ModelQuery, Query()]) -> Response:
-    """Measured beside fitted: density, tail, autocorrelation and variance by time scale; and the EM's progress."""
+    """Measured beside fitted: density, tail, autocorrelation, variance by scale, cycles; and the EM's progress."""
     return tagged(request, await service(request).answers.diagnostics(name, query.model, query.options, query.max_age))
 
 
