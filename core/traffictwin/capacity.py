@@ -24,16 +24,25 @@ _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others
 _ENDLESS = 1e9  # seconds
 _BEYOND_BOUND = 1.5  # bursts seldom line up with blocks, so they need more than the blocks show
 _MISSED = "The model's replicas miss bursts that the stream's own summaries show."
+_MOST_POINTS = 10
 _LEVELS = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
 
 Delay = Annotated[float, Between(0, _ENDLESS)]
+LossShare = Annotated[float, Between(0, 0.5)]
 Scale = Annotated[float, Between(1e-6, 1e6)]
 
 
 class Target(Value):
     delay: Delay = 0.0
     """The buffer, as the seconds that the link takes to empty it."""
-    loss: Annotated[float, Between(0, 0.5)] = 0.001
+    loss: LossShare = 0.001
+    """The share of the traffic that may be lost."""
+    scale: Scale = 1.0
+    """Growth: every interval carries this many times the traffic."""
+
+
+class CurveTarget(Value):
+    loss: LossShare = 0.001
     """The share of the traffic that may be lost."""
     scale: Scale = 1.0
     """Growth: every interval carries this many times the traffic."""
@@ -77,9 +86,26 @@ class Loss(Answer, Link):
     """Of the seconds that traffic waits in the buffer, weighted by its amount."""
 
 
+class CapacityCurve(Value):
+    points: list[Capacity]
+    """By rising `delay`: from a tenth of the interval to a hundredth of the history."""
+
+
 def required_capacity(stream: Stream, *, model: Model | None = None, **target: float) -> Capacity:
     """The least capacity that meets a `Target`, given as keywords. By default with the stream's best model."""
-    wanted, trial = Target.parse(target), Trial(stream, model)
+    return _capacity(Target.parse(target), Trial(stream, model))
+
+
+def capacity_curve(stream: Stream, *, model: Model | None = None, **target: float) -> CapacityCurve:
+    """What `required_capacity` gives for a range of buffers. The replicas are drawn and scored once for all."""
+    wanted, trial = CurveTarget.parse(target), Trial(stream, model)
+    # A longer buffer would hold enough of the history for a link slower than the mean to seem to do.
+    delays = np.geomspace(0.1, max(len(trial.traces[0]) / 100, 1), _MOST_POINTS) * trial.interval
+    rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
+    return CapacityCurve(points=[_capacity(Target(delay=delay, **dict(wanted)), trial) for delay in rounded])
+
+
+def _capacity(wanted: Target, trial: Trial) -> Capacity:
     delay, known = wanted.delay / trial.interval, max(wanted.loss, trial.rarest)
     rate, below, above, quiet = trial.need(delay, wanted.loss)
     warnings = trial.warnings(wanted.delay)

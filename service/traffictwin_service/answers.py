@@ -7,7 +7,7 @@ import orjson
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin import fitting
-from traffictwin.capacity import Link, Target, link_loss, required_capacity
+from traffictwin.capacity import CurveTarget, Link, Target, capacity_curve, link_loss, required_capacity
 from traffictwin.comparison import compare, compare_outcomes
 from traffictwin.diagnostics import diagnose
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
@@ -19,6 +19,12 @@ from traffictwin.values import Value
 from traffictwin_service.schemas.streams import StreamSummary
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.streams import Stored, StreamStore
+
+_SIZINGS: dict[type[Value], Callable[..., Value]] = {
+    Target: required_capacity,
+    CurveTarget: capacity_curve,
+    Link: link_loss,
+}
 
 
 @dataclass(frozen=True)
@@ -69,13 +75,10 @@ class Answers:
         return await self._latest(name, f"comparison {_question(model or 'all', chosen)}", compute, max_age)
 
     async def sizing(
-        self, name: str, model: str, options: Mapping[str, str], asked: Target | Link, max_age: float
+        self, name: str, model: str, options: Mapping[str, str], asked: Target | CurveTarget | Link, max_age: float
     ) -> bytes:
-        """The capacity that a target needs, or the loss on a link."""
-        chosen, answer = (
-            fitting.parse_options(model, options),
-            link_loss if isinstance(asked, Link) else required_capacity,
-        )
+        """The capacity that a target needs, its curve against the buffer, or the loss on a link."""
+        chosen, answer = fitting.parse_options(model, options), _SIZINGS[type(asked)]
 
         async def compute(opened: _Opened) -> Value:
             require_load(opened.stream)

@@ -19,12 +19,21 @@ def test_the_routes_give_the_librarys_answers(service, link):
     assert service.get(link, "/capacity", model="mmpp", states=2)["model"] == "mmpp"
 
 
+def test_each_point_of_the_curve_is_the_answer_for_its_delay(service, link):
+    points = service.get(link, "/capacity/curve", loss=0.01, scale=2, model="mixture")["points"]
+    delays, capacities = ([point[name] for point in points] for name in ("delay", "capacity"))
+    assert (len(delays), delays[0], delays[-1]) == (10, 1, 300)
+    assert capacities == sorted(capacities, reverse=True)
+    assert points[6] == service.get(link, "/capacity", delay=delays[6], loss=0.01, scale=2, model="mixture")
+
+
 @pytest.mark.parametrize(
     ("route", "query", "cause"),
     [
         ("/capacity", {"loss": 2}, "from 0 to 0.5"),
         ("/capacity", {"delay": -1}, "delay"),
         ("/capacity", {"buffer": 1}, "buffer is not a known parameter"),
+        ("/capacity/curve", {"delay": 1}, "delay is not a known parameter"),
         ("/loss", {}, "capacity"),
     ],
 )

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from traffictwin.capacity import Link, Target
+from traffictwin.capacity import CurveTarget, Link, Target
 from traffictwin.queueing import Load
 from traffictwin.values import Value
 from traffictwin_service.schemas.common import FitQuery, ModelQuery
@@ -22,6 +22,10 @@ class QueueQuery(FitQuery, Load):
 
 
 class CapacityQuery(ModelQuery, Target):
+    model_config = ConfigDict(extra="allow")
+
+
+class CurveQuery(ModelQuery, CurveTarget):
     model_config = ConfigDict(extra="allow")
 
 
