@@ -102,7 +102,7 @@ def test_a_bad_draw_is_refused_before_it_starts(service, link, query, cause):
 
 
 def test_the_api_page_is_whole_and_its_examples_work(service):
-    assert "swagger" in service.http.get("/", follow_redirects=True).text
+    assert "swagger" in service.http.get("/docs").text
     reply = service.http.get("/openapi.json")
     paths, schemas = reply.json()["paths"], reply.json()["components"]["schemas"]
     assert set(re.findall(r'"#/components/schemas/([^"]+)"', reply.text)) <= schemas.keys()

@@ -1,0 +1,88 @@
+// The public API. Every call goes through `request`, by an address relative to the page.
+
+const MOST_KEPT = 64;
+const PATIENCE_SECONDS = 300;
+
+/** A refusal, with the fields of the API's problem document. Status 0 means that no answer came. */
+export class Problem extends Error {
+  constructor(fields) {
+    super(fields.detail);
+    Object.assign(this, fields);
+  }
+
+  get outage() {
+    return [0, 502, 503, 504].includes(this.status);
+  }
+}
+
+/** Tells of each `outage`, each `answer`, and each `write` that this page makes. */
+export const traffic = new EventTarget();
+
+const kept = new Map();
+let lastWrite = -Infinity;
+
+function address(path, query = {}) {
+  const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)));
+  return search ? `${path}?${search}` : path;
+}
+
+export function streamPath(name, route = "") {
+  if (name === "." || name === "..") {
+    throw new Problem({ status: 422, detail: `A browser cannot address a stream named "${name}". Use another name.` });
+  }
+  return `v1/streams/${encodeURIComponent(name)}${route}`;
+}
+
+/** Fetches, and gives what `take` makes of the reply. Throws a Problem, unless `signal` ended the call. */
+async function request(url, { signal, patience = PATIENCE_SECONDS, ...options }, take) {
+  const signals = [signal, patience && AbortSignal.timeout(1000 * patience)].filter(Boolean);
+  try {
+    const reply = await fetch(url, { ...options, cache: "no-store", signal: AbortSignal.any(signals) });
+    if (!reply.ok && reply.status !== 304) {
+      const fields = await reply.json().catch(() => ({}));
+      throw new Problem({ detail: `The service answered with status ${reply.status}.`, ...fields, status: reply.status });
+    }
+    const taken = await take(reply);
+    traffic.dispatchEvent(new Event("answer"));
+    return taken;
+  } catch (error) {
+    signal?.throwIfAborted();
+    const problem = error instanceof Problem ? error : new Problem({ status: 0, detail: "The service is not answering." });
+    traffic.dispatchEvent(new CustomEvent(problem.outage ? "outage" : "answer", { detail: problem }));
+    throw problem;
+  }
+}
+
+/** Reads JSON. An answer that has not changed is the very same object as before. */
+export function read(path, query, { maxAge, ...options }) {
+  const key = address(path, query);
+  const known = kept.get(key);
+  // An answer from before this page's own upload would make the upload look lost.
+  const max_age = maxAge && Math.min(maxAge, Math.floor((performance.now() - lastWrite) / 1000));
+  const headers = known?.tag ? { "If-None-Match": known.tag } : {};
+  return request(address(path, { ...query, max_age }), { ...options, headers }, async (reply) => {
+    const answer = reply.status === 304 ? known : { tag: reply.headers.get("ETag"), body: await reply.json() };
+    kept.delete(key);
+    kept.set(key, answer);
+    if (kept.size > MOST_KEPT) kept.delete(kept.keys().next().value);
+    return answer.body;
+  });
+}
+
+/** Sends a file as a chunk. With the same `key`, a second attempt counts once. */
+export async function send(path, query, file, key) {
+  // Raw float64 is the one format that the service cannot tell by its content.
+  const type = /\.f64$/i.test(file.name) ? "application/octet-stream" : "text/plain";
+  const options = { method: "POST", body: file, headers: { "Content-Type": type, "Idempotency-Key": key }, patience: 0 };
+  const receipt = await request(address(path, query), options, (reply) => reply.json());
+  lastWrite = performance.now();
+  traffic.dispatchEvent(new Event("write"));
+  return receipt;
+}
+
+/** Saves a reply of any size. A first call, dropped after its headers, meets any refusal; the browser makes the second. */
+export async function download(path, query, fallbackName, signal) {
+  const href = address(path, query);
+  await request(href, { signal }, (reply) => reply.body.cancel());
+  Object.assign(document.createElement("a"), { href, download: fallbackName }).click();
+}

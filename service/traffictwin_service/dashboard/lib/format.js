@@ -1,0 +1,32 @@
+// Numbers and times as text.
+
+export const NONE = "–";
+
+const formats = new Map();
+
+export function number(value, digits = 3) {
+  if (value == null) return NONE;
+  const size = Math.abs(value);
+  if (size && (size < 1e-4 || size >= 1e15)) return Number(value.toPrecision(digits)).toExponential();
+  // Making a formatter costs far more than using one, and a long list uses it thousands of times.
+  if (!formats.has(digits)) formats.set(digits, new Intl.NumberFormat("en", { maximumSignificantDigits: digits }));
+  return formats.get(digits).format(value || 0);
+}
+
+export const whole = (value) => number(value, 15);
+
+export const fixed = (value, places = 2) => value?.toFixed(places) ?? NONE;
+
+export const percent = (share, digits = 3) => (share == null ? NONE : `${number(100 * share, digits)}%`);
+
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const utc = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 19).replace("T", " ");
+
+export function ago(seconds) {
+  if (seconds == null) return "never";
+  const age = Date.now() / 1000 - seconds;
+  if (age < 60) return "just now";
+  if (age < 3600) return `${Math.floor(age / 60)} min ago`;
+  return age < 2 * 86400 ? `${Math.floor(age / 3600)} h ago` : `${Math.floor(age / 86400)} days ago`;
+}

@@ -1,0 +1,104 @@
+// What a stream's numbers mean, in the units that a network engineer writes.
+import { NONE, number } from "./format.js";
+
+/** A kind of quantity. The API's values times `factor` are in its base unit, and `steps` are multiples of that. */
+export class Measure {
+  constructor(name, steps, factor = 1) {
+    Object.assign(this, { name, steps, factor });
+  }
+
+  get baseUnit() {
+    return this.steps.find(([size]) => size === 1)[1];
+  }
+
+  /** The unit that suits a value, and its size in the API's terms. */
+  unitFor(value) {
+    const base = Math.abs(value * this.factor) || 1;
+    const [size, label] = this.steps.findLast(([size, , from = size]) => base >= 0.9995 * from) ?? this.steps[0];
+    return { size: size / this.factor, label };
+  }
+
+  text(value) {
+    if (value == null) return NONE;
+    if (value === "infinite") return value;
+    const { size, label } = this.unitFor(value);
+    return `${number(value / size)}\u00a0${label}`.trim();
+  }
+}
+
+export const prefixed = (unit) => ["", "k", "M", "G", "T", "P"].map((prefix, power) => [1000 ** power, prefix + unit]);
+const spelt = (unit) => [[1, unit], [1e6, `million ${unit}`.trim()], [1e9, `billion ${unit}`.trim()]];
+
+const TIME_STEPS = [
+  [1e-9, "ns"], [1e-6, "µs"], [1e-3, "ms"], [1, "s"], [60, "min", 120], [3600, "h", 7200], [86400, "days", 172800],
+];
+export const time = (name, factor = 1) => new Measure(name, TIME_STEPS, factor);
+export const plain = (name, unit = "") => new Measure(name, spelt(unit));
+
+/** A length of time that may well be a round one. */
+export const span = (seconds) => ({ 60: "1 min", 3600: "1 h", 86400: "1 day" })[Number(seconds.toPrecision(9))] ?? time().text(seconds);
+
+const SECONDS = [
+  [/^(ns|nsecs?|nanos(econds?)?)$/i, 1e-9],
+  [/^([uµμ]s|usecs?|micros(econds?)?)$/i, 1e-6],
+  [/^(ms|msecs?|millis(econds?)?)$/i, 1e-3],
+  [/^(s|secs?|seconds?)$/i, 1],
+  [/^(mins?|minutes?)$/i, 60],
+  [/^(h|hrs?|hours?)$/i, 3600],
+  [/^(d|days?)$/i, 86400],
+];
+const DATA = /^(?:(k|m|g|t|p)(?:ilo|ega|iga|era|eta|(i))?)? ?(b|bits?|bytes?|octets?)$/i;
+const SHORT = { p: "packets", pkt: "packets", pkts: "packets", r: "requests", req: "requests", q: "queries" };
+
+/** A stream's `unit`: so many `bits` or `seconds`, or else just a name; and whether it already is a rate. */
+function parse(unit) {
+  const [, name, perSecond] = (unit ?? "").trim().match(/^(.*?)(\/s|\/sec| per second|(?<=(?:^| )[kmgt]?i?[bprq])ps)?$/is);
+  const [data, prefix = "", binary, base] = name.match(DATA) ?? [];
+  const multiple = (binary ? 1024 : 1000) ** (prefix ? 1 + "kmgtp".indexOf(prefix.toLowerCase()) : 0);
+  return {
+    name: Object.hasOwn(SHORT, name) ? SHORT[name] : name,
+    perSecond: Boolean(perSecond),
+    bits: data && multiple * (base === "b" || /^bit/i.test(base) ? 1 : 8),
+    seconds: SECONDS.find(([pattern]) => pattern.test(name))?.[1],
+  };
+}
+
+function rate({ name, bits }, factor) {
+  return bits ? new Measure("Rate", prefixed("bit/s"), bits * factor) : new Measure("Rate", spelt(`${name}/s`), factor);
+}
+
+function amount(title, { name, bits, seconds }) {
+  if (bits) return new Measure(title, prefixed("B"), bits / 8);
+  return seconds ? time(title, seconds) : plain(title, name);
+}
+
+/**
+ * For a stream's `kind`, `unit`, `reading` and `interval`, the measure of:
+ * - `sample`: its mean and quantiles, which for arrivals are of the gaps;
+ * - `load`: the traffic of one interval;
+ * - `capacity(unit)`: a capacity answer with that unit.
+ */
+export function measures({ kind, unit, reading, interval }) {
+  const parsed = parse(unit);
+  const seconds = interval ?? 1;
+  if (kind === "size") return { sample: amount("Size", parsed) };
+  if (kind === "duration") return { sample: unit ? amount("Duration", parsed) : time("Duration") };
+  if (kind === "arrivals") {
+    // Here a unit of data names the sizes, and any other the arrivals themselves.
+    const events = { name: (!parsed.bits && !parsed.seconds && parsed.name) || "arrivals" };
+    const capacity = (counts) => rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
+    return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
+  }
+  const perSecond = reading === "per_second";
+  let sample = rate(parsed, perSecond || parsed.perSecond ? 1 : 1 / seconds);
+  if (parsed.seconds || parsed.name === "%") sample = amount("Value", parsed);
+  else if (!parsed.name) sample = plain("Traffic", perSecond || seconds === 1 ? "per s" : `per ${span(seconds)}`);
+  const capacity = () => new Measure(sample.name, sample.steps, sample.factor * (perSecond ? 1 : seconds));
+  return { sample, load: sample, capacity };
+}
+
+/** A stream's mean as one would quote it: for arrivals, their rate and not their gap. */
+export function meanText(stream) {
+  const { sample, capacity } = measures(stream);
+  return stream.kind === "arrivals" ? capacity("arrivals").text(stream.mean ? 1 / stream.mean : null) : sample.text(stream.mean);
+}

@@ -1,0 +1,61 @@
+// The small parts that every page is made of.
+import { el } from "./dom.js";
+
+export const notice = (tone, ...content) => el(`div.notice.${tone}`, { role: tone === "error" && "alert" }, content);
+
+export const warnings = (texts) => texts.map((text) => notice("warning", text));
+
+export const waiting = (text) => el("p.waiting", { role: "status" }, text);
+
+export const card = (title, about, ...content) =>
+  el("section.card", el("h2", title), about && el("p.about", about), content);
+
+export const figure = (label, value, note) =>
+  el("div.figure", el("dt", label), el("dd.value", value), note && el("dd.note", note));
+
+export const labels = (pairs) =>
+  Object.entries(pairs).map(([name, value]) => el("span.tag", { title: `${name}: ${value}` }, `${name}: ${value}`));
+
+export const field = (label, control, hint) =>
+  el("label.field", el("span.label", label), control, hint && el("span.hint", hint));
+
+export const numberInput = (name, attributes) => el("input", { name, type: "number", step: "any", ...attributes });
+
+/** `options` are pairs of a value and its text. */
+export const select = (attributes, options, chosen) =>
+  el(
+    "select",
+    attributes,
+    options.map(([value, text]) => el("option", { value, selected: String(value) === String(chosen) }, text)),
+  );
+
+export function table(headings, rows) {
+  const head = el("tr", headings.map((heading) => el("th", { scope: "col" }, heading)));
+  const body = rows.map((row) => el("tr", row.map((cell) => el("td", cell))));
+  return el("div.scrolls", el("table.numbers", el("thead", head), el("tbody", body)));
+}
+
+/** A form that hands over its filled-in fields instead of leaving the page. */
+export function form(submit, ...content) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    submit(Object.fromEntries([...new FormData(event.target)].filter(([, value]) => value !== "")));
+  };
+  return el("form", { onsubmit }, content);
+}
+
+const SPANS = [[1e-6, "µs"], [1e-3, "ms"], [1, "s"], [60, "min"], [3600, "h"], [86400, "days"]];
+
+/** A length of time as a number and a unit. */
+export function timeField(label, seconds, attributes, hint) {
+  const round = ([size]) => seconds >= size && (size <= 1 || seconds % size === 0);
+  const [size] = seconds ? (SPANS.findLast(round) ?? SPANS[0]) : SPANS[2];
+  const tidy = (value) => Number(value.toPrecision(12));
+  const amount = numberInput(null, { min: 0, value: seconds === null ? "" : tidy(seconds / size), ...attributes });
+  const unit = select({ "aria-label": `Unit of ${label.toLowerCase()}` }, SPANS, size);
+  amount.setAttribute("aria-label", label);
+  return {
+    node: field(label, el("span.pair", amount, unit), hint),
+    seconds: () => (amount.value === "" ? null : tidy(amount.value * unit.value)),
+  };
+}

@@ -1,0 +1,112 @@
+// One stream: its figures, and a tab for each thing to do with its model.
+import { revise, streamLink } from "../lib/address.js";
+import { read, streamPath } from "../lib/api.js";
+import { el, fill, update } from "../lib/dom.js";
+import { poll, successive } from "../lib/polling.js";
+import { measures } from "../lib/units.js";
+import { notice, select, waiting, warnings } from "../lib/widgets.js";
+import { capacityTab } from "../stream/capacity.js";
+import { downloadTab } from "../stream/download.js";
+import { description, figures, tooFew } from "../stream/figures.js";
+import { fitTab } from "../stream/fit.js";
+import { modelsTab } from "../stream/models.js";
+import { queueTab } from "../stream/queue.js";
+
+const FIT_AGE = 60; // seconds; a busy stream is fitted no more often than this, however many watch it
+const SUMMARY_AGE = 5;
+
+const TABS = new Map([
+  ["", ["Overview", fitTab]],
+  ["capacity", ["Capacity", (view) => (view.units.load ? capacityTab : queueTab)(view)]],
+  ["models", ["Models", modelsTab]],
+  ["download", ["Download", downloadTab]],
+]);
+
+export function streamPage(name, signal) {
+  let stream = null;
+  let ranking = null;
+  let wanted = null;
+  let shown = null;
+
+  const [about, top, doubts, chooser] = [el("p.tags"), el("div"), el("div.stack"), el("span")];
+  const links = new Map([...TABS].map(([tab, [title]]) => [tab, el("a", title)]));
+  const bar = el("div.tabs", { hidden: true }, el("nav", { "aria-label": "Views" }, [...links.values()]), el("label", "Model", chooser));
+  const content = el("div", waiting("Loading the stream…"));
+  const heading = el("div.heading", el("div", el("a.back", { href: "#/" }, "Streams"), el("h1", { tabindex: -1 }, name), about));
+  const restart = successive(signal);
+
+  function replace(key, build) {
+    if (key === shown) return;
+    shown = key;
+    fill(content, build(restart()));
+  }
+
+  function draw() {
+    bar.hidden = !ranking?.best;
+    update(doubts, ranking?.best && warnings(ranking.warnings));
+    if (!ranking) return;
+    if (!ranking.best) return replace(ranking.warnings[0], () => tooFew(name, ranking));
+    const { tab, query } = wanted;
+    const model = query.model ?? ranking.best;
+    for (const [target, link] of links) {
+      link.href = streamLink(name, target, { model: query.model });
+      link.ariaCurrent = target === tab ? "page" : null;
+    }
+    const names = ranking.models.filter((row) => row.scores || row.model === model).map((row) => row.model);
+    const options = [["", `Best (${ranking.best})`], ...names.toSorted().map((each) => [each, each])];
+    update(chooser, select({ onchange: (event) => revise({ model: event.target.value }) }, options));
+    chooser.firstChild.value = query.model ?? "";
+    const { kind, unit, reading, interval } = stream;
+    replace(JSON.stringify([tab, model, query, kind, unit, reading, interval]), (life) =>
+      TABS.get(tab)[1]({
+        name,
+        model,
+        query,
+        signal: life,
+        units: measures(stream),
+        get stream() { return stream; },
+        get ranking() { return ranking; },
+        ask: (route, parameters) => read(streamPath(name, route), parameters, { signal: life, maxAge: FIT_AGE }),
+      }),
+    );
+  }
+
+  function fail(problem) {
+    if (problem.outage && ranking) return;
+    if (!problem.outage) {
+      stream = ranking = null;
+      [about, top].forEach((part) => fill(part));
+    }
+    draw();
+    replace(problem.message, () => (problem.outage ? waiting("Waiting for the service…") : notice("error", problem.message)));
+  }
+
+  async function measure() {
+    const summary = await read(streamPath(name), {}, { signal, maxAge: SUMMARY_AGE, patience: 30 });
+    const first = !stream;
+    stream = { ...summary.settings, ...summary };
+    update(about, description(stream));
+    update(top, figures(stream));
+    if (first) {
+      replace("fitting", () => waiting("Fitting the models…"));
+      rankNow();
+    }
+  }
+
+  async function rank() {
+    if (!stream) return;
+    const found = await read(streamPath(name, "/models"), {}, { signal, maxAge: ranking?.best ? FIT_AGE : SUMMARY_AGE });
+    ranking = stream && found;
+    draw();
+  }
+
+  // The ranking has a poll of its own, so that the figures stay fresh through a long fit.
+  poll(signal, SUMMARY_AGE, measure, fail);
+  const rankNow = poll(signal, SUMMARY_AGE, rank, (problem) => problem.outage || replace(problem.message, () => notice("error", problem.message)));
+
+  function show(query, tab) {
+    wanted = { query, tab: TABS.has(tab) ? tab : "" };
+    draw();
+  }
+  return { node: el("div.stack", heading, top, doubts, bar, content), show };
+}

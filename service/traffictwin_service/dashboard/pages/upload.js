@@ -1,0 +1,144 @@
+// A file, dropped on the page or chosen, becomes a stream.
+import { read, send, streamPath } from "../lib/api.js";
+import { el, fill } from "../lib/dom.js";
+import { field, form, notice, select, timeField, waiting } from "../lib/widgets.js";
+import { receipt } from "./receipt.js";
+
+const KINDS = [
+  ["rate", "Rate: traffic per interval"],
+  ["size", "Size: one per flow or object"],
+  ["duration", "Duration: one per connection"],
+  ["arrivals", "Arrivals: packet or request times"],
+];
+const READINGS = [
+  ["", "Default"],
+  ["amount", "Amount in each interval"],
+  ["per_second", "Rate per second"],
+  ["counter", "Counter, to be differenced"],
+  ["records", "Records, to be summed"],
+];
+const UNITS = ["bytes", "bits", "packets", "requests", "kbit/s", "Mbit/s", "s", "ms"];
+const NAME = String.raw`[A-Za-z0-9_.:\-]{1,200}`;
+
+const nameFor = (file) => file.name.replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zst))?$/i, "").replace(/[^\w.:-]+/g, "-").slice(0, 200);
+const randomKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+
+export function offerUploads(button) {
+  button.addEventListener("click", () => openUpload());
+  const dragging = (over) => document.body.classList.toggle("dropping", over);
+  addEventListener("dragover", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    dragging(true);
+  });
+  addEventListener("dragleave", (event) => event.relatedTarget || dragging(false));
+  addEventListener("drop", (event) => {
+    dragging(false);
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    openUpload(event.dataTransfer.files);
+  });
+}
+
+export function openUpload(dropped) {
+  const open = document.querySelector("dialog");
+  if (open?.ariaBusy) return;
+  const picker = open?.querySelector("[type=file]") ?? newDialog(open);
+  if (!dropped) return;
+  picker.files = dropped;
+  picker.dispatchEvent(new Event("change"));
+}
+
+/** Opens the form in place of any dialog before it, and returns its file input. */
+function newDialog(before) {
+  before?.close();
+  let attempt = {};
+  let suggested = "";
+  const picker = el("input", { type: "file", required: true, onchange: takeFile });
+  const name = el("input", { name: "name", required: true, pattern: NAME, title: "Letters, digits and _ . : -", autocomplete: "off", oninput: checkName });
+  const taken = el("span", { role: "status" });
+  const kind = select({ name: "kind", onchange: suitKind }, KINDS);
+  const reading = select({ name: "reading" }, READINGS);
+  const interval = timeField("Interval", null, { placeholder: "From the times" });
+  const choices = el("div.fields");
+  const outcome = el("div");
+  const submit = el("button.primary", "Upload");
+  const cancel = el("button", { type: "button", onclick: () => dialog.close() }, "Cancel");
+  const content = form(
+    upload,
+    el("div.fields.single", field("File", picker), field("Stream name", name, taken)),
+    el(
+      "div.fields",
+      field("Kind", kind),
+      field("Reading", reading),
+      interval.node,
+      field("Unit", el("input", { name: "unit", list: "units", maxlength: 64, placeholder: "Such as bytes", autocomplete: "off" })),
+      field("Split by column", el("input", { name: "split_by", placeholder: "None" }), "Makes a stream for each of its values."),
+    ),
+    el("datalist", { id: "units" }, UNITS.map((value) => el("option", { value }))),
+    outcome,
+    choices,
+    el("div.actions", cancel, submit),
+  );
+  const title = el("h2", { id: "upload-title" }, "Upload a file");
+  const dialog = el("dialog", { "aria-labelledby": title.id, onclose: () => dialog.remove() }, title, content);
+  dialog.addEventListener("cancel", (event) => dialog.ariaBusy && event.preventDefault());
+
+  function takeFile() {
+    const [file, ...others] = picker.files;
+    attempt = {};
+    fill(choices);
+    fill(outcome, others.length > 0 && notice("warning", `One file goes at a time. Only ${file.name} will be sent.`));
+    if (file && name.value === suggested) name.value = suggested = nameFor(file);
+    checkName();
+  }
+
+  async function checkName() {
+    const prefix = name.value;
+    const page = await read("v1/streams", { prefix: prefix.slice(0, 200), limit: 1 }, {}).catch(() => null);
+    if (name.value === prefix) fill(taken, page?.streams[0]?.name === prefix && "This stream exists, and the file will be added to it.");
+  }
+
+  function suitKind() {
+    reading.disabled = kind.value !== "rate";
+  }
+
+  function offer({ parameter, choices: offered }) {
+    const options = offered.map((choice) => [choice, choice || "None"]);
+    const control = select({ "data-parameter": parameter }, options);
+    [...choices.querySelectorAll("select")].find((old) => old.dataset.parameter === parameter)?.parentNode.remove();
+    choices.append(field(parameter.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase()), control));
+    control.focus();
+  }
+
+  function setBusy(busy) {
+    dialog.ariaBusy = busy ? "true" : null;
+    submit.disabled = cancel.disabled = busy;
+  }
+
+  async function upload({ name: stream, ...settings }) {
+    const chosen = [...choices.querySelectorAll("select")].map((control) => [control.dataset.parameter, control.value]);
+    const query = { ...settings, interval: interval.seconds(), ...Object.fromEntries(chosen) };
+    const asked = JSON.stringify([stream, query]);
+    if (attempt.asked !== asked) attempt = { asked, key: randomKey() };
+    setBusy(true);
+    fill(outcome, waiting("Sending and learning…"));
+    try {
+      const reply = await send(streamPath(stream, "/samples"), query, picker.files[0], attempt.key);
+      fill(title, "Uploaded");
+      content.replaceWith(receipt(stream, reply, () => dialog.close()));
+      dialog.querySelector(".primary").focus();
+    } catch (problem) {
+      const advice = problem.outage ? " Upload again when it is back: the file will count once." : "";
+      fill(outcome, notice(problem.choices ? "warning" : "error", problem.message + advice));
+      submit.disabled = false;
+      if (problem.choices) offer(problem);
+      else submit.focus();
+    }
+    setBusy(false);
+  }
+
+  document.body.append(dialog);
+  dialog.showModal();
+  return picker;
+}

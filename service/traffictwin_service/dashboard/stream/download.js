@@ -1,0 +1,75 @@
+// The form that saves a synthetic trace.
+import { download, streamPath } from "../lib/api.js";
+import { el, fill } from "../lib/dom.js";
+import { card, field, form, notice, numberInput, select, timeField, waiting } from "../lib/widgets.js";
+
+const LONGEST_DEFAULT = 100000;
+
+/** Those with `options` are made of packets, which only rates and arrivals have times for. */
+const FORMATS = {
+  csv: { title: "CSV", about: "A row for each sample." },
+  json: { title: "JSON", about: "The values, with the model, seed and interval." },
+  f64: { title: "Raw float64", about: "Little-endian, as numpy.fromfile reads it." },
+  ns3: { title: "ns-3 trace", about: "For the simulator's UdpTraceClient.", options: ["packet_size"] },
+  mgen: { title: "MGEN script", about: "Sends this traffic over a real network.", options: ["packet_size", "destination"] },
+  pcap: { title: "pcap capture", about: "For tcpreplay and Wireshark.", options: ["packet_size", "destination"] },
+};
+
+export function downloadTab({ name, model, signal, stream, units }) {
+  const offered = Object.entries(FORMATS).filter(([, { options }]) => units.load || !options);
+  const format = select({ name: "format", onchange: suit }, offered.map(([value, { title }]) => [value, title]));
+  const about = el("span");
+  const by = select({ onchange: suit }, [["n", stream.kind === "arrivals" ? "Number of arrivals" : "Number of samples"], ["duration", "Time"]]);
+  const n = numberInput("n", { value: Math.min(stream.count, LONGEST_DEFAULT), min: 1, step: 1, required: true });
+  const duration = timeField("Duration", 3600, { required: true });
+  const parts = {
+    n: field(stream.kind === "arrivals" ? "Arrivals" : "Samples", n),
+    duration: duration.node,
+    packet_size: field("Packet size (bytes)", numberInput("packet_size", { min: 1, step: 1, placeholder: "Default" })),
+    destination: field("Destination", el("input", { name: "destination", placeholder: "Address:port" })),
+  };
+  const outcome = el("div", { role: "status" });
+
+  function suit() {
+    const { options = [], about: text } = FORMATS[format.value];
+    fill(about, text);
+    for (const [key, node] of Object.entries(parts)) {
+      node.hidden = key !== by.value && !options.includes(key);
+      node.querySelector("input").disabled = node.hidden;
+    }
+  }
+
+  async function save(fields) {
+    // The seed is fixed here, so that the trace which was checked is the one that is saved.
+    const seed = fields.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
+    const length = by.value === "duration" ? duration.seconds() : null;
+    const query = { ...fields, model, seed, duration: length, start: fields.start && `${fields.start}Z`, max_age: 60 };
+    fill(outcome, waiting("Preparing the trace…"));
+    try {
+      await download(streamPath(name, "/synthetic"), query, `${name}.${query.format}`, signal);
+      fill(outcome, notice("info", `The download has begun, with seed ${seed}.`));
+    } catch (problem) {
+      fill(outcome, notice("error", problem.message));
+    }
+  }
+
+  suit();
+  const inputs = form(
+    save,
+    el(
+      "div.fields",
+      field("Format", format, about),
+      field("Growth (×)", numberInput("scale", { value: 1, min: 0, required: true }), "Multiplies the traffic."),
+      stream.interval && field("Length by", by),
+      parts.n,
+      parts.duration,
+      field("Seed", el("input", { name: "seed", inputmode: "numeric", pattern: "[0-9]+", placeholder: "Random" }), "The same seed gives the same trace."),
+      units.load && field("Start (UTC)", el("input", { name: "start", type: "datetime-local" }), "By default, when the stream began."),
+      parts.packet_size,
+      parts.destination,
+    ),
+    outcome,
+    el("button.primary", "Download"),
+  );
+  return el("div.narrow", card("Download a synthetic trace", `Of any length, drawn from the ${model} model.`, inputs));
+}

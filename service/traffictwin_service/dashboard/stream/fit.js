@@ -1,0 +1,67 @@
+// The overview: a synthetic trace, the history, and measured beside fitted.
+import { remember } from "../lib/address.js";
+import { read, streamPath } from "../lib/api.js";
+import { el } from "../lib/dom.js";
+import { live } from "../lib/polling.js";
+import { convergence } from "../plots/convergence.js";
+import { density, tail } from "../plots/distribution.js";
+import { history } from "../plots/history.js";
+import { autocorrelation, profiles, varianceByScale } from "../plots/memory.js";
+import { plotCard } from "../plots/plot.js";
+import { loadPlotly } from "../plots/plotly.js";
+import { trace, traceLength } from "../plots/trace.js";
+import { isDated } from "./figures.js";
+
+/** The models that the recursive EM leads to. For any other, its steps and components are shown as `mixture` has them. */
+const BY_EM = ["mixture", "mixture-switching", "hyperexponential"];
+
+export function fitTab(view) {
+  loadPlotly().catch(() => {}); // a head start; the plots report a failure
+  return el("div.stack", el("div.charts.wide", tracePart(view), historyPart(view)), diagnosticsPart(view));
+}
+
+function tracePart(view) {
+  const { model, signal, units, ask } = view;
+  let seed = Number(view.query.seed ?? 1);
+  const again = () => {
+    remember({ seed: ++seed });
+    node.refresh();
+  };
+  const load = async () => [await ask("/synthetic", { model, seed, n: traceLength(view.stream) })];
+  const draw = (drawn) => plotCard(trace(drawn, view.stream, units), el("button.corner", { onclick: again }, "Draw another"));
+  const node = live({ signal, pending: "Drawing a trace…", load, draw });
+  return node;
+}
+
+function historyPart({ name, signal, stream, units }) {
+  const noun = stream.kind === "arrivals" ? "gaps" : "samples";
+  const load = async () => [await read(streamPath(name, "/history"), {}, { signal })];
+  return live({ signal, seconds: 30, load, draw: (rows) => rows.length > 1 && plotCard(history(rows, units.sample, noun)) });
+}
+
+function diagnosticsPart(view) {
+  const { model, signal, units, ask } = view;
+  const load = async () => {
+    const learnt = BY_EM.includes(model) ? model : "mixture";
+    const report = ask("/diagnostics", { model });
+    if (!view.ranking.models.some((row) => row.model === learnt && row.scores)) return [await report];
+    return Promise.all([report, learnt === model ? report : ask("/diagnostics", { model: learnt }), ask(`/models/${learnt}`)]);
+  };
+  const draw = async (report, mixture, fitted) => {
+    const { stream } = view;
+    const measure = report.series === "counts" ? units.load : units.sample;
+    const step = report.series === "counts" || stream.kind === "rate" ? stream.interval : null;
+    const noun = report.series === "counts" ? "intervals" : report.series;
+    const parted = [report, mixture].find((each) => each?.series === report.series && each.density.components.length);
+    const charts = [
+      density(report, parted, measure, noun),
+      tail(report, measure, noun),
+      autocorrelation(report, step, noun),
+      varianceByScale(report, step, noun),
+      ...(units.load ? profiles(report, units.load, isDated(stream)) : []),
+      convergence(mixture ?? report, fitted?.parameters),
+    ];
+    return el("div.charts", await Promise.all(charts.map((chart) => plotCard(chart))));
+  };
+  return live({ signal, pending: "Comparing the model with the stream…", load, draw });
+}

@@ -1,0 +1,41 @@
+"""What a reader sees and does on the dashboard."""
+
+from playwright.sync_api import expect
+
+
+def figure(page, label):
+    return page.locator(".figure", has=page.get_by_text(label, exact=True)).locator(".value")
+
+
+def chart(page, title):
+    """Waits until it has been drawn."""
+    card = page.locator(".chart", has=page.get_by_role("heading", name=title, exact=True))
+    expect(card.locator(".trace").first).to_be_attached()
+    return card
+
+
+def curves(card):
+    """The points that plotly was given, by the curves' names."""
+    traces = card.locator(".canvas").evaluate("canvas => canvas.data.map(({x, y, text}) => ({x, y, text}))")
+    return {trace["text"][0].split("<br>")[0]: trace for trace in traces}
+
+
+def choose_file(page, name, content):
+    page.get_by_role("button", name="Upload a file").click()
+    page.get_by_label("File", exact=True).set_input_files({"name": name, "mimeType": "", "buffer": content})
+
+
+def upload(page):
+    page.get_by_role("button", name="Upload", exact=True).click()
+
+
+def save(page):
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Download").click()
+    return started.value
+
+
+def forgive(page, fault):
+    """Chromium logs a request that fails, even where the page deals with it."""
+    assert any(fault in error for error in page.errors)
+    page.errors[:] = [error for error in page.errors if fault not in error]

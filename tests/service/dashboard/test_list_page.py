@@ -1,0 +1,111 @@
+import uuid
+
+from playwright.sync_api import expect
+
+from tests.browsing import choose_file, figure, forgive, upload
+from tests.running import Service
+
+
+def test_an_empty_service_shows_how_to_begin_and_an_outage_is_ridden_out(page, tmp_path):
+    with Service(tmp_path) as own:
+        page.goto(str(own.http.base_url))
+        expect(page.locator("pre")).to_contain_text(f"127.0.0.1:{own.port}/v1/streams/uplink/samples")
+        dropped = page.evaluate_handle(
+            "() => { const d = new DataTransfer(); d.items.add(new File(['1\\n2\\n3'], 'my link.csv')); return d; }"
+        )
+        page.dispatch_event("main", "drop", {"dataTransfer": dropped})
+        upload(page)
+        page.get_by_role("button", name="Close").click()
+        expect(page.get_by_role("link", name="my-link")).to_be_visible()
+
+        own.stop()
+        expect(page.locator("#connection")).to_contain_text("The service is not answering. What you see is from")
+        page.get_by_role("link", name="my-link").click()
+        expect(page.get_by_text("Waiting for the service")).to_be_visible()
+        own.start()
+        expect(figure(page, "Samples")).to_have_text("3")
+        expect(page.locator("#connection")).to_be_empty()
+        page.goto("about:blank")
+    forgive(page, "net::ERR_")
+
+
+def test_a_stream_is_found_and_opened_by_keyboard_alone(page, service):
+    site = uuid.uuid4().hex
+    name = service.create(range(1, 50), labels={"site": site})
+    page.goto("/")
+    expect(page.get_by_role("link", name="demo.isp-link")).to_be_attached()
+    page.keyboard.press("/")
+    page.keyboard.type(f"site:{site[:12]}")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    assert not page.evaluate("'Plotly' in window")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name=name)).to_be_focused()
+    expect(page.get_by_role("link", name="Capacity")).to_be_visible()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.get_by_role("button", name="Calculate")).to_be_visible()
+    for key in ("Tab", "Tab", "Tab", "Tab", "7", "Enter"):
+        page.keyboard.press(key)
+    expect(page.get_by_text("for a buffer of 7 s")).to_be_visible()
+    page.go_back()
+    page.go_back()
+    expect(page.get_by_role("searchbox")).to_have_value(f"site:{site[:12]}")
+
+
+def test_polls_carry_an_etag_and_an_age_and_stop_while_hidden(page, service):
+    name = service.create([1, 2, 3])
+    page.clock.install()
+    page.goto(f"/#/streams/{name}")
+    expect(page.get_by_text("Send 29 more")).to_be_visible()
+    with page.expect_response(f"**/{name}?max_age=5") as polled:
+        page.clock.fast_forward(6000)
+    assert polled.value.status == 304
+
+    def set_hidden(hidden):
+        page.evaluate(
+            """value => {
+                Object.defineProperty(document, "hidden", {value, configurable: true});
+                document.dispatchEvent(new Event("visibilitychange"));
+            }""",
+            hidden,
+        )
+
+    set_hidden(True)
+    page.evaluate("() => { const real = fetch; window.calls = 0; fetch = (...all) => (calls++, real(...all)); }")
+    page.clock.run_for(60_000)
+    assert page.evaluate("calls") == 0
+    set_hidden(False)
+    assert page.evaluate("calls") > 0
+
+
+def test_an_ambiguous_file_is_sent_again_with_the_readers_choice(page, service):
+    name = uuid.uuid4().hex
+    page.goto("/")
+    choose_file(page, f"{name}.csv", b"rx,<b>tx</b>\n1,10\n2,30\n")
+    upload(page)
+    page.locator("select[data-parameter=column]").select_option("<b>tx</b>")
+    upload(page)
+    expect(figure(page, "Accepted")).to_have_text("2")
+    assert service.get(name)["mean"] == 20
+    forgive(page, "422")
+
+
+def test_an_upload_whose_reply_was_lost_counts_once(page, service):
+    name = uuid.uuid4().hex
+    page.goto("/")
+    page.route("**/samples?*", lambda route: (route.fetch(), route.abort()), times=1)
+    choose_file(page, f"{name}.csv", b"1\n2\n3\n")
+    upload(page)
+    expect(page.get_by_role("dialog")).to_contain_text("Upload again")
+    upload(page)
+    expect(page.get_by_role("dialog")).to_contain_text("counted once")
+    assert service.get(name)["count"] == 3
+    forgive(page, "net::ERR_")
+
+
+def test_the_api_page_works_offline(page):
+    page.goto("/docs")
+    page.get_by_text("/healthz").click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"ok"')

@@ -1,0 +1,43 @@
+CASES = [
+    ({"unit": "bytes", "interval": 60}, 75e6, "10 Mbit/s"),
+    ({"unit": "octets", "interval": 60, "reading": "counter"}, 75e6, "10 Mbit/s"),
+    ({"unit": "bytes", "interval": 60, "reading": "per_second"}, 125e6, "1 Gbit/s"),
+    ({"unit": "bits", "interval": 0.01}, 2500, "250 kbit/s"),
+    ({"unit": "Mbps", "interval": 300}, 1500, "1.5 Gbit/s"),
+    ({"unit": "MB/s", "interval": 300}, 1, "8 Mbit/s"),
+    ({"unit": "KiB"}, 1000, "8.19 Mbit/s"),
+    ({"unit": "bits"}, 999_900, "1 Mbit/s"),
+    ({"unit": "packets", "interval": 10}, 12_340, "1,230 packets/s"),
+    ({"unit": "pps", "interval": 10}, 50, "50 packets/s"),
+    ({"unit": "drops", "interval": 10}, 50, "5 drops/s"),
+    ({"unit": "%", "interval": 10}, 50, "50 %"),
+    ({"interval": 300}, 62, "62 per 5 min"),
+    ({"kind": "size", "unit": "bytes"}, 16_100, "16.1 kB"),
+    ({"kind": "duration"}, 0.0025, "2.5 ms"),
+    ({"kind": "duration", "unit": "ms"}, 4500, "4.5 s"),
+    ({"kind": "arrivals", "unit": "bytes"}, 0.02, "50 arrivals/s"),
+]
+
+
+def in_page(page, expression, argument):
+    page.goto("/")
+    texts = page.evaluate(
+        f"async cases => {{ const units = await import('./static/lib/units.js'); return cases.map({expression}); }}",
+        argument,
+    )
+    return [text.replace("\N{NO-BREAK SPACE}", " ") for text in texts]
+
+
+def test_means_read_as_an_engineer_writes_them(page):
+    streams = [{"kind": "rate", "mean": mean} | settings for settings, mean, _ in CASES]
+    assert in_page(page, "units.meanText", streams) == [text for *_, text in CASES]
+
+
+def test_a_capacity_equal_to_the_mean_reads_as_the_mean(page):
+    rates = [case for case in CASES if "kind" not in case[0]]
+    asked = [
+        [{"kind": "rate"} | given, mean / (1 if given.get("reading") == "per_second" else given.get("interval", 1))]
+        for given, mean, _ in rates
+    ]
+    shown = in_page(page, "([stream, rate]) => units.measures(stream).capacity(stream.unit).text(rate)", asked)
+    assert shown == [text for *_, text in rates]
