@@ -2,6 +2,15 @@
 
 from playwright.sync_api import expect
 
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
 
 def figure(page, label):
     return page.locator(".figure", has=page.get_by_text(label, exact=True)).locator(".value")

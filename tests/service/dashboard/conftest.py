@@ -1,15 +1,9 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-PATIENCE = 90_000  # milliseconds; a first fit on a busy machine is slow
+from tests.browsing import QUIET
+
+PATIENCE = 60_000  # milliseconds; a first fit on a busy machine is slow
 expect.set_options(timeout=PATIENCE)
 
 
@@ -37,9 +31,11 @@ def page(launch, program, service):
         page, asked = context.new_page(), []
         page.errors = []
         page.set_default_timeout(PATIENCE)
-        page.on("console", lambda message: message.type in ("error", "warning") and page.errors.append(message.text))
+        page.on(
+            "console", lambda m: m.type in ("error", "warning") and page.errors.append(f"{m.text} {m.location['url']}")
+        )
         page.on("pageerror", lambda error: page.errors.append(str(error)))
         page.on("request", lambda request: asked.append(request.url))
         yield page
-        assert page.errors == []
+        assert not page.errors, page.errors
         assert [url for url in asked if not url.startswith(("http://127.0.0.1:", "data:"))] == []

@@ -1,3 +1,4 @@
+import gzip
 import uuid
 
 from playwright.sync_api import expect
@@ -88,6 +89,19 @@ def test_an_ambiguous_file_is_sent_again_with_the_readers_choice(page, service):
     expect(figure(page, "Accepted")).to_have_text("2")
     assert service.get(name)["mean"] == 20
     forgive(page, "422")
+
+
+def test_a_packed_file_is_split_into_a_stream_for_each_port(page):
+    name = uuid.uuid4().hex
+    rows = "".join(f"{1_700_000_000 + 60 * k},{port},{k + 1}\n" for k in range(4) for port in ("eth0", "eth1"))
+    page.goto("/")
+    choose_file(page, f"{name}.csv.gz", gzip.compress(f"time,port,value\n{rows}".encode()))
+    page.get_by_text("Columns and time zone").click()
+    page.get_by_label("Split by").fill("port")
+    upload(page)
+    expect(page.get_by_role("dialog").locator("td:nth-child(2)")).to_have_text(["4", "4"])
+    page.get_by_role("link", name="Show the streams").click()
+    expect(page.locator("main td.name")).to_contain_text(["port: eth0", "port: eth1"])
 
 
 def test_an_upload_whose_reply_was_lost_counts_once(page, service):

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.browsing import chart, choose_file, curves, figure, forgive, save, upload
 from tests.catalogue import bursty
 
-BYTES = (1e5 * bursty(3000)).round()
+BYTES = (1e5 * bursty(3000) * np.random.default_rng(1).choice([1, 8], 3000)).round()
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def test_a_file_leads_to_plots_a_capacity_and_a_download(page, service):
     page.get_by_label("Unit", exact=True).fill("bytes")
     upload(page)
     expect(figure(page, "Accepted")).to_have_text("3,000")
-    expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"csv.*1 min.*octets.*line 3002"))
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile(r"csv.*octets.*1\smin.*line 3002"))
 
     page.get_by_role("link", name="Open the stream").click()
     megabits = 8 / 60 / 1e6
@@ -79,6 +79,22 @@ def test_a_refused_download_says_why(page, link):
     page.get_by_role("button", name="Download").click()
     expect(page.locator("form").get_by_role("alert")).to_contain_text("10000000000")
     forgive(page, "422")
+
+
+def test_packet_formats_take_their_own_options_only(page, service):
+    name = service.create(BYTES[:50] // 1e5, unit="bytes")
+    page.goto(f"/#/streams/{name}/download")
+    page.get_by_label("Seed").fill("3")
+    page.get_by_label("Format").select_option("pcap")
+    page.get_by_label("Packet size").fill("500")
+    page.get_by_label("Destination").fill(":9")
+    for form, suffix, options in (("pcap", "pcap", {"destination": ":9"}), ("ns3", "ns3.txt", {})):
+        page.get_by_label("Format").select_option(form)
+        download, expected = (
+            save(page),
+            service.ask(name, "/synthetic", format=form, seed=3, packet_size=500, **options),
+        )
+        assert (download.suggested_filename, download.path().read_bytes()) == (f"{name}-3.{suffix}", expected.content)
 
 
 def test_a_download_begins_long_before_it_could_end(page, link):

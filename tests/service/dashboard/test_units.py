@@ -9,6 +9,7 @@ CASES = [
     ({"unit": "bits"}, 999_900, "1 Mbit/s"),
     ({"unit": "packets", "interval": 10}, 12_340, "1,230 packets/s"),
     ({"unit": "pps", "interval": 10}, 50, "50 packets/s"),
+    ({"unit": "kpps", "interval": 10}, 2500, "2.5 million packets/s"),
     ({"unit": "drops", "interval": 10}, 50, "5 drops/s"),
     ({"unit": "%", "interval": 10}, 50, "50 %"),
     ({"interval": 300}, 62, "62 per 5 min"),

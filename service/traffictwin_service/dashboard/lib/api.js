@@ -40,14 +40,19 @@ async function request(url, { signal, patience = PATIENCE_SECONDS, ...options },
     const reply = await fetch(url, { ...options, cache: "no-store", signal: AbortSignal.any(signals) });
     if (!reply.ok && reply.status !== 304) {
       const fields = await reply.json().catch(() => ({}));
-      throw new Problem({ detail: `The service answered with status ${reply.status}.`, ...fields, status: reply.status });
+      throw new Problem({
+        detail: `The service answered with status ${reply.status}.`,
+        ...fields,
+        status: reply.status,
+      });
     }
     const taken = await take(reply);
     traffic.dispatchEvent(new Event("answer"));
     return taken;
   } catch (error) {
     signal?.throwIfAborted();
-    const problem = error instanceof Problem ? error : new Problem({ status: 0, detail: "The service is not answering." });
+    const problem =
+      error instanceof Problem ? error : new Problem({ status: 0, detail: "The service is not answering." });
     traffic.dispatchEvent(new CustomEvent(problem.outage ? "outage" : "answer", { detail: problem }));
     throw problem;
   }
@@ -73,7 +78,12 @@ export function read(path, query, { maxAge, ...options }) {
 export async function send(path, query, file, key) {
   // Raw float64 is the one format that the service cannot tell by its content.
   const type = /\.f64$/i.test(file.name) ? "application/octet-stream" : "text/plain";
-  const options = { method: "POST", body: file, headers: { "Content-Type": type, "Idempotency-Key": key }, patience: 0 };
+  const options = {
+    method: "POST",
+    body: file,
+    headers: { "Content-Type": type, "Idempotency-Key": key },
+    patience: 0,
+  };
   const receipt = await request(address(path, query), options, (reply) => reply.json());
   lastWrite = performance.now();
   traffic.dispatchEvent(new Event("write"));

@@ -27,16 +27,27 @@ export class Measure {
 }
 
 export const prefixed = (unit) => ["", "k", "M", "G", "T", "P"].map((prefix, power) => [1000 ** power, prefix + unit]);
-const spelt = (unit) => [[1, unit], [1e6, `million ${unit}`.trim()], [1e9, `billion ${unit}`.trim()]];
+const spelt = (unit) => [
+  [1, unit],
+  [1e6, `million ${unit}`.trim()],
+  [1e9, `billion ${unit}`.trim()],
+];
 
 const TIME_STEPS = [
-  [1e-9, "ns"], [1e-6, "µs"], [1e-3, "ms"], [1, "s"], [60, "min", 120], [3600, "h", 7200], [86400, "days", 172800],
+  [1e-9, "ns"],
+  [1e-6, "µs"],
+  [1e-3, "ms"],
+  [1, "s"],
+  [60, "min", 120],
+  [3600, "h", 7200],
+  [86400, "days", 172800],
 ];
 export const time = (name, factor = 1) => new Measure(name, TIME_STEPS, factor);
 export const plain = (name, unit = "") => new Measure(name, spelt(unit));
 
 /** A length of time that may well be a round one. */
-export const span = (seconds) => ({ 60: "1 min", 3600: "1 h", 86400: "1 day" })[Number(seconds.toPrecision(9))] ?? time().text(seconds);
+export const span = (seconds) =>
+  ({ 60: "1 min", 3600: "1 h", 86400: "1 day" })[Number(seconds.toPrecision(9))] ?? time().text(seconds);
 
 const SECONDS = [
   [/^(ns|nsecs?|nanos(econds?)?)$/i, 1e-9],
@@ -48,28 +59,34 @@ const SECONDS = [
   [/^(d|days?)$/i, 86400],
 ];
 const DATA = /^(?:(k|m|g|t|p)(?:ilo|ega|iga|era|eta|(i))?)? ?(b|bits?|bytes?|octets?)$/i;
-const SHORT = { p: "packets", pkt: "packets", pkts: "packets", r: "requests", req: "requests", q: "queries" };
+const EVENTS = /^([kKMG]?) ?(p|pkts?|packets|r|reqs?|requests)$/;
 
-/** A stream's `unit`: so many `bits` or `seconds`, or else just a name; and whether it already is a rate. */
+/** A stream's `unit`: so many `bits` or `seconds`, or else a `multiple` of what is named; and whether it already is a rate. */
 function parse(unit) {
-  const [, name, perSecond] = (unit ?? "").trim().match(/^(.*?)(\/s|\/sec| per second|(?<=(?:^| )[kmgt]?i?[bprq])ps)?$/is);
-  const [data, prefix = "", binary, base] = name.match(DATA) ?? [];
+  const [, name, perSecond] = (unit ?? "")
+    .trim()
+    .match(/^(.*?)(\/s|\/sec| per second|(?<=(?:^| )[kmgt]?i?[bpr])ps)?$/is);
+  const events = name.match(EVENTS);
+  const [data, prefix = events?.[1], binary, base] = name.match(DATA) ?? [];
   const multiple = (binary ? 1024 : 1000) ** (prefix ? 1 + "kmgtp".indexOf(prefix.toLowerCase()) : 0);
   return {
-    name: Object.hasOwn(SHORT, name) ? SHORT[name] : name,
+    name: events ? { p: "packets", r: "requests" }[events[2][0]] : name,
+    multiple,
     perSecond: Boolean(perSecond),
     bits: data && multiple * (base === "b" || /^bit/i.test(base) ? 1 : 8),
     seconds: SECONDS.find(([pattern]) => pattern.test(name))?.[1],
   };
 }
 
-function rate({ name, bits }, factor) {
-  return bits ? new Measure("Rate", prefixed("bit/s"), bits * factor) : new Measure("Rate", spelt(`${name}/s`), factor);
+function rate({ name, bits, multiple = 1 }, factor) {
+  return bits
+    ? new Measure("Rate", prefixed("bit/s"), bits * factor)
+    : new Measure("Rate", spelt(`${name}/s`), multiple * factor);
 }
 
-function amount(title, { name, bits, seconds }) {
+function amount(title, { name, bits, seconds, multiple }) {
   if (bits) return new Measure(title, prefixed("B"), bits / 8);
-  return seconds ? time(title, seconds) : plain(title, name);
+  return seconds ? time(title, seconds) : new Measure(title, spelt(name), multiple);
 }
 
 /**
@@ -86,7 +103,8 @@ export function measures({ kind, unit, reading, interval }) {
   if (kind === "arrivals") {
     // Here a unit of data names the sizes, and any other the arrivals themselves.
     const events = { name: (!parsed.bits && !parsed.seconds && parsed.name) || "arrivals" };
-    const capacity = (counts) => rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
+    const capacity = (counts) =>
+      rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
     return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
   }
   const perSecond = reading === "per_second";
@@ -100,5 +118,7 @@ export function measures({ kind, unit, reading, interval }) {
 /** A stream's mean as one would quote it: for arrivals, their rate and not their gap. */
 export function meanText(stream) {
   const { sample, capacity } = measures(stream);
-  return stream.kind === "arrivals" ? capacity("arrivals").text(stream.mean ? 1 / stream.mean : null) : sample.text(stream.mean);
+  return stream.kind === "arrivals"
+    ? capacity("arrivals").text(stream.mean ? 1 / stream.mean : null)
+    : sample.text(stream.mean);
 }

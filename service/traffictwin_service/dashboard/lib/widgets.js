@@ -30,8 +30,16 @@ export const select = (attributes, options, chosen) =>
   );
 
 export function table(headings, rows) {
-  const head = el("tr", headings.map((heading) => el("th", { scope: "col" }, heading)));
-  const body = rows.map((row) => el("tr", row.map((cell) => el("td", cell))));
+  const head = el(
+    "tr",
+    headings.map((heading) => el("th", { scope: "col" }, heading)),
+  );
+  const body = rows.map((row) =>
+    el(
+      "tr",
+      row.map((cell) => el("td", cell)),
+    ),
+  );
   return el("div.scrolls", el("table.numbers", el("thead", head), el("tbody", body)));
 }
 
@@ -44,7 +52,14 @@ export function form(submit, ...content) {
   return el("form", { onsubmit }, content);
 }
 
-const SPANS = [[1e-6, "µs"], [1e-3, "ms"], [1, "s"], [60, "min"], [3600, "h"], [86400, "days"]];
+const SPANS = [
+  [1e-6, "µs"],
+  [1e-3, "ms"],
+  [1, "s"],
+  [60, "min"],
+  [3600, "h"],
+  [86400, "days"],
+];
 
 /** A length of time as a number and a unit. */
 export function timeField(label, seconds, attributes, hint) {

@@ -10,9 +10,9 @@ import { welcome } from "./welcome.js";
 
 const PAGE = 1000;
 const MOST_PAGES = 10;
-const ROWS_AT_A_TIME = 200;
 
-const drift = (stream) => (stream.drifting ? el("span.tag.alarm", `${fixed(stream.drift, 1)} drifting`) : fixed(stream.drift, 1));
+const drift = (stream) =>
+  stream.drifting ? el("span.tag.alarm", `${fixed(stream.drift, 1)} drifting`) : fixed(stream.drift, 1);
 const name = (stream) => [el("a", { href: streamLink(stream.name) }, stream.name), labels(stream.labels)];
 
 const COLUMNS = [
@@ -22,7 +22,12 @@ const COLUMNS = [
   { key: "last_seen", title: "Last seen", cell: (stream) => ago(stream.last_seen) },
   // Means are in different units, so they have no order.
   { key: "mean", title: "Mean", cell: (stream) => (stream.mean == null ? NONE : meanText(stream)), unordered: true },
-  { key: "burstiness", title: "Burstiness", cell: (stream) => fixed(stream.burstiness), hint: "Standard deviation over mean" },
+  {
+    key: "burstiness",
+    title: "Burstiness",
+    cell: (stream) => fixed(stream.burstiness),
+    hint: "Standard deviation over mean",
+  },
   { key: "drift", title: "Drift", cell: drift, hint: "How far recent traffic is from the mean; 4 or more is a change" },
 ];
 
@@ -55,17 +60,29 @@ export function listPage(signal) {
   let found = null;
   let tooMany = false;
   let order = "name";
-  let room = ROWS_AT_A_TIME;
+  let room = PAGE;
   let rows = new Map();
 
-  const search = el("input", { type: "search", placeholder: "Search by name, kind or label", "aria-label": "Search streams" });
+  const search = el("input", {
+    type: "search",
+    placeholder: "Search by name, kind or label",
+    "aria-label": "Search streams",
+  });
   const tally = el("p.about", { role: "status" });
   const headings = COLUMNS.map(({ key, title, hint, unordered }) =>
-    el(`th.${key}`, { scope: "col", title: hint }, unordered ? title : el("button", { onclick: () => sortBy(key) }, title)),
+    el(
+      `th.${key}`,
+      { scope: "col", title: hint },
+      unordered ? title : el("button", { onclick: () => sortBy(key) }, title),
+    ),
   );
   const body = el("tbody");
   const more = el("button.more", { onclick: showMore });
-  const listing = el("div", el("div.card.flush.scrolls", el("table.streams", el("thead", el("tr", headings)), body)), more);
+  const listing = el(
+    "div",
+    el("div.card.flush.scrolls", el("table.streams", el("thead", el("tr", headings)), body)),
+    more,
+  );
   const content = el("div", waiting("Loading the streams…"));
   const head = el("div.heading", el("div", el("h1", { tabindex: -1 }, "Streams"), tally), search);
   const firstSteps = welcome();
@@ -88,11 +105,18 @@ export function listPage(signal) {
     const empty = !found.streams.length && !tooMany;
     const chosen = sorted(matching(found.streams, search.value), order);
     // Rows are kept from poll to poll, so that the reader's focus and selection are too.
-    rows = new Map(chosen.slice(0, room).map((stream) => {
-      const row = rows.get(stream.name) ?? el("tr", COLUMNS.map(({ key }) => el(`td.${key}`)));
-      COLUMNS.forEach(({ cell }, index) => update(row.cells[index], cell(stream)));
-      return [stream.name, row];
-    }));
+    rows = new Map(
+      chosen.slice(0, room).map((stream) => {
+        const row =
+          rows.get(stream.name) ??
+          el(
+            "tr",
+            COLUMNS.map(({ key }) => el(`td.${key}`)),
+          );
+        COLUMNS.forEach(({ cell }, index) => update(row.cells[index], cell(stream)));
+        return [stream.name, row];
+      }),
+    );
     const wanted = [...rows.values()];
     if (wanted.length !== body.rows.length || wanted.some((row, index) => row !== body.rows[index])) {
       const focused = document.activeElement;
@@ -127,11 +151,14 @@ export function listPage(signal) {
 
   search.addEventListener("input", () => {
     remember({ q: search.value });
-    room = ROWS_AT_A_TIME;
+    room = PAGE;
     if (tooMany) refresh();
     else draw();
   });
-  search.addEventListener("keydown", ({ key }) => key === "Enter" && body.isConnected && body.querySelector("a").click());
+  search.addEventListener(
+    "keydown",
+    ({ key }) => key === "Enter" && body.isConnected && body.querySelector("a").click(),
+  );
   const focusSearch = (event) => {
     if (event.key !== "/" || event.target.closest("input, select, dialog")) return;
     event.preventDefault();

@@ -1,5 +1,5 @@
 // One stream: its figures, and a tab for each thing to do with its model.
-import { revise, streamLink } from "../lib/address.js";
+import { currentAddress, revise, streamLink } from "../lib/address.js";
 import { read, streamPath } from "../lib/api.js";
 import { el, fill, update } from "../lib/dom.js";
 import { poll, successive } from "../lib/polling.js";
@@ -30,9 +30,17 @@ export function streamPage(name, signal) {
 
   const [about, top, doubts, chooser] = [el("p.tags"), el("div"), el("div.stack"), el("span")];
   const links = new Map([...TABS].map(([tab, [title]]) => [tab, el("a", title)]));
-  const bar = el("div.tabs", { hidden: true }, el("nav", { "aria-label": "Views" }, [...links.values()]), el("label", "Model", chooser));
+  const bar = el(
+    "div.tabs",
+    { hidden: true },
+    el("nav", { "aria-label": "Views" }, [...links.values()]),
+    el("label", "Model", chooser),
+  );
   const content = el("div", waiting("Loading the stream…"));
-  const heading = el("div.heading", el("div", el("a.back", { href: "#/" }, "Streams"), el("h1", { tabindex: -1 }, name), about));
+  const heading = el(
+    "div.heading",
+    el("div", el("a.back", { href: "#/" }, "Streams"), el("h1", { tabindex: -1 }, name), about),
+  );
   const restart = successive(signal);
 
   function replace(key, build) {
@@ -57,15 +65,19 @@ export function streamPage(name, signal) {
     update(chooser, select({ onchange: (event) => revise({ model: event.target.value }) }, options));
     chooser.firstChild.value = query.model ?? "";
     const { kind, unit, reading, interval } = stream;
-    replace(JSON.stringify([tab, model, query, kind, unit, reading, interval]), (life) =>
+    replace(JSON.stringify([model, kind, unit, reading, interval]), (life) =>
       TABS.get(tab)[1]({
         name,
         model,
-        query,
+        query: currentAddress().query, // with what the view before has remembered
         signal: life,
         units: measures(stream),
-        get stream() { return stream; },
-        get ranking() { return ranking; },
+        get stream() {
+          return stream;
+        },
+        get ranking() {
+          return ranking;
+        },
         ask: (route, parameters) => read(streamPath(name, route), parameters, { signal: life, maxAge: FIT_AGE }),
       }),
     );
@@ -78,11 +90,13 @@ export function streamPage(name, signal) {
       [about, top].forEach((part) => fill(part));
     }
     draw();
-    replace(problem.message, () => (problem.outage ? waiting("Waiting for the service…") : notice("error", problem.message)));
+    replace(problem.message, () =>
+      problem.outage ? waiting("Waiting for the service…") : notice("error", problem.message),
+    );
   }
 
-  async function measure() {
-    const summary = await read(streamPath(name), {}, { signal, maxAge: SUMMARY_AGE, patience: 30 });
+  async function measure(maxAge = stream ? SUMMARY_AGE : 0) {
+    const summary = await read(streamPath(name), {}, { signal, maxAge, patience: 30 });
     const first = !stream;
     stream = { ...summary.settings, ...summary };
     update(about, description(stream));
@@ -95,17 +109,29 @@ export function streamPage(name, signal) {
 
   async function rank() {
     if (!stream) return;
-    const found = await read(streamPath(name, "/models"), {}, { signal, maxAge: ranking?.best ? FIT_AGE : SUMMARY_AGE });
+    const found = await read(
+      streamPath(name, "/models"),
+      {},
+      { signal, maxAge: ranking?.best ? FIT_AGE : SUMMARY_AGE },
+    );
+    // The views take their figures from the summary, which must not know less than the models do.
+    if (found.samples > stream?.count) await measure(0);
     ranking = stream && found;
     draw();
   }
 
   // The ranking has a poll of its own, so that the figures stay fresh through a long fit.
   poll(signal, SUMMARY_AGE, measure, fail);
-  const rankNow = poll(signal, SUMMARY_AGE, rank, (problem) => problem.outage || replace(problem.message, () => notice("error", problem.message)));
+  const rankNow = poll(
+    signal,
+    SUMMARY_AGE,
+    rank,
+    (problem) => problem.outage || replace(problem.message, () => notice("error", problem.message)),
+  );
 
   function show(query, tab) {
     wanted = { query, tab: TABS.has(tab) ? tab : "" };
+    shown = null;
     draw();
   }
   return { node: el("div.stack", heading, top, doubts, bar, content), show };

@@ -11,7 +11,7 @@ const KINDS = [
   ["arrivals", "Arrivals: packet or request times"],
 ];
 const READINGS = [
-  ["", "Default"],
+  ["", "As the file suggests"],
   ["amount", "Amount in each interval"],
   ["per_second", "Rate per second"],
   ["counter", "Counter, to be differenced"],
@@ -20,7 +20,11 @@ const READINGS = [
 const UNITS = ["bytes", "bits", "packets", "requests", "kbit/s", "Mbit/s", "s", "ms"];
 const NAME = String.raw`[A-Za-z0-9_.:\-]{1,200}`;
 
-const nameFor = (file) => file.name.replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zst))?$/i, "").replace(/[^\w.:-]+/g, "-").slice(0, 200);
+const nameFor = (file) =>
+  file.name
+    .replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zst))?$/i, "")
+    .replace(/[^\w.:-]+/g, "-")
+    .slice(0, 200);
 const randomKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
 
 export function offerUploads(button) {
@@ -55,7 +59,14 @@ function newDialog(before) {
   let attempt = {};
   let suggested = "";
   const picker = el("input", { type: "file", required: true, onchange: takeFile });
-  const name = el("input", { name: "name", required: true, pattern: NAME, title: "Letters, digits and _ . : -", autocomplete: "off", oninput: checkName });
+  const name = el("input", {
+    name: "name",
+    required: true,
+    pattern: NAME,
+    title: "Letters, digits and _ . : -",
+    autocomplete: "off",
+    oninput: checkName,
+  });
   const taken = el("span", { role: "status" });
   const kind = select({ name: "kind", onchange: suitKind }, KINDS);
   const reading = select({ name: "reading" }, READINGS);
@@ -72,10 +83,39 @@ function newDialog(before) {
       field("Kind", kind),
       field("Reading", reading),
       interval.node,
-      field("Unit", el("input", { name: "unit", list: "units", maxlength: 64, placeholder: "Such as bytes", autocomplete: "off" })),
-      field("Split by column", el("input", { name: "split_by", placeholder: "None" }), "Makes a stream for each of its values."),
+      field(
+        "Unit",
+        el("input", { name: "unit", list: "units", maxlength: 64, placeholder: "Such as bytes", autocomplete: "off" }),
+      ),
     ),
-    el("datalist", { id: "units" }, UNITS.map((value) => el("option", { value }))),
+    el(
+      "details",
+      el("summary", "Columns and time zone"),
+      el(
+        "div.fields",
+        field(
+          "Values from",
+          el("input", { name: "column", placeholder: "Found in the file" }),
+          "A column's name or number.",
+        ),
+        field("Times from", el("input", { name: "time_column", placeholder: "Found in the file" })),
+        field(
+          "Split by",
+          el("input", { name: "split_by", placeholder: "No column" }),
+          "Makes a stream for each of its values.",
+        ),
+        field(
+          "Time zone",
+          el("input", { name: "timezone", placeholder: "UTC" }),
+          "Of times that name none, such as Europe/Berlin.",
+        ),
+      ),
+    ),
+    el(
+      "datalist",
+      { id: "units" },
+      UNITS.map((value) => el("option", { value })),
+    ),
     outcome,
     choices,
     el("div.actions", cancel, submit),
@@ -96,18 +136,25 @@ function newDialog(before) {
   async function checkName() {
     const prefix = name.value;
     const page = await read("v1/streams", { prefix: prefix.slice(0, 200), limit: 1 }, {}).catch(() => null);
-    if (name.value === prefix) fill(taken, page?.streams[0]?.name === prefix && "This stream exists, and the file will be added to it.");
+    if (name.value === prefix)
+      fill(taken, page?.streams[0]?.name === prefix && "This stream exists, and the file will be added to it.");
   }
 
   function suitKind() {
     reading.disabled = kind.value !== "rate";
+    fill(choices);
   }
 
   function offer({ parameter, choices: offered }) {
     const options = offered.map((choice) => [choice, choice || "None"]);
     const control = select({ "data-parameter": parameter }, options);
     [...choices.querySelectorAll("select")].find((old) => old.dataset.parameter === parameter)?.parentNode.remove();
-    choices.append(field(parameter.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase()), control));
+    choices.append(
+      field(
+        parameter.replaceAll("_", " ").replace(/^./, (first) => first.toUpperCase()),
+        control,
+      ),
+    );
     control.focus();
   }
 

@@ -10,16 +10,24 @@ export function welcome() {
   curl --data-binary @- '${samples}'`;
   return el(
     "div.welcome",
-    el("p.lead", "No streams yet. Send some traffic, and its model, a synthetic twin and the capacity that it needs appear here."),
+    el(
+      "p.lead",
+      "No streams yet. Send some traffic, and its model, a synthetic twin and the capacity that it needs appear here.",
+    ),
     card(
       "Upload a file",
       "A column of numbers, a CSV export, a log or a capture.",
-      el("button.dropzone", { onclick: () => openUpload() }, el("strong", "Choose a file"), "or drop one anywhere on this page"),
+      el(
+        "button.dropzone",
+        { onclick: () => openUpload() },
+        el("strong", "Choose a file"),
+        "or drop one anywhere on this page",
+      ),
     ),
     card(
       "Send from a terminal",
       "This makes 5,000 bursty samples and sends them. A probe sends its chunks to the same address.",
-      el("pre", { tabindex: 0 }, command),
+      el("pre", command),
       el("p.about", "Every route is described on ", el("a", { href: "docs" }, "the API page"), "."),
     ),
   );

@@ -11,15 +11,17 @@ const ticks = (values, text) => ({ tickvals: values, ticktext: values.map((value
 const largest = (values) => values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
 const series = (first, last, term) => Array.from({ length: last - first + 1 }, (_, index) => term(first + index));
 
-export const linear = (measure, { title = measure.name, ...layout } = {}) => (values) => {
-  const { size, label } = measure.unitFor(largest(values));
-  return {
-    title: label ? `${title} (${label})` : title,
-    place: (value) => value / size,
-    text: (value) => measure.text(value),
-    layout: { rangemode: "tozero", exponentformat: "none", separatethousands: true, nticks: 7, ...layout },
+export const linear =
+  (measure, { title = measure.name, ...layout } = {}) =>
+  (values) => {
+    const { size, label } = measure.unitFor(largest(values));
+    return {
+      title: label ? `${title} (${label})` : title,
+      place: (value) => value / size,
+      text: (value) => measure.text(value),
+      layout: { rangemode: "tozero", exponentformat: "none", separatethousands: true, nticks: 7, ...layout },
+    };
   };
-};
 
 /** Round values within a range: the finest kind that leaves room for their labels. */
 function roundValues(low, high, isTime) {
@@ -71,7 +73,15 @@ export const clock = (period) => () => {
   const hour = (seconds) => `${two((seconds / 3600) % 24)}:${two((seconds / 60) % 60)}`;
   const day = (seconds) => WEEKDAYS[Math.floor(seconds / 86400)];
   const weekly = period > 86400;
-  const marks = weekly ? ticks(series(0, 6, (k) => 86400 * k), day) : ticks(series(0, 4, (k) => 21600 * k), hour);
+  const marks = weekly
+    ? ticks(
+        series(0, 6, (k) => 86400 * k),
+        day,
+      )
+    : ticks(
+        series(0, 4, (k) => 21600 * k),
+        hour,
+      );
   return {
     title: weekly ? "Day of the week (UTC)" : "Time of day (UTC)",
     place: (seconds) => seconds,

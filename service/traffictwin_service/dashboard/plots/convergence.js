@@ -7,7 +7,10 @@ const describe = ({ family, components }) => counted(components, `${family.repla
 
 /** `parameters` are those of the mixture or the hyperexponential that the steps led to. */
 export function convergence({ likelihood }, parameters) {
-  const card = { title: "EM convergence", about: "The mixture's log-likelihood as samples came in. Once it is level, the fit has settled." };
+  const card = {
+    title: "EM convergence",
+    about: "The mixture's log-likelihood as samples came in. Once it is level, the fit has settled.",
+  };
   const { family = "exponential", weights } = parameters?.marginal ?? parameters ?? {};
   const rivals = likelihood.filter((run) => run.family === family && run.steps.length > 1);
   if (!rivals.length) return { ...card, blank: "The recursive EM has not taken two steps yet." };

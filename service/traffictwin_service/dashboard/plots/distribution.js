@@ -27,7 +27,9 @@ export function density(report, parted, measure, noun) {
   const [lows, highs] = [edges.slice(0, bins), edges.slice(1, bins + 1)];
   const x = lows.map((low, bin) => (byLog ? Math.sqrt(low * highs[bin]) : (low + highs[bin]) / 2));
   const heights = (values) =>
-    lows.map((low, bin) => values[bin] * (byLog ? (highs[bin] - low) / Math.log10(highs[bin] / low) : highs.at(-1) - lows[0]));
+    lows.map(
+      (low, bin) => values[bin] * (byLog ? (highs[bin] - low) / Math.log10(highs[bin] / low) : highs.at(-1) - lows[0]),
+    );
   const shape = heights(measured);
   const components = parted?.density.components.length > 1 ? parted.density.components : [];
   return {
@@ -36,11 +38,18 @@ export function density(report, parted, measure, noun) {
       `How common each value is: the peak is near ${measure.text(x[shape.indexOf(Math.max(...shape))])}.`,
       total < SHOWN && `The ${percent(1 - total, 2)} that are zero are left out.`,
       bins < masses.length && "For the largest, see the tail.",
-    ].filter(Boolean).join(" "),
+    ]
+      .filter(Boolean)
+      .join(" "),
     x: byLog ? logarithmic(measure) : linear(measure, { rangemode: "normal" }),
     y: linear(plain(byLog ? "Share per decade" : "Relative density")),
     curves: [
-      { mark: "area", name: "Measured", x: lows.flatMap((low, bin) => [low, highs[bin]]), y: shape.flatMap((y) => [y, y]) },
+      {
+        mark: "area",
+        name: "Measured",
+        x: lows.flatMap((low, bin) => [low, highs[bin]]),
+        y: shape.flatMap((y) => [y, y]),
+      },
       ...components.map((component, index) => ({
         mark: "guide",
         name: parted === report ? "Components" : `Components of ${parted.model}`,

@@ -17,7 +17,9 @@ export function autocorrelation({ autocorrelation: curve }, step, noun) {
   if (curve.x.length < 2) return { ...card, blank: `There are too few ${noun} that vary.` };
   const lag = distance("Lag", step, noun);
   const last = curve.x.findLast((_, index) => curve.measured[index] > WEAK);
-  const finding = last ? `the correlation is above ${WEAK} at lags as long as ${lag.text(last)}` : `no lag has a correlation above ${WEAK}`;
+  const finding = last
+    ? `the correlation is above ${WEAK} at lags as long as ${lag.text(last)}`
+    : `no lag has a correlation above ${WEAK}`;
   // The axis always reaches 1, or noise would look like a finding.
   const range = [Math.min(0, ...curve.measured, ...curve.fitted) - 0.05, 1.05];
   return {
@@ -52,7 +54,8 @@ function profile({ period, ...curve }, measure, dated) {
   const onClock = dated && name;
   if (onClock && period === WEEK) {
     const monday = curve.x.findIndex((seconds) => seconds > WEEK - EPOCH_WEEKDAY * DAY);
-    for (const side of ["measured", "fitted"]) curve[side] = [...curve[side].slice(monday), ...curve[side].slice(0, monday)];
+    for (const side of ["measured", "fitted"])
+      curve[side] = [...curve[side].slice(monday), ...curve[side].slice(0, monday)];
   }
   const seen = curve.measured.filter((mean) => mean !== null);
   const swing = seen.length ? `, from ${measure.text(Math.min(...seen))} to ${measure.text(Math.max(...seen))}` : "";
@@ -66,6 +69,10 @@ function profile({ period, ...curve }, measure, dated) {
 }
 
 export function profiles(report, measure, dated) {
-  const blank = { title: "Daily profile", about: "The mean traffic through the day.", blank: "This needs a whole day of traffic, with at least four samples in it." };
+  const blank = {
+    title: "Daily profile",
+    about: "The mean traffic through the day.",
+    blank: "This needs a whole day of traffic, with at least four samples in it.",
+  };
   return report.profiles.length ? report.profiles.map((found) => profile(found, measure, dated)) : [blank];
 }

@@ -5,7 +5,11 @@ import { literal, loadPlotly } from "./plotly.js";
 const MARKS = {
   measured: (c, points) => ({ mode: "markers", marker: { color: c.measured, size: points > 100 ? 4.5 : 6 } }),
   area: (c) => ({ line: { color: c.measured, width: 1 }, fill: "tozeroy", fillcolor: `${c.measured}38` }),
-  series: (c, points) => ({ mode: points > 50 ? "lines" : "lines+markers", line: { color: c.measured, width: 1.5 }, marker: { size: 4 } }),
+  series: (c, points) => ({
+    mode: points > 50 ? "lines" : "lines+markers",
+    line: { color: c.measured, width: 1.5 },
+    marker: { size: 4 },
+  }),
   level: (c) => ({ line: { color: c.measured, width: 1.5, dash: "4px,4px" } }),
   fitted: (c, points) => ({ line: { color: c.fitted, width: points > 100 ? 1.5 : 2 } }),
   drawn: (c) => ({ line: { color: c.fitted, width: 1 } }),
@@ -52,11 +56,16 @@ function layout(x, y, colours) {
     yaxis: axis(y),
     margin: { t: 8, r: 20, b: 40, l: 48 },
     font: { family: colours.font, size: 11, color: colours.muted },
-    hoverlabel: { bgcolor: colours.surface, bordercolor: colours.line, font: { family: colours.font, color: colours.text } },
+    hoverlabel: {
+      bgcolor: colours.surface,
+      bordercolor: colours.line,
+      font: { family: colours.font, color: colours.text },
+    },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
     dragmode: false,
+    hoverdistance: 100,
   };
 }
 
@@ -71,7 +80,9 @@ export async function plot({ about, x, y, curves }) {
   const traces = curves.map((curve) => ({
     x: curve.x.map(across.place),
     y: curve.y.map((value) => (value == null ? null : up.place(value))),
-    text: curve.x.map((at, k) => `${literal(curve.detail ?? curve.name)}<br>${literal(`${across.text(at)}: ${up.text(curve.y[k])}`)}`),
+    text: curve.x.map(
+      (at, k) => `${literal(curve.detail ?? curve.name)}<br>${literal(`${across.text(at)}: ${up.text(curve.y[k])}`)}`,
+    ),
     mode: "lines",
     hoverinfo: "text",
   }));
@@ -80,12 +91,23 @@ export async function plot({ about, x, y, curves }) {
     const colours = palette();
     const styled = traces.map((trace, index) => ({ ...trace, ...MARKS[curves[index].mark](colours, trace.x.length) }));
     const size = { width: canvas.clientWidth, height: canvas.clientHeight };
-    Plotly.react(canvas, styled, structuredClone({ ...layout(across, up, colours), ...size }), { displayModeBar: false });
+    Plotly.react(canvas, styled, structuredClone({ ...layout(across, up, colours), ...size }), {
+      displayModeBar: false,
+    });
   });
   sizes.observe(canvas);
   const order = Object.keys(MARKS);
-  const key = [...new Map(curves.map((curve) => [curve.name, curve.mark]))].sort((a, b) => order.indexOf(a[1]) - order.indexOf(b[1]));
-  return el("div.plot", canvas, el("ul.key", key.map(([name, mark]) => el(`li.${mark}`, name))));
+  const key = [...new Map(curves.map((curve) => [curve.name, curve.mark]))].sort(
+    (a, b) => order.indexOf(a[1]) - order.indexOf(b[1]),
+  );
+  return el(
+    "div.plot",
+    canvas,
+    el(
+      "ul.key",
+      key.map(([name, mark]) => el(`li.${mark}`, name)),
+    ),
+  );
 }
 
 /** A plot under a title and a sentence. Without curves, the sentence stands alone and says why. */

@@ -20,7 +20,12 @@ export function capacityTab({ model, query, ranking, signal, stream, units, ask 
     const curve = () => ask("/capacity/curve", { model, loss: target.loss, scale: target.scale });
     fill(
       results,
-      live({ signal: life, pending: "Sizing the link…", load: async () => [await answer()], draw: (found) => verdict(found, units, ranking.warnings) }),
+      live({
+        signal: life,
+        pending: "Sizing the link…",
+        load: async () => [await answer()],
+        draw: (found) => verdict(found, units, ranking.warnings),
+      }),
       live({
         signal: life,
         pending: "Working out the curve…",
@@ -42,12 +47,24 @@ export function capacityTab({ model, query, ranking, signal, stream, units, ask 
     el(
       "div.fields.single",
       delay.node,
-      field("Loss (%)", numberInput("loss", { value: Number((100 * first.loss).toPrecision(12)), min: 0, max: 50, required: true }), "The share of traffic that may be dropped."),
-      field("Growth (×)", numberInput("scale", { value: first.scale, min: 1e-6, max: 1e6, required: true }), "1.3 plans for 30% more traffic."),
+      field(
+        "Loss (%)",
+        numberInput("loss", { value: Number((100 * first.loss).toPrecision(12)), min: 0, max: 50, required: true }),
+        "The share of traffic that may be dropped.",
+      ),
+      field(
+        "Growth (×)",
+        numberInput("scale", { value: first.scale, min: 1e-6, max: 1e6, required: true }),
+        "1.3 plans for 30% more traffic.",
+      ),
     ),
     el("button.primary", "Calculate"),
   );
-  return el("div.calculator", card("Size a link", "The least rate that keeps this traffic within a delay and a loss.", inputs), results);
+  return el(
+    "div.calculator",
+    card("Size a link", "The least rate that keeps this traffic within a delay and a loss.", inputs),
+    results,
+  );
 }
 
 /** The warnings that are `known` already stand at the top of the page. */
@@ -57,7 +74,11 @@ function verdict(answer, units, known) {
     "div.stack",
     el(
       "dl.figures.card.flush.verdict",
-      figure("Provision", measure.text(answer.high), `for a buffer of ${span(answer.delay)} and ${percent(answer.loss)} loss`),
+      figure(
+        "Provision",
+        measure.text(answer.high),
+        `for a buffer of ${span(answer.delay)} and ${percent(answer.loss)} loss`,
+      ),
       figure("Estimate", measure.text(answer.capacity), `for this history; at least ${measure.text(answer.low)}`),
       figure("Utilisation", percent(answer.utilisation, 2), `of the estimate; mean ${measure.text(answer.mean)}`),
     ),

@@ -1,32 +1,49 @@
 // The form that saves a synthetic trace.
 import { download, streamPath } from "../lib/api.js";
 import { el, fill } from "../lib/dom.js";
+import { whole } from "../lib/format.js";
 import { card, field, form, notice, numberInput, select, timeField, waiting } from "../lib/widgets.js";
 
 const LONGEST_DEFAULT = 100000;
 
-/** Those with `options` are made of packets, which only rates and arrivals have times for. */
+/** Those with `options` are made of packets, which need a stream with times. */
 const FORMATS = {
   csv: { title: "CSV", about: "A row for each sample." },
   json: { title: "JSON", about: "The values, with the model, seed and interval." },
   f64: { title: "Raw float64", about: "Little-endian, as numpy.fromfile reads it." },
   ns3: { title: "ns-3 trace", about: "For the simulator's UdpTraceClient.", options: ["packet_size"] },
-  mgen: { title: "MGEN script", about: "Sends this traffic over a real network.", options: ["packet_size", "destination"] },
-  pcap: { title: "pcap capture", about: "For tcpreplay and Wireshark.", options: ["packet_size", "destination"] },
+  mgen: {
+    title: "MGEN script",
+    about: "Sends this traffic over a real network.",
+    options: ["packet_size", "destination", "source"],
+  },
+  pcap: {
+    title: "pcap capture",
+    about: "For tcpreplay and Wireshark.",
+    options: ["packet_size", "destination", "source"],
+  },
 };
 
 export function downloadTab({ name, model, signal, stream, units }) {
-  const offered = Object.entries(FORMATS).filter(([, { options }]) => units.load || !options);
-  const format = select({ name: "format", onchange: suit }, offered.map(([value, { title }]) => [value, title]));
+  const timed = stream.interval && stream.kind !== "duration";
+  const offered = Object.entries(FORMATS).filter(([, { options }]) => timed || !options);
+  const format = select(
+    { name: "format", onchange: suit },
+    offered.map(([value, { title }]) => [value, title]),
+  );
   const about = el("span");
-  const by = select({ onchange: suit }, [["n", stream.kind === "arrivals" ? "Number of arrivals" : "Number of samples"], ["duration", "Time"]]);
-  const n = numberInput("n", { value: Math.min(stream.count, LONGEST_DEFAULT), min: 1, step: 1, required: true });
+  const by = select({ onchange: suit }, [
+    ["n", stream.kind === "arrivals" ? "Number of arrivals" : "Number of samples"],
+    ["duration", "Time"],
+  ]);
+  const n = numberInput("n", { placeholder: whole(Math.min(stream.count, LONGEST_DEFAULT)), min: 1, step: 1 });
   const duration = timeField("Duration", 3600, { required: true });
   const parts = {
     n: field(stream.kind === "arrivals" ? "Arrivals" : "Samples", n),
     duration: duration.node,
-    packet_size: field("Packet size (bytes)", numberInput("packet_size", { min: 1, step: 1, placeholder: "Default" })),
-    destination: field("Destination", el("input", { name: "destination", placeholder: "Address:port" })),
+    packet_size: field("Packet size (bytes)", numberInput("packet_size", { min: 1, step: 1, placeholder: "1,000" })),
+    destination: field("Destination", el("input", { name: "destination", placeholder: "198.51.100.1:5006" })),
+    source: field("Source", el("input", { name: "source", placeholder: "192.0.2.1:5005" }), "For MGEN, only :port."),
   };
   const outcome = el("div", { role: "status" });
 
@@ -63,10 +80,20 @@ export function downloadTab({ name, model, signal, stream, units }) {
       stream.interval && field("Length by", by),
       parts.n,
       parts.duration,
-      field("Seed", el("input", { name: "seed", inputmode: "numeric", pattern: "[0-9]+", placeholder: "Random" }), "The same seed gives the same trace."),
-      units.load && field("Start (UTC)", el("input", { name: "start", type: "datetime-local" }), "By default, when the stream began."),
+      field(
+        "Seed",
+        el("input", { name: "seed", inputmode: "numeric", pattern: "[0-9]+", placeholder: "Random" }),
+        "The same seed gives the same trace.",
+      ),
+      units.load &&
+        field(
+          "Start (UTC)",
+          el("input", { name: "start", type: "datetime-local" }),
+          "By default, when the stream began.",
+        ),
       parts.packet_size,
       parts.destination,
+      parts.source,
     ),
     outcome,
     el("button.primary", "Download"),

@@ -24,13 +24,23 @@ export function figures(stream) {
   const { sample } = measures(stream);
   const { mean, hurst, drift, quantiles } = stream;
   const arrivals = stream.kind === "arrivals";
-  const lost = ["missing", "late", "rejected"].filter((fate) => stream[fate]).map((fate) => `${whole(stream[fate])} ${fate}`);
+  const lost = ["missing", "late", "rejected"]
+    .filter((fate) => stream[fate])
+    .map((fate) => `${whole(stream[fate])} ${fate}`);
   const memory = hurst === null ? "needs 128 samples that vary" : hurst >= 0.6 ? "long memory" : "little memory";
   const level = drift === null ? "needs 256 samples" : stream.drifting ? el("span.tag.alarm", "drifting") : "steady";
   return el(
     "dl.figures.card.flush",
-    figure("Mean", meanText(stream), mean !== null && (arrivals ? `gap ${sample.text(mean)}` : `median ${sample.text(quantiles.p50)}`)),
-    figure(arrivals ? "95th percentile gap" : "95th percentile", sample.text(quantiles?.p95), mean !== null && `maximum ${sample.text(stream.max)}`),
+    figure(
+      "Mean",
+      meanText(stream),
+      mean !== null && (arrivals ? `gap ${sample.text(mean)}` : `median ${sample.text(quantiles.p50)}`),
+    ),
+    figure(
+      arrivals ? "95th percentile gap" : "95th percentile",
+      sample.text(quantiles?.p95),
+      mean !== null && `maximum ${sample.text(stream.max)}`,
+    ),
     figure("Burstiness", mean ? fixed(Math.sqrt(stream.variance) / mean) : NONE, "deviation over mean"),
     figure("Hurst exponent", fixed(hurst), memory),
     figure("Drift", fixed(drift, 1), level),
@@ -43,6 +53,6 @@ export function tooFew(name, ranking) {
   return card(
     "Waiting for traffic",
     `${ranking.warnings.join(" ")} This page will follow as samples come.`,
-    el("pre", { tabindex: 0 }, `curl --data-binary @samples.csv '${address}'`),
+    el("pre", `curl --data-binary @samples.csv '${address}'`),
   );
 }

@@ -28,7 +28,8 @@ function tracePart(view) {
     node.refresh();
   };
   const load = async () => [await ask("/synthetic", { model, seed, n: traceLength(view.stream) })];
-  const draw = (drawn) => plotCard(trace(drawn, view.stream, units), el("button.corner", { onclick: again }, "Draw another"));
+  const draw = (drawn) =>
+    plotCard(trace(drawn, view.stream, units), el("button.corner", { onclick: again }, "Draw another"));
   const node = live({ signal, pending: "Drawing a trace…", load, draw });
   return node;
 }
@@ -36,7 +37,12 @@ function tracePart(view) {
 function historyPart({ name, signal, stream, units }) {
   const noun = stream.kind === "arrivals" ? "gaps" : "samples";
   const load = async () => [await read(streamPath(name, "/history"), {}, { signal })];
-  return live({ signal, seconds: 30, load, draw: (rows) => rows.length > 1 && plotCard(history(rows, units.sample, noun)) });
+  return live({
+    signal,
+    seconds: 30,
+    load,
+    draw: (rows) => rows.length > 1 && plotCard(history(rows, units.sample, noun)),
+  });
 }
 
 function diagnosticsPart(view) {
@@ -45,7 +51,11 @@ function diagnosticsPart(view) {
     const learnt = BY_EM.includes(model) ? model : "mixture";
     const report = ask("/diagnostics", { model });
     if (!view.ranking.models.some((row) => row.model === learnt && row.scores)) return [await report];
-    return Promise.all([report, learnt === model ? report : ask("/diagnostics", { model: learnt }), ask(`/models/${learnt}`)]);
+    return Promise.all([
+      report,
+      learnt === model ? report : ask("/diagnostics", { model: learnt }),
+      ask(`/models/${learnt}`),
+    ]);
   };
   const draw = async (report, mixture, fitted) => {
     const { stream } = view;

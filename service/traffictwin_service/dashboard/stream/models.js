@@ -7,7 +7,13 @@ import { live } from "../lib/polling.js";
 import { card, notice } from "../lib/widgets.js";
 import { parameters } from "./parameters.js";
 
-const SCORES = { marginal: "Distribution", tail: "Tail", autocorrelation: "Autocorrelation", burstiness: "Bursts", total: "Total" };
+const SCORES = {
+  marginal: "Distribution",
+  tail: "Tail",
+  autocorrelation: "Autocorrelation",
+  burstiness: "Bursts",
+  total: "Total",
+};
 
 export function modelsTab(view) {
   const { name, model, signal, ask } = view;
@@ -18,17 +24,18 @@ export function modelsTab(view) {
       () => fill(refusal),
       (problem) => fill(refusal, notice("error", problem.message)),
     );
-  const describe = (fitted) => el(
-    "div.documents",
-    card(
-      `Parameters of ${fitted.model}`,
-      "All that a draw needs, in the units that the samples came in.",
-      el("button.corner", { onclick: save }, "Save as JSON"),
-      refusal,
-      parameters(fitted.parameters),
-    ),
-    fitted.fit && card("How the fit went", null, parameters(fitted.fit)),
-  );
+  const describe = (fitted) =>
+    el(
+      "div.documents",
+      card(
+        `Parameters of ${fitted.model}`,
+        "All that a draw needs, in the units that the samples came in.",
+        el("button.corner", { onclick: save }, "Save as JSON"),
+        refusal,
+        parameters(fitted.parameters),
+      ),
+      fitted.fit && card("How the fit went", null, parameters(fitted.fit)),
+    );
   return el(
     "div.stack",
     live({ signal, seconds: 5, load: () => [view.ranking], draw: (ranking) => ranked(name, model, ranking) }),
@@ -42,7 +49,11 @@ function ranked(name, chosen, { best, models }) {
     el(
       "tr",
       { "aria-current": model === chosen && "true" },
-      el("td", scores ? el("a", { href: streamLink(name, "models", { model }) }, model) : model, model === best && el("span.tag", "best")),
+      el(
+        "td",
+        scores ? el("a", { href: streamLink(name, "models", { model }) }, model) : model,
+        model === best && el("span.tag", "best"),
+      ),
       scores
         ? [
             Object.keys(SCORES).map((score) => el(`td.${score}`, fixed(scores[score], 3))),
@@ -51,7 +62,11 @@ function ranked(name, chosen, { best, models }) {
         : el("td.reason", { colspan: 6 }, unavailable),
     ),
   );
-  const head = el("tr", ["Model", ...Object.values(SCORES)].map((title) => el("th", { scope: "col" }, title)), el("td"));
+  const head = el(
+    "tr",
+    ["Model", ...Object.values(SCORES)].map((title) => el("th", { scope: "col" }, title)),
+    el("td"),
+  );
   return card(
     "Ranking",
     "Each model's error against the stream: 0 is a perfect match. Totals within 0.01 of each other count as a tie.",

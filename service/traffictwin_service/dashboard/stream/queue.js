@@ -20,7 +20,8 @@ function server({ baseUnit: unit, factor }) {
 
 export function queueTab({ model: chosen, query, ranking, signal, units, ask }) {
   const usable = ranking.models.filter((row) => row.scores && INDEPENDENT.includes(row.model)).map((row) => row.model);
-  if (!usable.length) return notice("info", "The queue needs a model of independent samples, and none fits this stream.");
+  if (!usable.length)
+    return notice("info", "The queue needs a model of independent samples, and none fits this stream.");
   const model = usable.includes(chosen) ? chosen : usable[0];
   const { label, speed } = server(units.sample);
   const first = { busy: query.busy ?? 70, rate: query.rate ?? 100 };
@@ -68,7 +69,8 @@ function chart(answer, curve) {
   const slowest = (point) => finite(point.wait_quantiles.p99);
   return {
     title: "Wait against utilisation",
-    about: "How long jobs wait for their turn as the server fills. Heavy tails make the wait long well before it is full.",
+    about:
+      "How long jobs wait for their turn as the server fills. Heavy tails make the wait long well before it is full.",
     x: linear(new Measure("Utilisation", [[1, "%"]], 100)),
     y: linear(time("Wait")),
     curves: [
