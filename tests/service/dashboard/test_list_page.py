@@ -123,3 +123,19 @@ def test_the_api_page_works_offline(page):
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_a_long_list_is_read_page_by_page_and_can_be_sorted(page):
+    def listing(route):
+        first = "after" not in route.request.url
+        rows = [{"name": f"s{k:04}", "kind": "rate", "labels": {}, "count": k} for k in range(1100)]
+        route.fulfill(json={"streams": rows[:1000] if first else rows[1000:], "next": "s0999" if first else None})
+
+    page.route("**/v1/streams?*", listing)
+    page.goto("/")
+    expect(page.get_by_role("status")).to_have_text("1,100 streams")
+    page.get_by_role("button", name="Samples").click()
+    expect(page.locator("td.name").first).to_have_text("s1099")
+    page.get_by_text("Show more (900 left)").click()
+    expect(page.locator("td.name a").nth(200)).to_be_focused()
+    expect(page.locator("td.name")).to_have_count(1100)

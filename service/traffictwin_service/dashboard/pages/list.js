@@ -10,6 +10,7 @@ import { welcome } from "./welcome.js";
 
 const PAGE = 1000;
 const MOST_PAGES = 10;
+const FIRST_ROWS = 200; // a thousand rows would make each keystroke of a search slow
 
 const drift = (stream) =>
   stream.drifting ? el("span.tag.alarm", `${fixed(stream.drift, 1)} drifting`) : fixed(stream.drift, 1);
@@ -60,7 +61,7 @@ export function listPage(signal) {
   let found = null;
   let tooMany = false;
   let order = "name";
-  let room = PAGE;
+  let room = FIRST_ROWS;
   let rows = new Map();
 
   const search = el("input", {
@@ -151,7 +152,7 @@ export function listPage(signal) {
 
   search.addEventListener("input", () => {
     remember({ q: search.value });
-    room = PAGE;
+    room = FIRST_ROWS;
     if (tooMany) refresh();
     else draw();
   });
