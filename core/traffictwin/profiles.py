@@ -76,6 +76,8 @@ def _measured(splits: Splits, fold: _Fold) -> Floats:
     ages = splits.next_slot - (splits.origin or 0) - outline.starts
     faded = outline.counts * np.exp2((ages[-1] - ages) / (splits.half_life or math.inf))
     watched = faded @ fold.shares(outline.starts.astype(float), np.minimum(ages, outline.scale).astype(float))
+    if not outline.means.any():
+        return _means(totals, watched)
     silences = {b.scale: b.weights[b.means == 0].sum() / b.weights.sum() for b in splits.by_scale()}
     for table in [table for table in splits.tables() if table.scale <= 2 * fold.period / fold.steps][-_OCTAVES:]:
         half, silent = table.scale / 2, silences.get(table.scale, 0.0)

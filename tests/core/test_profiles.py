@@ -44,6 +44,10 @@ def test_hours_that_are_mostly_silent_are_measured_as_low():
     )
 
 
+def test_an_idle_link_is_measured_as_zero():
+    assert the_day(stream_of(np.zeros(100), interval=3600), "mixture").measured == [0] * 24
+
+
 def test_hours_that_were_never_watched_are_null():
     times = START + 300.0 * np.arange(30 * 288)
     times = times[times % DAY >= 6 * 3600]

@@ -3,7 +3,7 @@ import uuid
 
 from playwright.sync_api import expect
 
-from tests.browsing import choose_file, figure, forgive, upload
+from tests.browsing import chart, choose_file, figure, forgive, upload
 from tests.running import Service
 
 
@@ -139,3 +139,12 @@ def test_a_long_list_is_read_page_by_page_and_can_be_sorted(page):
     page.get_by_text("Show more (900 left)").click()
     expect(page.locator("td.name a").nth(200)).to_be_focused()
     expect(page.locator("td.name")).to_have_count(1100)
+
+
+def test_the_page_works_under_a_proxys_prefix(page, service):
+    name, asked = service.create(range(1, 50)), []
+    page.on("request", lambda request: asked.append(request.url))
+    page.route("**/behind/**", lambda route: route.continue_(url=route.request.url.replace("/behind/", "/")))
+    page.goto(f"/behind/#/streams/{name}/capacity")
+    chart(page, "Capacity against buffer")
+    assert [url for url in asked if "/behind/" not in url] == []

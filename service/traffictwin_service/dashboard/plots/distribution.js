@@ -35,7 +35,7 @@ export function density(report, parted, measure, noun) {
   return {
     title,
     about: [
-      `How common each value is: the peak is near ${measure.text(x[shape.indexOf(Math.max(...shape))])}.`,
+      `How common each value is: the commonest are near ${measure.text(x[shape.indexOf(Math.max(...shape))])}.`,
       total < SHOWN && `The ${percent(1 - total, 2)} that are zero are left out.`,
       bins < masses.length && "For the largest, see the tail.",
     ]
