@@ -33,6 +33,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         for _ in range(RUNS):
             with browser.new_page() as page:
+                page.wait_for_timeout(2000)  # opening a window keeps both cores busy for a while
                 page.goto(str(service.http.base_url), wait_until="commit")
                 times.append(page.evaluate(SHOWN, f"{STREAMS:,} streams"))
     print(f"median {statistics.median(times):.0f} ms, from {min(times):.0f} to {max(times):.0f}")

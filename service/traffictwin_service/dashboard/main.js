@@ -1,16 +1,26 @@
 // Shows the page that the address names.
 import { currentAddress } from "./lib/address.js";
+import { traffic } from "./lib/api.js";
 import { showConnection } from "./lib/connection.js";
 import { offerThemes } from "./lib/theme.js";
+import { notice } from "./lib/widgets.js";
 import { listPage } from "./pages/list.js";
-import { streamPage } from "./pages/stream.js";
 import { offerUploads } from "./pages/upload.js";
 
 const main = document.querySelector("main");
 let shown = null;
 
-function show() {
+// Over half of the modules are the stream page's, so the list does not wait for them.
+const loadStreamPage = () => import("./pages/stream.js").catch(() => ({}));
+
+async function show() {
+  const { streamPage } = currentAddress().name === null ? {} : await loadStreamPage();
   const { name, tab, query } = currentAddress();
+  if (name !== null && !streamPage) {
+    shown?.life.abort();
+    shown = null;
+    return main.replaceChildren(notice("error", "Part of the dashboard did not load. Reload the page."));
+  }
   if (shown?.name !== name) {
     const first = !shown;
     shown?.life.abort();
@@ -30,4 +40,5 @@ offerThemes(document.getElementById("theme"));
 offerUploads(document.getElementById("upload"));
 showConnection(document.getElementById("connection"));
 addEventListener("hashchange", show);
+traffic.addEventListener("answer", () => setTimeout(loadStreamPage, 500), { once: true });
 show();
