@@ -129,13 +129,15 @@ def test_a_long_list_is_read_page_by_page_and_can_be_sorted(page):
     def listing(route):
         first = "after" not in route.request.url
         rows = [{"name": f"s{k:04}", "kind": "rate", "labels": {}, "count": k} for k in range(1100)]
+        rows[-1] |= {"unit": "bytes", "interval": 60, "mean": 75e6, "burstiness": 0.5, "drift": 4.2, "drifting": True}
         route.fulfill(json={"streams": rows[:1000] if first else rows[1000:], "next": "s0999" if first else None})
 
     page.route("**/v1/streams?*", listing)
     page.goto("/")
-    expect(page.get_by_role("status")).to_have_text("1,100 streams")
+    expect(page.get_by_text("1,100 streams")).to_be_visible()
     page.get_by_role("button", name="Samples").click()
-    expect(page.locator("td.name").first).to_have_text("s1099")
+    top = ["s1099", "rate", "1,099", "never", "10 Mbit/s", "0.50", "4.2 drifting"]
+    expect(page.locator("tbody tr").first.locator("td")).to_have_text(top)
     page.get_by_text("Show more (900 left)").click()
     expect(page.locator("td.name a").nth(200)).to_be_focused()
     expect(page.locator("td.name")).to_have_count(1100)

@@ -73,6 +73,15 @@ def test_a_model_can_be_chosen_and_shows_its_parameters(page, service, link):
     expect(page.get_by_role("button", name="Draw another")).to_be_focused()
 
 
+def test_the_history_is_plotted_in_the_streams_rate(page, link):
+    """Rows that the service would take minutes to gather are handed to the page."""
+    rows = [{"to": 1_700_000_000 + 300 * k, "mean": 5e6, "p95": 1e7, "recent_mean": 1.25e6 * k} for k in (1, 2, 3)]
+    page.route(f"**/{link}/history", lambda route: route.fulfill(json=rows))
+    page.goto(f"/#/streams/{link}")
+    recent = curves(chart(page, "History"))["Mean of the period"]
+    assert (recent["x"][0], recent["y"]) == ("2023-11-14 22:18:20", pytest.approx([1, 2, 3]))
+
+
 def test_a_refused_download_says_why(page, link):
     page.goto(f"/#/streams/{link}/download")
     page.get_by_label("Samples", exact=True).fill("10000000001")

@@ -28,7 +28,14 @@ export function welcome() {
       "Send from a terminal",
       "This makes 5,000 bursty samples and sends them. A probe sends its chunks to the same address.",
       el("pre", command),
-      el("p.about", "To model this machine's own interfaces, run ", el("code", "traffictwin probe"), ". Every route is described on ", el("a", { href: "docs" }, "the API page"), "."),
+      el(
+        "p.about",
+        "To model this machine's own interfaces, run ",
+        el("code", "traffictwin probe"),
+        ". Every route is described on ",
+        el("a", { href: "docs" }, "the API page"),
+        ".",
+      ),
     ),
   );
 }
