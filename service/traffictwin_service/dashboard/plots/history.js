@@ -6,7 +6,7 @@ export function history(rows, measure, noun) {
   const column = (name) => rows.map((row) => row[name]);
   return {
     title: "History",
-    about: `The mean of the ${noun} that came in each period, beside the figures of all ${noun} until then.`,
+    about: `The mean of the ${noun} that reached the service in each period, beside the figures of all ${noun} until then.`,
     x: dates,
     y: linear(measure),
     curves: [
