@@ -10,6 +10,7 @@ from traffictwin.arrays import Floats
 from traffictwin.errors import ConflictError
 from traffictwin.fidelity import score
 from traffictwin.fitting import fit
+from traffictwin.formats.units import parse_unit
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.ranking import doubts
@@ -47,7 +48,11 @@ class Trial:
             replicas(model, stream, budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
         )
         self.interval = stream.interval or 1.0
-        self.seconds = 1.0 if stream.settings.reading == "per_second" else self.interval
+        unit = parse_unit(stream.settings.unit or "")
+        per_second = stream.settings.reading == "per_second" or (
+            unit and unit.per_second and stream.settings.reading == "amount" and not stream.arrivals
+        )
+        self.seconds = 1.0 if per_second else self.interval
         """What a sample is divided by to make it a rate a second."""
         self.mean = stream.load.moments.mean * (self._sizes.moment(1) if self._sizes else 1)
         self._blocks = [] if self._sizes else stream.load.by_scale()

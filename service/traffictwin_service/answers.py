@@ -16,6 +16,7 @@ from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcom
 from traffictwin.stream import Stream
 from traffictwin.trial import require_load
 from traffictwin.values import Value
+from traffictwin_service.metrics import timed_fit
 from traffictwin_service.schemas.streams import StreamSummary
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.streams import Stored, StreamStore
@@ -105,7 +106,8 @@ class Answers:
 
     async def _fit(self, opened: _Opened, model: str, options: Value) -> Model:
         if model != fitting.BEST:
-            return await run_in_threadpool(fitting.fit, opened.stream, model, **dict(options))
+            with timed_fit(model):
+                return await run_in_threadpool(fitting.fit, opened.stream, model, **dict(options))
 
         outcomes = await self._outcomes(opened)
 
