@@ -6,6 +6,8 @@ from hypothesis import settings
 
 from tests.running import Service
 
+READ_TOKEN, WRITE_TOKEN = "to-read-0123", "to-write-4567"
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
 
@@ -14,6 +16,17 @@ settings.load_profile("seeded")
 def service(tmp_path_factory):
     """Two workers, so that successive connections do not share a process."""
     with Service(tmp_path_factory.mktemp("data"), "--workers", "2", "--demo") as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    """A service with tokens, whose `log` is a file."""
+    folder = tmp_path_factory.mktemp("guarded")
+    running = Service(folder, TRAFFICTWIN_READ_TOKEN=READ_TOKEN, TRAFFICTWIN_WRITE_TOKEN=WRITE_TOKEN + "\n")
+    running.log = folder / "log"
+    running.command = ["sh", "-c", 'exec "$@" >"$0" 2>&1', str(running.log), *running.command]
+    with running:
         yield running
 
 

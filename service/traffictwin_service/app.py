@@ -37,6 +37,7 @@ from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
 from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.streams import StreamStore
+from traffictwin_service.workload import Workload
 
 _DESCRIPTION = """
 Send traffic in chunks to `POST /v1/streams/{name}/samples`. The service keeps a small model of each stream,
@@ -91,11 +92,12 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     # The background work has connections of its own, so that no request waits for one that it holds.
     async with connect(config.redis_url) as redis, connect(config.redis_url) as background:
         store = StreamStore(redis)
-        ingestion, answers = Ingestion(store, config.idempotency_seconds), Answers(store, AnswerCache(redis))
+        ingestion, workload = Ingestion(store, config.idempotency_seconds), Workload(config)
+        answers = Answers(store, AnswerCache(redis), workload, config)
         measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
         polling = Polling(FigureStore(redis), measurer)
         async with measurer.running():
-            yield {"service": Service(config, store, ingestion, Batches(store), answers, polling)}
+            yield {"service": Service(config, store, ingestion, Batches(store), answers, polling, workload)}
 
 
 def warm_up() -> None:

@@ -37,16 +37,17 @@ class Config(BaseSettings):
 
     max_body_bytes: int = Field(64 * _MIB, ge=_MIB)
     max_unpacked_bytes: int = Field(256 * _MIB, ge=_MIB)
+    max_probe_bytes: int = Field(16 * _MIB, ge=_MIB)
     max_chunk_rows: int = Field(10_000_000, ge=1000)
     max_document_bytes: int = Field(_MIB, ge=1024)
     max_json_depth: int = Field(32, ge=8, le=200)
     max_streams: int = Field(1_000_000, ge=1)
     max_labels: int = Field(32, ge=0, le=32)
-    max_trace_samples: int = Field(10**12, ge=1)
-    max_model_order: int = Field(1000, ge=1)
+    max_trace_samples: int = Field(10**10, ge=1, le=10**10)
+    max_model_order: int = Field(128, ge=1, le=128)
     max_heavy_requests: int = Field(64, ge=1)
     heavy_threads: int = Field(4, ge=1, le=256)
-    max_uploads: int = Field(2, ge=1)
+    max_upload_bytes: int = Field(96 * _MIB, ge=_MIB)
 
     @field_validator("allowed_hosts", mode="before")
     @classmethod

@@ -79,6 +79,10 @@ _PACKETS = {
 TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES | _PACKETS}}
 _REFUSED = Problem(title="Unprocessable Entity", status=422, detail="components: should be 'auto' or from 1 to 8.")
 _UNAVAILABLE = Problem(title="Service Unavailable", status=503, detail="Redis is not available. Try again.")
+_TOKENS = {
+    "bearer": {"type": "http", "scheme": "bearer", "description": "Needed where the service has tokens."},
+    "basic": {"type": "http", "scheme": "basic", "description": "The token as the password, with any name."},
+}
 PROBLEM_REPLIES: dict[int | str, dict[str, Any]] = {
     status: {
         "description": meaning,
@@ -97,6 +101,8 @@ def complete(app: FastAPI) -> None:
             named = (Settings, JsonChunk, JsonArrivals, Problem)
             _, schemas = models_json_schema([(model, "validation") for model in named], ref_template=_REFERENCE)
             generate()["components"]["schemas"] |= schemas["$defs"]
+            generate()["components"]["securitySchemes"] = _TOKENS
+            generate()["security"] = [{}, *({scheme: []} for scheme in _TOKENS)]
         return generate()
 
     app.openapi = document  # type: ignore[method-assign]

@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from tests.catalogue import bursty
 from traffictwin import Stream, fit, state
+from traffictwin.settings import Settings
 from traffictwin_service.store import pending
 
 STATES = sorted((Path(__file__).parent / "states").glob("*.state"))
@@ -19,8 +21,13 @@ def contains(whole, part):
     return whole == (pytest.approx(part, rel=1e-9) if isinstance(part, float) else part)
 
 
-def test_the_current_format_has_fixtures():
-    assert any(path.name.startswith(f"v{state.FORMAT_VERSION}-") for path in STATES)
+def test_the_current_format_has_a_fixture_of_each_kind_and_reading():
+    current = (path for path in STATES if path.name.startswith(f"v{state.FORMAT_VERSION}-"))
+    chosen = [Stream.from_bytes(path.read_bytes()).settings for path in current]
+    for field in ("kind", "reading"):
+        assert {getattr(settings, field) for settings in chosen} == set(
+            get_args(Settings.model_fields[field].annotation)
+        )
 
 
 @pytest.mark.parametrize("path", STATES, ids=lambda path: path.stem)

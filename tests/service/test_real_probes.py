@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.conftest import READ_TOKEN, WRITE_TOKEN
 from tests.running import free_port, wait_for
 
 MANUAL = Path(__file__).parents[2] / "docs" / "probes.md"
@@ -18,7 +19,14 @@ MANUAL = Path(__file__).parents[2] / "docs" / "probes.md"
 
 def from_manual(language, service):
     configuration = re.search(rf"(?s)```{language}\n(.*?)```", MANUAL.read_text())[1]
-    return configuration.replace("localhost:8000", f"127.0.0.1:{service.port}")
+    return configuration.replace("localhost:8000", f"127.0.0.1:{service.port}").replace("WRITE_TOKEN", WRITE_TOKEN)
+
+
+@pytest.fixture
+def service(guarded):
+    guarded.http.headers["Authorization"] = f"Bearer {READ_TOKEN}"
+    yield guarded
+    del guarded.http.headers["Authorization"]
 
 
 @contextmanager

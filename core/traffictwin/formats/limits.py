@@ -21,6 +21,11 @@ class Limits:
         if size > self.unpacked:
             raise TooLargeError(f"The body unpacks to more than {self.unpacked} bytes. {_CURE}")
 
+    def check_whole(self, characters: int) -> None:
+        """Of a line or a JSON document, which is held at once, in up to four bytes a character."""
+        if 4 * characters > self.unpacked:
+            raise TooLargeError(f"One line or JSON object is longer than {self.unpacked // 4} characters. {_CURE}")
+
     def check_rows(self, count: float) -> None:
         if count > self.rows:
             raise TooLargeError(f"The body holds more than a chunk may: {self.rows} rows of usual width. {_CURE}")

@@ -109,5 +109,5 @@ def _read_text(
         return read_ndjson(lines, limits)
     if not is_chunk(start):
         return read_json_records(lines, limits)
-    limits.check_json(text := join_lines(lines))
+    limits.check_json(text := join_lines(lines, limits))
     return read_json(text, options, settings.kind == "arrivals")

@@ -6,15 +6,14 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import IO, Any
 
 from traffictwin.errors import BadInputError
 from traffictwin.formats.limits import UNLIMITED, Limits
 
 HEAD = 4096  # bytes; enough to know a format by
-_LONG_LINE, _LONGEST_LINE = 2**16, 2**26
+_BLOCK, _LONGEST_LINE = 2**16, 2**26  # characters
 _LINES_A_ROW = 2  # empty lines cost time too
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -110,21 +109,30 @@ def text_lines(file: io.BufferedReader, encoding: str | None, limits: Limits) ->
     if re.match(r"\s*<[A-Za-z!?]", start) and not re.match(r"\s*<\w+>[,;\t]", start):
         raise BadInputError("The body is HTML or XML, not samples. Check that the export did not save an error page.")
     errors = "traffictwin.cp1252" if encoding.startswith("utf-8") else "replace"
-    return _lines(io.TextIOWrapper(file, encoding, errors), limits)
+    return chain.from_iterable(_blocks(io.TextIOWrapper(file, encoding, errors), limits))
 
 
-def _lines(text: IO[str], limits: Limits) -> Iterator[str]:
-    fields, most_lines = 0, _LINES_A_ROW * limits.rows
+def _blocks(text: IO[str], limits: Limits) -> Iterator[list[str]]:
+    fields = count = 0
     try:
-        for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE), "")):
-            if len(line) > _LONG_LINE or number > most_lines:
-                fields += max(map(line.count, ",;|\t ")) - 100
-                limits.check_rows(max(fields, number / _LINES_A_ROW))
-            yield line
+        while block := text.read(_BLOCK):
+            block += "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
+            *whole, last = block.split("\n")
+            lines = [f"{line}\n" for line in whole] + [last] * bool(last)
+            count += len(lines)
+            if len(block) > 2 * _BLOCK or len(lines) < 16:
+                limits.check_whole(len(block))
+                fields += max(map(block.count, ",;|\t ")) - 100
+            limits.check_rows(max(fields, count / _LINES_A_ROW))
+            yield lines
     except UnicodeError as error:
         raise BadInputError(f"The text cannot be decoded: {error}. Check encoding=.") from None
 
 
-def join_lines(lines: Iterator[str]) -> str:
+def join_lines(lines: Iterator[str], limits: Limits) -> str:
     """In batches, since a list of millions of short lines takes many times their size."""
-    return "".join(iter(lambda: "".join(islice(lines, 10_000)), ""))
+    batches, size = [], 0
+    while batch := "".join(islice(lines, 100)):
+        batches.append(batch)
+        limits.check_whole(size := size + len(batch))
+    return "".join(batches)

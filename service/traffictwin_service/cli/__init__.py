@@ -76,10 +76,13 @@ def serve(
     redis_url: Annotated[str | None, typer.Option(help="Use this Redis instead of an embedded one.")] = None,
     demo: Annotated[bool | None, typer.Option("--demo", help="Add streams drawn from published parameters.")] = None,
     insecure: Annotated[
-        bool | None, typer.Option("--insecure", help="Allow a --host beyond loopback, open to all who reach it.")
+        bool | None, typer.Option("--insecure", help="Allow a --host beyond loopback without a token.")
     ] = None,
 ) -> None:
-    """Run the service. Each option is also a variable, such as TRAFFICTWIN_REDIS_URL."""
+    """Run the service. Each option is also a variable, such as TRAFFICTWIN_REDIS_URL.
+
+    TRAFFICTWIN_WRITE_TOKEN and TRAFFICTWIN_READ_TOKEN close it to those who have neither.
+    """
     flags: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
     from traffictwin_service.server import run
 

@@ -1,5 +1,6 @@
 """The HTTP API, as `send` and `probe` use it."""
 
+import os
 import re
 from typing import Any
 
@@ -26,6 +27,11 @@ class Client:
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
         local = address.host in ("localhost", "127.0.0.1", "::1")  # which a proxy could not reach
         self._http = httpx.Client(base_url=address, timeout=httpx.Timeout(timeout, connect=5), trust_env=not local)
+        # Never a flag, which other users of the machine could read.
+        if token := os.environ.get("TRAFFICTWIN_WRITE_TOKEN", "").strip():
+            if not (token.isascii() and token.isprintable()):
+                raise CommandError("TRAFFICTWIN_WRITE_TOKEN should be printable ASCII.")
+            self._http.headers["Authorization"] = f"Bearer {token}"
 
     def summary(self, stream: str) -> dict[str, Any] | None:
         reply = self._request("GET", stream, "")
@@ -44,6 +50,8 @@ class Client:
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
             raise UnavailableError(f"{self.url} does not answer ({cause}). Is `traffictwin serve` running?") from None
+        if reply.status_code == 401:
+            raise CommandError(f"{self.url} needs its write token. Set TRAFFICTWIN_WRITE_TOKEN to it.")
         if reply.status_code in _PASSING:
             raise UnavailableError(f"{self.url} is not available ({reply.status_code} {reply.reason_phrase}).")
         return reply

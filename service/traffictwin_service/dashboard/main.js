@@ -5,6 +5,7 @@ import { showConnection } from "./lib/connection.js";
 import { offerThemes } from "./lib/theme.js";
 import { notice } from "./lib/widgets.js";
 import { listPage } from "./pages/list.js";
+import { askForTokens } from "./pages/token.js";
 import { offerUploads } from "./pages/upload.js";
 
 const main = document.querySelector("main");
@@ -37,6 +38,7 @@ async function show() {
 }
 
 offerThemes(document.getElementById("theme"));
+askForTokens(document.getElementById("token"));
 offerUploads(document.getElementById("upload"));
 showConnection(document.getElementById("connection"));
 addEventListener("hashchange", show);

@@ -1,16 +1,15 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from traffictwin.errors import ConflictError
-from traffictwin.fitting import load_model
 from traffictwin.formats.spelling.times import parse_start
 from traffictwin.models.arrivals.counting import CountDistribution
 from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.base import Model
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.routes.bodies import read_model
+from traffictwin_service.routes.common import Name, service, tagged
 from traffictwin_service.schemas.questions import CountsQuery, StreamCountsQuery
 
 router = APIRouter(prefix="/v1", tags=["arrivals"])
@@ -20,17 +19,17 @@ router = APIRouter(prefix="/v1", tags=["arrivals"])
 async def counts_from_stream(request: Request, name: Name, query: Annotated[StreamCountsQuery, Query()]) -> Response:
     """The distribution of the number of arrivals in an interval, by one of the stream's models."""
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
-    return tagged(request, (await _counts(model, query)).model_dump_json().encode())
+    return tagged(request, (await _counts(request, model, query)).model_dump_json().encode())
 
 
 @router.post("/counts", openapi_extra=openapi.COUNTS_BODY)
 async def counts_from_document(request: Request, query: Annotated[CountsQuery, Query()]) -> CountDistribution:
     """The distribution of the number of arrivals in an interval, by a model document."""
-    return await _counts(load_model(await read_object(request)), query)
+    return await _counts(request, await read_model(request), query)
 
 
-async def _counts(model: Model, query: CountsQuery) -> CountDistribution:
+async def _counts(request: Request, model: Model, query: CountsQuery) -> CountDistribution:
     if not isinstance(model, RenewalProcess):
         raise ConflictError(f"The distribution of counts is known for renewal and on-off, not for {model.model}.")
     start = None if query.start is None else parse_start(query.start)
-    return await run_in_threadpool(model.count_distribution, query.seconds, start=start)
+    return await service(request).workload.compute(model.count_distribution, query.seconds, start=start)

@@ -1,12 +1,11 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from traffictwin.fitting import load_model
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.routes.bodies import read_model
+from traffictwin_service.routes.common import Name, service, tagged
 from traffictwin_service.schemas.common import NoQuery
 from traffictwin_service.schemas.matrices import MatricesQuery
 
@@ -20,10 +19,10 @@ async def matrices_from_stream(request: Request, name: Name, query: Annotated[Ma
     """One of the stream's models as queueing tools take it: D0 and D1 of an MMPP, or alpha and T of phases."""
     chosen = query.chosen(await service(request).store.settings(name))
     model = await service(request).answers.fitted(name, chosen, query.options, query.max_age)
-    return tagged(request, (await run_in_threadpool(model.matrices)).model_dump_json().encode())
+    return tagged(request, (await service(request).workload.compute(model.matrices)).model_dump_json().encode())
 
 
 @router.post("/matrices", openapi_extra=openapi.MATRICES_BODY)
 async def matrices_from_document(request: Request, _: Annotated[NoQuery, Query()]) -> MarkovianArrivals | PhaseType:
     """A model document as queueing tools take it: D0 and D1 of an MMPP, or alpha and T of phases."""
-    return await run_in_threadpool(load_model(await read_object(request)).matrices)
+    return await service(request).workload.compute((await read_model(request)).matrices)

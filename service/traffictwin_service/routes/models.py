@@ -1,7 +1,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from traffictwin.comparison import Comparison
 from traffictwin.diagnostics import Diagnostics
@@ -11,7 +10,9 @@ from traffictwin.models.mmpp.model import Mmpp, superpose
 from traffictwin.models.registry import MODELS
 from traffictwin.ranking import Ranking
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.limits import check_document_order
+from traffictwin_service.routes.bodies import read_object
+from traffictwin_service.routes.common import Name, service, tagged
 from traffictwin_service.schemas.common import FitQuery, ModelQuery, NoQuery, ReadQuery
 from traffictwin_service.schemas.questions import ComparisonQuery
 
@@ -50,4 +51,6 @@ async def superpose_models(request: Request, _: Annotated[NoQuery, Query()]) -> 
     body = await read_object(request)
     if body.keys() != {"models"} or not isinstance(body["models"], list):
         raise BadInputError('The body should be {"models": [...]}, with an mmpp document for each source.')
-    return await run_in_threadpool(superpose, map(load_model, body["models"]))
+    for document in body["models"]:
+        check_document_order(document, service(request).config)
+    return await service(request).workload.compute(superpose, map(load_model, body["models"]))

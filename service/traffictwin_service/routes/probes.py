@@ -15,7 +15,8 @@ from traffictwin.formats.probes.collectd import read_collectd
 from traffictwin.formats.probes.line_protocol import read_line_protocol
 from traffictwin.formats.probes.remote_write import read_remote_write
 from traffictwin_service.metrics import count_samples
-from traffictwin_service.routes.common import read_body, service
+from traffictwin_service.routes.bodies import read_body, received
+from traffictwin_service.routes.common import service
 from traffictwin_service.schemas import probes as schemas
 from traffictwin_service.schemas.probes import BatchReceipt
 
@@ -72,9 +73,9 @@ async def collectd_write(request: Request) -> BatchReceipt:
 async def _add(request: Request, protocol: str, packing: str, read: Callable[[bytes, int], Batch]) -> BatchReceipt:
     if (encoding := request.headers.get("content-encoding", "").lower()) not in ("", "identity", packing):
         raise HTTPException(415, f"Content-Encoding {encoding[:40]} is not read on this route. Use {packing}.")
-    config = service(request).config
-    body = await read_body(request, config.max_body_bytes)
-    receipt = await service(request).batches.add(protocol, partial(read, body, config.max_unpacked_bytes))
+    limit = service(request).config.max_probe_bytes
+    async with received(request, limit, "snappy" * (packing == "snappy")) as body:
+        receipt = await service(request).batches.add(protocol, partial(read, body, limit))
     count_samples(
         protocol, accepted=receipt.samples_stored, rejected=receipt.samples_dropped, late=receipt.samples_late
     )

@@ -4,7 +4,9 @@ from fastapi import APIRouter, Header, Query, Request, Response
 
 from traffictwin.formats.limits import Limits
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_body, service
+from traffictwin_service.limits import check_labels
+from traffictwin_service.routes.bodies import received
+from traffictwin_service.routes.common import Name, service
 from traffictwin_service.schemas.chunks import ChunkQuery, ChunkReply
 from traffictwin_service.uploads import Upload
 
@@ -21,13 +23,11 @@ async def add_samples(
     ] = None,
 ) -> Response:
     """Add a chunk or a file, creating the stream if need be. Bad samples are reported and the others kept."""
-    parts, given = service(request), request.query_params
-    upload = Upload(
-        await read_body(request, parts.config.max_body_bytes),
-        query.options(given),
-        query.settings(given),
-        request.headers.get("content-type", "").lower().startswith("application/octet-stream"),
-        Limits(parts.config.max_unpacked_bytes, parts.config.max_chunk_rows, parts.config.max_json_depth),
-        idempotency_key,
-    )
-    return Response((await upload.store(parts.ingestion, name)).model_dump_json(), media_type="application/json")
+    config, given = service(request).config, request.query_params
+    binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
+    limits = Limits(config.max_unpacked_bytes, config.max_chunk_rows, config.max_json_depth)
+    check_labels(changes := query.settings(given), config)
+    async with received(request, config.max_body_bytes) as body:
+        upload = Upload(body, query.options(given), changes, binary, limits, idempotency_key)
+        reply = await upload.store(service(request).ingestion, name)
+    return Response(reply.model_dump_json(), media_type="application/json")

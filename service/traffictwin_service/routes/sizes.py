@@ -1,13 +1,12 @@
 from typing import Annotated, cast
 
 from fastapi import APIRouter, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from traffictwin.fitting import load_model
 from traffictwin.models.tails.phases import Phased
 from traffictwin.queueing import Load, Queue, mg1
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, read_object, service, tagged
+from traffictwin_service.routes.bodies import read_model
+from traffictwin_service.routes.common import Name, service, tagged
 from traffictwin_service.schemas.questions import Classes, ClassesQuery, QueueQuery
 
 router = APIRouter(prefix="/v1", tags=["sizes and durations"])
@@ -17,14 +16,14 @@ router = APIRouter(prefix="/v1", tags=["sizes and durations"])
 async def queue_from_stream(request: Request, name: Name, query: Annotated[QueueQuery, Query()]) -> Response:
     """The M/G/1 queue whose service times follow one of the stream's models."""
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
-    queue = await run_in_threadpool(mg1, model, query.utilisation, speed=query.speed)
+    queue = await service(request).workload.compute(mg1, model, query.utilisation, speed=query.speed)
     return tagged(request, queue.model_dump_json().encode())
 
 
 @router.post("/queue", openapi_extra=openapi.QUEUE_BODY)
 async def queue_from_document(request: Request, query: Annotated[Load, Query()]) -> Queue:
     """The M/G/1 queue whose service times follow a model document."""
-    return await run_in_threadpool(mg1, load_model(await read_object(request)), query.utilisation, speed=query.speed)
+    return await service(request).workload.compute(mg1, await read_model(request), query.utilisation, speed=query.speed)
 
 
 @router.get("/streams/{name}/classes", response_model=Classes, openapi_extra=openapi.MODEL_OPTIONS)

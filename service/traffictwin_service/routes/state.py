@@ -1,12 +1,13 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from traffictwin.state import MOST_BYTES
 from traffictwin.stream import Stream
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, put_reply, read_body, service, tagged
+from traffictwin_service.limits import check_labels
+from traffictwin_service.routes.bodies import read_body
+from traffictwin_service.routes.common import Name, put_reply, service, tagged
 from traffictwin_service.schemas.common import NoQuery
 from traffictwin_service.schemas.streams import StreamSummary
 
@@ -27,6 +28,7 @@ async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query
 )
 async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
     """Restore an exported state under this name, replacing any stream that has it."""
-    stream = await run_in_threadpool(Stream.from_bytes, await read_body(request, MOST_BYTES))
+    stream = await service(request).workload.compute(Stream.from_bytes, await read_body(request, MOST_BYTES))
+    check_labels(dict(stream.settings), service(request).config)
     created = await service(request).store.create(name, stream, overwrite=True)
     return await put_reply(request, name, created)

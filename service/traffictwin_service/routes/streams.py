@@ -5,7 +5,9 @@ from pydantic import TypeAdapter
 
 from traffictwin.settings import Settings
 from traffictwin_service import openapi
-from traffictwin_service.routes.common import Name, put_reply, read_object, service, tagged
+from traffictwin_service.limits import check_labels
+from traffictwin_service.routes.bodies import read_object
+from traffictwin_service.routes.common import Name, put_reply, service, tagged
 from traffictwin_service.schemas.common import NoQuery, ReadQuery
 from traffictwin_service.schemas.history import HistoryQuery, HistoryRow
 from traffictwin_service.schemas.streams import ListQuery, StreamPage, StreamSummary
@@ -32,6 +34,7 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     """Create a stream, or change the settings given. Once it has samples, few can change."""
     changes = await read_object(request)
     Settings.parse(changes)
+    check_labels(changes, service(request).config)
     created = await service(request).ingestion.configure(name, changes)
     return await put_reply(request, name, created)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from traffictwin.values import Value
+from traffictwin_service.openapi import BYTES
 
 
 class BatchReceipt(Value):
@@ -42,5 +43,6 @@ _VALUE_LIST = {
     "type": "if_octets",
 }
 REMOTE_WRITE_BODY = _body("application/x-protobuf", {"type": "string", "format": "binary"})
+REMOTE_WRITE_BODY["requestBody"]["content"] |= BYTES
 LINES_BODY = _body("text/plain", {"type": "string"}, example=_LINE)
 COLLECTD_BODY = _body("application/json", {"type": "array", "items": {"type": "object"}}, example=[_VALUE_LIST])

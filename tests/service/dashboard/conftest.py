@@ -38,4 +38,4 @@ def page(launch, program, service):
         page.on("request", lambda request: asked.append(request.url))
         yield page
         assert not page.errors, page.errors
-        assert [url for url in asked if not url.startswith(("http://127.0.0.1:", "data:"))] == []
+        assert [url for url in asked if not url.startswith(("http://127.0.0.1:", "data:", "blob:"))] == []

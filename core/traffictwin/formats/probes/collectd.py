@@ -7,11 +7,13 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from traffictwin.errors import BadInputError, explain
+from traffictwin.formats.limits import Limits
 from traffictwin.formats.probes.batch import Batch, exact_number
 from traffictwin.formats.probes.packing import text_of
 from traffictwin.formats.probes.series import Series, sorted_labels
 from traffictwin.settings import Interval
 
+_MOST_ITEMS = 10_000_000
 _COUNTERS = ("counter", "derive")
 
 
@@ -68,6 +70,7 @@ def read_collectd(body: bytes, limit: int) -> Batch:
 
 
 def _entries(text: str) -> list[Any]:
+    Limits(rows=_MOST_ITEMS).check_json(text)
     try:
         document = json.loads(text, parse_int=exact_number)
     except (ValueError, RecursionError) as error:

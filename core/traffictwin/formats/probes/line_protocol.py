@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 
 from traffictwin.errors import BadInputError
-from traffictwin.formats.probes.batch import Batch, exact_number
+from traffictwin.formats.limits import Limits
+from traffictwin.formats.probes.batch import MOST_SAMPLES, Batch, exact_number
 from traffictwin.formats.probes.packing import text_of
 from traffictwin.formats.probes.series import Labels, Series, sorted_labels
 
@@ -14,17 +15,19 @@ _YEAR = 365 * 86_400
 
 def _token(delimiters: str) -> str:
     """A delimiter after a backslash is text. Any other backslash is itself, as Telegraf does not escape them."""
-    return rf"[^{delimiters}\r\n]+(?:(?<=\\)[{delimiters}][^{delimiters}\r\n]*)*(?<!\\)"
+    return rf"[^{delimiters}\r\n]+(?:(?<=\\)[{delimiters}][^{delimiters}\r\n]*)*+(?<!\\)"
 
 
 _KEY = _token(" ,=")
 _TAG = re.compile(rf",({_KEY})=({_token(' ,')}|)")
-_FIELD = re.compile(rf'({_KEY})=("[^"\\]*(?:\\[\s\S][^"\\]*)*"|[^\s,"]+)')  # a string may run over several lines
+_FIELD = re.compile(rf'({_KEY})=("[^"\\]*(?:\\[\s\S][^"\\]*)*+"|[^\s,"]+)')  # a string may run over several lines
+_UP_TO_A_BOUND = "{0,10000}"  # the matcher keeps about a kilobyte for each tag or field of a line
 _END = r"(?:\r\n?|\n|\Z)"
 _LINE = re.compile(
     rf"[ \t]*(?![ \t])(?:(?:#[^\r\n]*)?{_END}"
-    rf"|(?P<key>(?P<measurement>{_token(' ,')})(?P<tags>(?:{_TAG.pattern})*))"
-    rf" +(?P<fields>{_FIELD.pattern}(?:,{_FIELD.pattern})*)(?: +(?P<time>-?[0-9]{{1,19}}))?[ \t]*{_END}"
+    rf"|(?P<key>(?P<measurement>{_token(' ,')})(?P<tags>(?:{_TAG.pattern}){_UP_TO_A_BOUND}))"
+    rf" +(?P<fields>{_FIELD.pattern}(?:,{_FIELD.pattern}){_UP_TO_A_BOUND})"
+    rf"(?: +(?P<time>-?[0-9]{{1,19}}))?[ \t]*{_END}"
     rf"|(?P<unreadable>[^\r\n]+){_END})"
 )
 _LINE_END = re.compile(r"\r\n?|\n")
@@ -68,6 +71,7 @@ def read_line_protocol(body: bytes, limit: int, precision: str, now: float) -> B
 def _lines(text: str) -> Iterator[tuple[int, re.Match[str]]]:
     """With their numbers, but for comments and blank ones."""
     number = 1
+    Limits(rows=2 * MOST_SAMPLES).check_rows(max(text.count("\n"), text.count("\r")))
     for line in _LINE.finditer(text):
         if line["key"] or line["unreadable"]:
             yield number, line

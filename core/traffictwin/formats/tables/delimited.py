@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
 
 from traffictwin.errors import BadInputError
@@ -25,29 +26,47 @@ def read_delimited(head: list[str], rest: Iterable[str], options: FileOptions) -
         raise BadInputError("The body is nfdump's output for reading. Send that of nfdump -o csv.")
     dialect = find_dialect(head, options)
     warnings: list[str] = []
-    rows = _data_rows(dialect, dialect.delimiter.rows(chain(head, rest)), warnings)
     width = max(len(dialect.looks), len(dialect.header or ()))
     if dialect.header and set(dialect.looks[len(dialect.header) :]) - {"empty"}:
         raise BadInputError(
             f"The header and the rows differ in length: {len(dialect.header)} fields and {width}. "
             "Name every column, and quote numbers that have commas."
         )
-    part = list(islice(rows, max(FIELDS_A_PART // width, 2)))
-    if len(part) == 1 and _is_series(part[0][1], dialect, options):
-        fields = part[0][1][: -1 if not part[0][1][-1].strip() else None]
-        warnings.append(f"The one line was read as {len(fields)} values.")
-        for start in range(0, len(fields), FIELDS_A_PART):
-            some = fields[start : start + FIELDS_A_PART]
-            yield Table(
-                "csv", ["1"], [some], range(start + 1, start + len(some) + 1), "value", {}, warnings, _mark(dialect)
-            )
+    name, height = "tsv" if dialect.delimiter.mark == "\t" else "csv", max(FIELDS_A_PART // width, 2)
+    header = [*(dialect.header or []), *[""] * MOST_COLUMNS][: min(width, MOST_COLUMNS)]
+    blank = Table(
+        name,
+        [text or str(number) for number, text in enumerate(header, 1)],
+        [],
+        [],
+        warnings=warnings,
+        delimiter=_mark(dialect),
+    )
+    done, first = dialect.first_line - 1, True
+    lines = islice(chain(head, rest), done, None)
+    while (some := list(islice(lines, height))) and width <= MOST_COLUMNS:
+        if (columns := dialect.delimiter.plain_columns(some, width)) is None:
+            break
+        yield replace(blank, columns=columns, numbers=range(done + 1, done + len(some) + 1))
+        done, first = done + len(some), False
+    rows = _data_rows(dialect, dialect.delimiter.rows(chain(some, lines), done), warnings)
+    part = list(islice(rows, height))
+    if first and len(part) == 1 and _is_series(part[0][1], dialect, options):
+        yield from _series(part[0][1], blank)
         return
-    if width > MOST_COLUMNS or (len(part) == 1 and width > 50 and not dialect.header):
+    if width > MOST_COLUMNS or (first and len(part) == 1 and width > 50 and not dialect.header):
         raise BadInputError(f"The table has {width} columns. With curl, use --data-binary: -d drops line ends.")
-    names = [name or str(number) for number, name in enumerate([*(dialect.header or []), *[""] * width][:width], 1)]
     while part:
-        yield _table(part, names, dialect, warnings)
-        part = list(islice(rows, FIELDS_A_PART // width))
+        yield _table(part, blank, dialect)
+        part = list(islice(rows, height))
+
+
+def _series(row: list[str], blank: Table) -> Iterator[Table]:
+    count = len(row) - (not row[-1].strip())
+    blank.warnings.append(f"The one line was read as {count} values.")
+    for start in range(0, count, FIELDS_A_PART):
+        end = min(start + FIELDS_A_PART, count)
+        yield replace(blank, names=["1"], columns=[row[start:end]], numbers=range(start + 1, end + 1), noun="value")
 
 
 def _mark(dialect: Dialect) -> str:
@@ -63,8 +82,8 @@ def _is_series(row: list[str], dialect: Dialect, options: FileOptions) -> bool:
     return not chosen and not timed and len(row) >= shortest and {look(text) for text in row} <= {"number", "empty"}
 
 
-def _table(part: list[_Row], names: list[str], dialect: Dialect, warnings: list[str]) -> Table:
-    width, faults = len(names), {}
+def _table(part: list[_Row], blank: Table, dialect: Dialect) -> Table:
+    width, faults = len(blank.names), {}
     # Rows may leave out the header's last columns, but only if most do: otherwise a short one was cut off.
     least = width if dialect.delimiter.gap else len(dialect.looks)
     for line, row in part:
@@ -78,9 +97,8 @@ def _table(part: list[_Row], names: list[str], dialect: Dialect, warnings: list[
         raise BadInputError(
             f"The rows differ in length (line {line}: {fault}). Send one table a file, and quote numbers with commas."
         )
-    columns = list(zip(*(row for _, row in part), strict=True))
-    name = "tsv" if dialect.delimiter.mark == "\t" else "csv"
-    return Table(name, names, columns, [line for line, _ in part], "line", faults, warnings, _mark(dialect))
+    columns = [[row[column] for _, row in part] for column in range(width)]
+    return replace(blank, columns=columns, numbers=[line for line, _ in part], faults=faults)
 
 
 def _data_rows(dialect: Dialect, rows: Iterator[_Row], warnings: list[str]) -> Iterator[_Row]:
@@ -88,8 +106,6 @@ def _data_rows(dialect: Dialect, rows: Iterator[_Row], warnings: list[str]) -> I
     header = [name.casefold() for name in dialect.header or []]
     footer: list[_Row] = []  # until a row of data shows that they are bad rows instead
     for line, row in rows:
-        if line < dialect.first_line:
-            continue
         if len(row) == width and row[0][:1].isdigit() and not footer and not after_total:
             yield line, row
             continue

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from operator import methodcaller
 
 from traffictwin.errors import BadInputError
 from traffictwin.formats.names import TIME
@@ -15,6 +16,7 @@ from traffictwin.formats.units import parse_unit
 
 _UNUSED = "\x1f"
 _SKIPPED = re.compile(r"\ufeff?(#(?![A-Z/0]{3,5}[!?]|N/?[AV]\b)|sep=.\s*$|[-=+|: ]*[-=]{3}[-=+|: ]*$)")
+_OTHER_LINE = re.compile(r"\n\D")
 _ZEEK_OR_W3C = re.compile(r"(?i)#fields:?\s")
 _ROWS_TRIED = 100
 _FIELDS_TRIED = 200
@@ -27,22 +29,32 @@ class Delimiter:
     gap: re.Pattern[str] | None = None
     """The spaces that separate fields."""
 
-    def rows(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
-        """Each with its line. Comments and rules are left out."""
+    def rows(self, lines: Iterable[str], above: int = 0) -> Iterator[tuple[int, list[str]]]:
+        """Each with its line, counting those `above`. Comments and rules are left out."""
         lines = ("" if line[0] in "#\ufeffs-=+| " and _SKIPPED.match(line) else line for line in lines)
         mark = self.mark or _UNUSED
         if gap := self.gap:
             lines = (gap.sub(mark, line.strip(" \t\n")) for line in lines)
-        reader, last = csv.reader(lines, delimiter=mark, skipinitialspace=True), 0
+        reader, last = csv.reader(lines, delimiter=mark, skipinitialspace=True), above
         try:
             for row in reader:
                 # A quoted field may span lines, but one that holds whole rows began by mistake.
-                if reader.line_num > last + 1 and any(_holds_rows(field, mark, len(row)) for field in row):
+                if above + reader.line_num > last + 1 and any(_holds_rows(field, mark, len(row)) for field in row):
                     raise csv.Error("a quotation mark is not closed")
                 yield last + 1, row
-                last = reader.line_num
+                last = above + reader.line_num
         except csv.Error as error:
             raise BadInputError(f"The body is not valid CSV from line {last + 1}: {error}.") from None
+
+    def plain_columns(self, lines: list[str], width: int) -> list[list[str]] | None:
+        """A short cut for lines that all begin with a digit, have this many fields, and quote nothing."""
+        mark, text = self.mark or _UNUSED, "".join(lines)
+        if self.gap or len(lines) < 2 or '"' in text or not text[0].isdigit() or _OTHER_LINE.search(text):
+            return None
+        if set(map(methodcaller("count", mark), lines)) != {width - 1}:
+            return None
+        fields = text.removesuffix("\n").replace("\n", mark).split(mark)
+        return [fields[column::width] for column in range(width)]
 
 
 def _holds_rows(field: str, mark: str, width: int) -> bool:

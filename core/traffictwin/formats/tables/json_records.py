@@ -15,6 +15,7 @@ from traffictwin.formats.unpacking import join_lines
 
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a]*")
 _LINE = re.compile(r"\s*(\{|\[\s*[\d.]+\s*,\s*\{)")  # the second as Fluent Bit writes them
+_LONGEST_FIELD = 1000  # characters; more than any number, time or name
 _BUFFER = 2**20  # characters; no record of an array is longer
 
 _Record = dict[str, str]
@@ -61,7 +62,7 @@ def _items(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[Any, bool]]:
         if more and (len(text) - at < _BUFFER or alone):
             line, held, size = line + text.count("\n", 0, at), [text[at:]], 0
             if alone:
-                held, more = [*held, join_lines(pieces)], False
+                held, more = [*held, join_lines(pieces, limits)], False
             while more and size < 2 * _BUFFER and (more := bool(piece := next(pieces, ""))):
                 held.append(piece)
                 size += len(piece)
@@ -131,7 +132,7 @@ def _flattened(item: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 def _text(value: Any) -> str:
     if isinstance(value, list) and len(value) == 1:
         [value] = value
-    text = "" if value is None else "…" if isinstance(value, list | dict) else str(value)
+    text = "" if value is None else "…" if isinstance(value, list | dict) else str(value)[:_LONGEST_FIELD]
     return text if text.isascii() else text.encode(errors="replace").decode()  # JSON can hold half a surrogate pair
 
 

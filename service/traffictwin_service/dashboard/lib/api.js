@@ -15,11 +15,19 @@ export class Problem extends Error {
   }
 }
 
-/** Tells of each `outage`, each `answer`, and each `write` that this page makes. */
+/** Tells of each `outage`, each `answer`, each `write` that this page makes, and that the service is `locked`. */
 export const traffic = new EventTarget();
 
 const kept = new Map();
 let lastWrite = -Infinity;
+
+export const token = () => sessionStorage.getItem("token");
+
+/** It is kept for this tab only. The page then asks for everything afresh, as after a write. */
+export function useToken(text) {
+  sessionStorage.setItem("token", text);
+  traffic.dispatchEvent(new Event("write"));
+}
 
 function address(path, query = {}) {
   const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value != null)));
@@ -37,7 +45,12 @@ export function streamPath(name, route = "") {
 async function request(url, { signal, patience = PATIENCE_SECONDS, ...options }, take) {
   const signals = [signal, patience && AbortSignal.timeout(1000 * patience)].filter(Boolean);
   try {
-    const reply = await fetch(url, { ...options, cache: "no-store", signal: AbortSignal.any(signals) });
+    // X-Requested-With keeps the service from asking in a way that would open the browser's own dialog.
+    const headers = { ...options.headers, "X-Requested-With": "fetch" };
+    if (token()) headers.Authorization = `Bearer ${token()}`;
+    const sent = token();
+    const reply = await fetch(url, { ...options, headers, cache: "no-store", signal: AbortSignal.any(signals) });
+    if (reply.status === 401 && sent === token()) traffic.dispatchEvent(new CustomEvent("locked", { detail: sent }));
     if (!reply.ok && reply.status !== 304) {
       const fields = await reply.json().catch(() => ({}));
       throw new Problem({
@@ -93,6 +106,15 @@ export async function send(path, query, file, key) {
 /** Saves a reply of any size. A first call, dropped after its headers, meets any refusal; the browser makes the second. */
 export async function download(path, query, fallbackName, signal) {
   const href = address(path, query);
-  await request(href, { signal }, (reply) => reply.body.cancel());
-  Object.assign(document.createElement("a"), { href, download: fallbackName }).click();
+  const save = (href, download) => Object.assign(document.createElement("a"), { href, download }).click();
+  if (!token()) {
+    await request(href, { signal }, (reply) => reply.body.cancel());
+    return save(href, fallbackName);
+  }
+  // The browser's own call could not carry the token, so the page takes the reply in first.
+  return request(href, { signal, patience: 0 }, async (reply) => {
+    const held = URL.createObjectURL(await reply.blob());
+    save(held, /filename="(.+)"/.exec(reply.headers.get("Content-Disposition"))?.[1] ?? fallbackName);
+    setTimeout(() => URL.revokeObjectURL(held), 60000);
+  });
 }

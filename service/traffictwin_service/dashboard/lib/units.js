@@ -107,7 +107,7 @@ export function measures({ kind, unit, reading, interval }) {
       rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
     return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
   }
-  const perSecond = reading === "per_second";
+  const perSecond = reading === "per_second" || (reading === "amount" && parsed.perSecond);
   let sample = rate(parsed, perSecond || parsed.perSecond ? 1 : 1 / seconds);
   if (parsed.seconds || parsed.name === "%") sample = amount("Value", parsed);
   else if (!parsed.name) sample = plain("Traffic", perSecond || seconds === 1 ? "per s" : `per ${span(seconds)}`);

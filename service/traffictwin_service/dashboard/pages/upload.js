@@ -45,7 +45,7 @@ export function offerUploads(button) {
 }
 
 export function openUpload(dropped) {
-  const open = document.querySelector("dialog");
+  const open = document.querySelector("dialog:not(.token)");
   if (open?.ariaBusy) return;
   const picker = open?.querySelector("[type=file]") ?? newDialog(open);
   if (!dropped) return;

@@ -1,0 +1,38 @@
+import uuid
+
+from playwright.sync_api import expect
+
+from tests.browsing import choose_file, figure, forgive, save, upload
+from tests.catalogue import bursty
+from tests.conftest import READ_TOKEN, WRITE_TOKEN
+
+
+def give(page, token):
+    page.get_by_label("Token").and_(page.locator("input")).fill(token)
+    page.get_by_role("button", name="Continue").click()
+
+
+def test_the_page_asks_for_a_token_and_reads_uploads_and_downloads_with_it(page, guarded):
+    name, content = uuid.uuid4().hex, "\n".join(map(str, bursty(100))).encode()
+    page.goto(str(guarded.http.base_url))
+    give(page, "wrong")
+    expect(page.get_by_role("dialog")).to_contain_text("did not accept")
+    give(page, READ_TOKEN)
+    choose_file(page, f"{name}.csv", content)
+    upload(page)
+    expect(page.get_by_role("dialog")).to_contain_text("This is the read token")
+    page.get_by_role("button", name="Cancel").click()
+
+    page.get_by_role("button", name="Token").click()
+    give(page, WRITE_TOKEN)
+    choose_file(page, f"{name}.csv", content)
+    upload(page)
+    expect(figure(page, "Accepted")).to_have_text("100")
+    page.get_by_role("link", name="Open the stream").click()
+    page.get_by_role("link", name="Download").click()
+    page.get_by_label("Seed").fill("7")
+    saved = save(page)
+    assert (saved.suggested_filename, len(saved.path().read_text().splitlines())) == (f"{name}-7.csv", 101)
+    assert WRITE_TOKEN not in page.url + saved.url + page.evaluate("JSON.stringify(localStorage) + document.cookie")
+    forgive(page, "401")
+    forgive(page, "403")
