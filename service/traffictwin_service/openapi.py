@@ -15,7 +15,7 @@ from traffictwin.models.registry import MODELS
 from traffictwin.models.tails.independent import Independent
 from traffictwin.settings import Settings
 from traffictwin_service import problems
-from traffictwin_service.schemas.chunks import JsonArrivals, JsonChunk
+from traffictwin_service.schemas.chunks import ChunkQuery, JsonArrivals, JsonChunk
 from traffictwin_service.schemas.common import Problem
 from traffictwin_service.schemas.traces import JsonTrace
 
@@ -49,6 +49,13 @@ _CHUNK = {"values": [1200, 980, None, 1500], "times": [1773482400, 1773482460, 1
 _CHUNKS = {"anyOf": [_schema(JsonChunk), _schema(JsonArrivals)]}
 
 SETTINGS_BODY = _body({"application/json": {"schema": _schema(Settings), "example": _SETTINGS}})
+CHUNK_QUERY = {
+    "parameters": [
+        {"name": name, "in": "query", "required": False, "description": schema["description"]}
+        | {"schema": {key: value for key, value in schema.items() if value is not None}}
+        for name, schema in ChunkQuery.model_json_schema()["properties"].items()
+    ]
+}
 CHUNK_BODY = _body({"application/json": {"schema": _CHUNKS, "example": _CHUNK}} | _CSV | BYTES)
 MODEL_BODY = _body(
     {

@@ -1,6 +1,7 @@
 """`send`: a file to the service in chunks, each with a key that makes a retry, or a second run, harmless."""
 
 import hashlib
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ import orjson
 from tqdm import tqdm
 
 from traffictwin.arrays import Floats
-from traffictwin.chunk import LARGEST, Chunk, Receipt
+from traffictwin.chunk import LARGEST, Chunk, Origin, Receipt
 from traffictwin.errors import BadInputError
 from traffictwin.events import NO_CLIENT, EventChunk
 from traffictwin.formats.groups import group_labels, stream_names
@@ -64,7 +65,9 @@ def _send_group(
             key = f"{file.digest}-{index}-{hashlib.blake2b(body, digest_size=12).hexdigest()}"
             reply = _patiently(partial(client.post, stream, body, changes, key), patience)
             fields = {name: reply[name] for name in Receipt.model_fields}
-            report.add(reading, Receipt(**fields | {"problems": problems or reply["problems"]}))
+            report.add(
+                reading, Receipt(**fields | {"problems": problems or _by_line(reply["problems"], reading.chunk.origin)})
+            )
             interval, repeated = reply["interval"], repeated + reply["repeated"] * len(reading.chunk)
         yield len(reading.chunk)
     report.show(stream, settings, interval)
@@ -72,6 +75,11 @@ def _send_group(
         tqdm.write(f"  {repeated:,} of these rows had arrived before, and count once.", sys.stderr)
     elif summary and summary["count"] and (settings.kind in ("size", "duration") or settings.reading == "records"):
         tqdm.write("  The stream was not empty. A row that an earlier file also had may count twice.", sys.stderr)
+
+
+def _by_line(problems: list[str], origin: Origin) -> list[str]:
+    """The service knows a row by its index in the chunk."""
+    return [re.sub(r"^index (\d+)", lambda found: origin.place(int(found[1])), problem) for problem in problems]
 
 
 def _patiently(request: Callable[[], _Answer], patience: float) -> _Answer:

@@ -1,12 +1,14 @@
 """A chunk of samples, and the reply to it."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import Field
+from starlette.datastructures import QueryParams
 
 from traffictwin.chunk import Receipt
-from traffictwin.formats.options import NO_OPTIONS, FileOptions
+from traffictwin.formats.options import FileOptions
 from traffictwin.settings import Settings
 from traffictwin.values import Value
 from traffictwin_service.schemas.common import parse_labels
@@ -33,14 +35,16 @@ class JsonArrivals(Value):
 class ChunkQuery(FileOptions, Settings):
     labels: Annotated[list[str], Field(description="Each as `name:value`.")] = []  # type: ignore[assignment]
 
-    def options(self, given: Iterable[str]) -> FileOptions:
-        chosen = {name: getattr(self, name) for name in given if name in FileOptions.model_fields}
-        return FileOptions(**chosen) if chosen else NO_OPTIONS
 
-    def settings(self, given: Iterable[str]) -> dict[str, Any]:
-        """Those among the `given` parameters that are settings."""
-        changes = {name: getattr(self, name) for name in given if name in Settings.model_fields}
-        return changes | {"labels": parse_labels(self.labels)} if self.labels else changes
+@lru_cache(maxsize=256)
+def parse_chunk_query(query: bytes) -> tuple[FileOptions, Mapping[str, Any]]:
+    """How to read the body, and the settings that were given. FastAPI would take as long as all the rest."""
+    given = QueryParams(query)
+    parsed = ChunkQuery.parse(dict(given) | ({"labels": given.getlist("labels")} if "labels" in given else {}))
+    options, changes = (
+        {name: getattr(parsed, name) for name in given if name in part.model_fields} for part in (FileOptions, Settings)
+    )
+    return FileOptions(**options), changes | ({"labels": parse_labels(parsed.labels)} if parsed.labels else {})
 
 
 class ChunkReply(FileOptions, Receipt):

@@ -1,0 +1,31 @@
+"""Readies a worker's interpreter for serving."""
+
+import gc
+import sys
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from traffictwin import Stream, fit, link_loss
+from traffictwin.export import DrawOptions, export
+
+
+def warm_up() -> None:
+    """Compile the numerical loops, or load them from disk, so that no request waits for that."""
+    stream = Stream(reading="counter", components=1)
+    stream.update(np.cumsum(1.0 + np.arange(400) % 4))
+    export(fit(stream, "mixture"), DrawOptions(format="ns3", n=100))
+    link_loss(stream, 3.0, model=fit(stream, "multiscale"))
+    fit(stream, "mmpp", states=1, starts=1).draw(1)
+    arrivals = Stream(kind="arrivals", components=1, segment=1000)
+    arrivals.update(np.arange(8.0))
+    arrivals.summary()
+
+
+def tune() -> None:
+    threadpool_limits(1)  # requests already run side by side
+    # A request takes the interpreter's lock a dozen times, and by default a fit would make it wait 5 ms for each.
+    sys.setswitchinterval(0.0002)
+    # A full collection stops every request, for as long as it takes to walk all that was imported.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
