@@ -16,6 +16,7 @@ from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.measuring import Measurer
 from traffictwin_service.metrics import RequestMetrics
+from traffictwin_service.orphans import stop_with_parent
 from traffictwin_service.polling import Polling
 from traffictwin_service.routes import (
     arrivals,
@@ -86,11 +87,13 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     config = Config()
     if config.redis_url is None:
         raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
+    stop_with_parent()
     threadpool_limits(1)  # requests already run side by side
     warm_up()
     # The background work has connections of its own, so that no request waits for one that it holds.
-    async with connect(config.redis_url) as redis, connect(config.redis_url) as background:
-        store = StreamStore(redis)
+    url, timeout = config.redis_url, config.redis_timeout_seconds
+    async with connect(url, timeout) as redis, connect(url, timeout) as background:
+        store = StreamStore(redis, config.max_streams)
         ingestion, answers = Ingestion(store, config.idempotency_seconds), Answers(store, AnswerCache(redis))
         measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
         polling = Polling(FigureStore(redis), measurer)

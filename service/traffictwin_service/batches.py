@@ -18,7 +18,7 @@ from traffictwin.errors import BadInputError
 from traffictwin.formats.probes import meaning
 from traffictwin.formats.probes.batch import Batch, Run
 from traffictwin_service.declarations import Declarations
-from traffictwin_service.errors import BusyError
+from traffictwin_service.errors import BusyError, DamagedStreamError
 from traffictwin_service.folding import Folding
 from traffictwin_service.schemas.probes import BatchReceipt
 from traffictwin_service.sparing_log import SparingLog
@@ -26,6 +26,8 @@ from traffictwin_service.store.streams import Extended, StreamStore
 
 _SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
 _MOST_TRIES = 10
+_DAMAGED = "the stored stream cannot be opened; delete it, or import a backup of it"
+_NO_ROOM = "the service has as many streams as TRAFFICTWIN_MAX_STREAMS allows"
 
 
 @dataclass
@@ -45,7 +47,9 @@ class _Tally:
             return self._count_late(name, run, reply.newest)
         elif reply.outcome == "arrivals":
             self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
-        elif run.usable:
+        elif reply.outcome == "damaged":
+            self.batch.drop(name, _DAMAGED, len(run.samples))
+        elif run.usable or reply.outcome == "doubted":
             return run
         else:
             self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
@@ -104,14 +108,33 @@ class Batches:
 
     async def _write(self, runs: dict[str, Run], tally: _Tally) -> None:
         for _ in range(_MOST_TRIES):
-            extended = await self._store.extend({name: run.samples for name, run in runs.items()})
-            replies = dict(zip(runs, extended, strict=True))
+            replies = await self._store.extend({name: run.samples for name, run in runs.items()})
             runs = {name: rest for name, run in runs.items() if (rest := tally.count(name, run, replies[name]))}
+            refused = await self._create({name: run for name, run in runs.items() if replies[name].outcome == "absent"})
+            refused |= await self._examine([name for name in runs if replies[name].outcome == "doubted"])
+            for name, cause in refused.items():
+                tally.batch.drop(name, cause, len(runs.pop(name).samples))
             if not runs:
                 return
-            if absent := {name: run.series for name, run in runs.items() if replies[name].outcome == "absent"}:
-                await self._store.create_guessed(await self._declarations.settings(absent))
         raise BusyError("Other requests kept changing the same streams. Send this one again; it will count once.")
+
+    async def _create(self, absent: dict[str, Run]) -> dict[str, str]:
+        """Returns why some could not be created."""
+        refused = dict.fromkeys(await self._store.admit(absent) if absent else (), _NO_ROOM)
+        if admitted := {name: run.series for name, run in absent.items() if name not in refused}:
+            damaged = await self._store.create_guessed(await self._declarations.settings(admitted))
+            refused |= dict.fromkeys(damaged, _DAMAGED)
+        return refused
+
+    async def _examine(self, doubted: list[str]) -> dict[str, str]:
+        """Returns why some still take no samples."""
+        refused = {}
+        for name in doubted:
+            try:
+                await self._folding.examine(name)
+            except DamagedStreamError:
+                refused[name] = _DAMAGED
+        return refused
 
 
 def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, Run]]:

@@ -41,13 +41,14 @@ class Declarations:
         for metric in [metric for metric, counter in surprises.items() if counter]:
             if await self._streams(f"{metric}_total"):
                 del surprises[metric]
-        async with self._store.redis.pipeline(transaction=False) as pipeline:
-            for metric in declared:
-                if metric in surprises:
-                    pipeline.hset(DECLARED, _bare_name((metric,)), "counter" if surprises[metric] else "gauge")
-                else:
-                    pipeline.hdel(DECLARED, _bare_name((metric,)))
-            await pipeline.execute()
+        await self._store.redis.exchange(
+            [
+                ("HSET", DECLARED, _bare_name((metric,)), "counter" if surprises[metric] else "gauge")
+                if metric in surprises
+                else ("HDEL", DECLARED, _bare_name((metric,)))
+                for metric in declared
+            ]
+        )
         beyond_mending = []
         for metric, counter in surprises.items():
             reading = meaning.reading((metric,), counter)

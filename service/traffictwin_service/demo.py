@@ -1,9 +1,11 @@
 """Streams to try the service on. They are synthetic, drawn from parameters that the papers publish."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from traffictwin import Stream, load_model
+from traffictwin_service.errors import DamagedStreamError
 from traffictwin_service.store.streams import StreamStore
 
 _LIU = "Liu et al., Internet Performance Modeling Using Mixture Dynamical System Models"
@@ -76,7 +78,8 @@ DEMOS: dict[str, tuple[str, dict[str, Any], str, dict[str, Any]]] = {
 async def add_demo_streams(store: StreamStore) -> None:
     """A stream that is already there is left alone."""
     for name, (source, settings, model, parameters) in DEMOS.items():
-        if await store.settings(name) is None:
-            stream = Stream(**settings, labels={"demo": "synthetic", "source": source})
-            stream.update(load_model({"model": model, "parameters": parameters}).draw(_SAMPLES, seed=1))
-            await store.create(name, stream)
+        with suppress(DamagedStreamError):
+            if await store.settings(name) is None:
+                stream = Stream(**settings, labels={"demo": "synthetic", "source": source})
+                stream.update(load_model({"model": model, "parameters": parameters}).draw(_SAMPLES, seed=1))
+                await store.create(name, stream)

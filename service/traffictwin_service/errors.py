@@ -7,8 +7,12 @@ class UnknownStreamError(Exception):
 
 
 class DamagedStreamError(Exception):
-    def __init__(self, name: str, cause: Exception) -> None:
+    def __init__(self, name: str, cause: Exception | str) -> None:
         super().__init__(f"The stored stream {name!r} cannot be opened, and was left as it is. {cause}")
+
+    @classmethod
+    def in_redis(cls, name: str, fault: str) -> "DamagedStreamError":
+        return cls(name, f"{fault} Delete the stream, or import a backup of it.")
 
 
 class BusyError(Exception):

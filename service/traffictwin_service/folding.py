@@ -1,4 +1,8 @@
-"""Folds pending tails after the reply has gone, since a probe's streams all grow in step and may all fill at once."""
+"""Folds pending tails into their streams' states.
+
+The writer of a chunk folds the tail that it fills. A probe's streams all grow in step and may all fill at once, so
+theirs are folded after the reply has gone.
+"""
 
 import asyncio
 import zlib
@@ -6,28 +10,43 @@ import zlib
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
+from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.sparing_log import SparingLog
-from traffictwin_service.store.streams import StreamStore
+from traffictwin_service.store.streams import Stored, StreamStore
 
-_FULL_TAIL = 16 * 1024  # bytes
-_OVERFULL_TAIL = 16 * _FULL_TAIL
+FULL_TAIL = 16 * 1024  # bytes
+_OVERFULL_TAIL = 16 * FULL_TAIL
 
 
 class Folding:
-    """Samples are safe in the tail, so a fold that fails or is never reached can wait for the next write."""
-
     def __init__(self, store: StreamStore) -> None:
         self._store = store
         self._log = SparingLog(__name__)
         self._due: dict[str, None] = {}  # a set that keeps its order
         self._task: asyncio.Task[None] | None = None
 
+    async def open(self, stored: Stored) -> Stream:
+        async with self._store.marking_damage(stored):
+            return await run_in_threadpool(stored.open)
+
+    async def fold(self, name: str, least_bytes: int = 0) -> Stream | None:
+        """Samples are safe in the tail, so a fold that fails, or is never reached, can wait for the next write."""
+        try:
+            return await self._fold(name, least_bytes)
+        except (RedisError, DamagedStreamError) as error:
+            self._log.warn("folds", f"Could not fold the stream {name}: {error}")
+            return None
+
+    async def examine(self, name: str) -> None:
+        """Raises if a stream that is marked as damaged still is. An upgrade or a repair may have cured it."""
+        await self._fold(name, 0)
+
     async def see_to(self, tails: dict[str, int]) -> None:
         """Given the bytes that are pending for some streams. A sender that has far outrun the folding must wait."""
         for name, size in tails.items():
             if size >= _OVERFULL_TAIL:
-                await self._fold(name)
+                await self.fold(name, _full_at(name))
             elif size >= _full_at(name):
                 self._due[name] = None
         if self._due and (self._task is None or self._task.done()):
@@ -37,19 +56,23 @@ class Folding:
         while self._due:
             name = next(iter(self._due))
             try:
-                await self._fold(name)
+                await self.fold(name, _full_at(name))
             finally:
                 del self._due[name]
 
-    async def _fold(self, name: str) -> None:
+    async def _fold(self, name: str, least_bytes: int) -> Stream | None:
         try:
             stored = await self._store.load(name)
-            if sum(map(len, stored.entries)) >= _full_at(name):  # or another worker came first
-                await self._store.commit(stored, await run_in_threadpool(stored.open), changed=False)
-        except (RedisError, DamagedStreamError, UnknownStreamError) as error:
-            self._log.warn("folds", f"Could not fold the stream {name}: {error}")
+        except UnknownStreamError:
+            return None
+        if sum(map(len, stored.entries)) < least_bytes:  # another worker came first
+            return None
+        stream = await self.open(stored)
+        if stored.entries or stored.marked:
+            await self._store.commit(stored, stream, changed=False)
+        return stream
 
 
 def _full_at(name: str) -> int:
     """Differs from stream to stream, so that those which began together are not folded together."""
-    return _FULL_TAIL - zlib.crc32(name.encode()) % (_FULL_TAIL // 2)
+    return FULL_TAIL - zlib.crc32(name.encode()) % (FULL_TAIL // 2)

@@ -7,16 +7,14 @@ keeps losing to other writers it is appended like a small one, which cannot lose
 
 import asyncio
 import hashlib
-import logging
+import math
 import random
 import uuid
 import zlib
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
-from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin.chunk import Receipt, Samples, Screened
@@ -25,20 +23,20 @@ from traffictwin.events import Events, ScreenedEvents
 from traffictwin.formats.tabular import Reading, reading_key
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream, receipt, screen
-from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
+from traffictwin_service.errors import BusyError, UnknownStreamError
+from traffictwin_service.folding import FULL_TAIL, Folding
 from traffictwin_service.metrics import count_samples
 from traffictwin_service.schemas.chunks import ChunkReply
 from traffictwin_service.store import pending
-from traffictwin_service.store.streams import Once, StreamStore, Written
+from traffictwin_service.store.head import parse_settings
+from traffictwin_service.store.streams import DoubtedError, Once, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
-_FULL_TAIL = 16 * 1024  # bytes
 _DIRECT_TRIES = 2
 _MOST_TRIES = 100
 _REMEMBERED_STREAMS = 10_000
-_OWN_KEY_SECONDS = 60  # a chunk sent without a key gets one that outlasts this service's own retry to Redis
-
-_log = logging.getLogger(__name__)
+_OWN_KEY_TIMEOUTS = 6  # a chunk sent without a key gets one that outlasts this service's own retries to Redis
+_LEAST_OWN_KEY_SECONDS = 60
 
 Reader = Callable[[Settings], Awaitable[Reading]]
 """Reads the request's body for a stream with these settings."""
@@ -47,6 +45,8 @@ Reader = Callable[[Settings], Awaitable[Reading]]
 class Ingestion:
     def __init__(self, store: StreamStore, key_seconds: int) -> None:
         self._store, self._key_seconds = store, key_seconds
+        self._own_key_seconds = max(math.ceil(_OWN_KEY_TIMEOUTS * store.redis.timeout), _LEAST_OWN_KEY_SECONDS)
+        self._folding = Folding(store)
         self._settings_seen: dict[str, bytes] = {}  # only a guess that saves a round trip; Redis checks it
 
     async def configure(self, name: str, changes: dict[str, Any]) -> bool:
@@ -58,9 +58,10 @@ class Ingestion:
                 if await self._store.create(name, Stream(**changes)):
                     return True
                 continue
-            before = await run_in_threadpool(stored.open)
+            before = await self._folding.open(stored)
             after = await run_in_threadpool(before.reconfigured, changes)
-            if after.settings == before.settings or await self._store.commit(stored, after, changed=True):
+            unchanged = after.settings == before.settings == parse_settings(stored.settings)
+            if unchanged or await self._store.commit(stored, after, changed=True):
                 return False
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
         raise BusyError("The stream is being written too fast for its settings to change. Try again.")
@@ -134,17 +135,19 @@ class Ingestion:
 
         screened, once = await run_in_threadpool(prepare) if len(reading.chunk) > _SMALL_CHUNK else prepare()
         text = await self._settings_for(name, changes | implied, once)
-        settings = _parse_settings(text)
+        settings = parse_settings(text)
         if reading_key(settings) != reading_key(expected):
             return None
         if (written := await self._write(name, text, screened.samples, once)) is None:
             return None
         _refuse_reused_key(once, written.fingerprint)
+        if written.repeated and key is None:  # by this service, after a reply from Redis was lost
+            written = replace(written, repeated=False)
         return receipt(screened, written.newest_before, written.interval, settings, written.late), settings, written
 
     def _once(self, samples: Samples | Events, key: str | None) -> Once:
         if key is None:
-            return Once(uuid.uuid4().hex, "-", _OWN_KEY_SECONDS)
+            return Once(uuid.uuid4().hex, "-", self._own_key_seconds)
         checksum = zlib.crc32(pending.encode(samples))
         return Once(hashlib.blake2b(key.encode(), digest_size=12).hexdigest(), f"{checksum:x}", self._key_seconds)
 
@@ -167,51 +170,38 @@ class Ingestion:
                 stored = await self._store.load(name)
             except UnknownStreamError:
                 return None
-            stream = await run_in_threadpool(stored.open)
-            if stream.settings != _parse_settings(settings):
-                return None
+            stream = await self._folding.open(stored)
+            if stream.settings != parse_settings(settings):
+                break
             late = await run_in_threadpool(stream.fold, samples)
             if written := await self._store.commit(stored, stream, changed=True, once=once):
                 return written if written.repeated else replace(written, late=late)
-        written = await self._store.append(name, settings, samples, once)
+        try:
+            written = await self._store.append(name, settings, samples, once)
+        except DoubtedError:
+            await self._folding.examine(name)
+            return None
         if written is None:
             return None
         # Until the interval is settled, only the folded stream can say what it looks like so far.
-        inferring = samples.times is not None and written.interval is None and _parse_settings(settings).kind == "rate"
-        if (inferring or written.pending_bytes >= _FULL_TAIL) and (folded := await self._fold(name)):
+        inferring = samples.times is not None and written.interval is None and parse_settings(settings).kind == "rate"
+        if (inferring or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
             return replace(written, interval=(await run_in_threadpool(folded.settled)).timeline.interval)
         return written
-
-    async def _fold(self, name: str) -> Stream | None:
-        """The chunks are safe in the tail whatever happens here. If this fold fails, the next writer's will do."""
-        try:
-            stored = await self._store.load(name)
-            stream = await run_in_threadpool(stored.open)
-            if stored.entries:
-                await self._store.commit(stored, stream, changed=False)
-        except (RedisError, DamagedStreamError, UnknownStreamError) as error:
-            _log.warning("Could not fold the stream %s: %s", name, error)
-            return None
-        return stream
-
-
-@lru_cache(maxsize=1024)
-def _parse_settings(text: bytes) -> Settings:
-    return Settings.model_validate_json(text)
 
 
 def _revised(text: bytes | None, changes: dict[str, Any]) -> Settings:
     if text is None:
         return Settings.parse(changes)
     if _has(text, changes):
-        return _parse_settings(text)
+        return parse_settings(text)
     # A change of kind is for the stream to refuse, since only it knows whether it has samples.
-    same_kind = changes.get("kind") in (None, _parse_settings(text).kind)
-    return _parse_settings(text).revised(changes) if same_kind else Settings.parse(changes)
+    same_kind = changes.get("kind") in (None, parse_settings(text).kind)
+    return parse_settings(text).revised(changes) if same_kind else Settings.parse(changes)
 
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:
-    return all(getattr(_parse_settings(text), name) == value for name, value in changes.items())
+    return all(getattr(parse_settings(text), name) == value for name, value in changes.items())
 
 
 def _refuse_reused_key(once: Once, first_fingerprint: str | None) -> None:

@@ -15,13 +15,14 @@ from dataclasses import replace
 
 from redis.exceptions import RedisError
 
+from traffictwin.stream import Stream
 from traffictwin_service import history
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.figures import Figures
 from traffictwin_service.metrics import count_measurement
 from traffictwin_service.pacing import LONGEST_REST, Budget, Lanes
 from traffictwin_service.store.figures import FigureStore, Measured, Stale
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.streams import StreamStore
 
 _PAUSE = 1.0  # seconds between sweeps, and after a failure
 _LEASE_SECONDS = LONGEST_REST + 2 * _PAUSE
@@ -104,15 +105,16 @@ class Measurer:
         stored = await self._streams.load(name)
         seen = await self._figures.load(name)
         if seen.version < stored.version:
-            figures, keep, drop = await asyncio.get_running_loop().run_in_executor(
-                self._thread, self._next_row, stored, seen
-            )
+            loop = asyncio.get_running_loop()
+            async with self._streams.marking_damage(stored):
+                stream = await loop.run_in_executor(self._thread, stored.open)
+            figures, keep, drop = await loop.run_in_executor(self._thread, self._next_row, stream, seen)
             await self._figures.record(stored, seen, figures, keep=keep, drop=drop)
             count_measurement("done")
 
-    def _next_row(self, stored: Stored, seen: Measured) -> tuple[Figures, bool, int | None]:
+    def _next_row(self, stream: Stream, seen: Measured) -> tuple[Figures, bool, int | None]:
         """With whether the row before it stays, and which row makes room for it."""
-        figures = Figures.of(stored.open(), seen.now)
+        figures = Figures.of(stream, seen.now)
         if not seen.rows:
             return figures, False, None
         (newest,) = seen.open(slice(-1, None))

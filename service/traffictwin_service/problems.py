@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 from traffictwin.errors import AmbiguousError, BadInputError, ConflictError, TooFewSamplesError, TooLargeError, explain
 from traffictwin_service.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.schemas.common import Problem
+from traffictwin_service.store import outages
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -51,10 +52,7 @@ async def _handle(request: Request, error: Exception) -> Response:
         response.headers.update(error.headers or {})
         return response
     if isinstance(error, RedisError):
-        _log.warning("Redis failed: %s", error)
-        return problem(
-            503, f"Redis is not available ({type(error).__name__}). Try again, with any Idempotency-Key kept."
-        )
+        return problem(503, outages.report(error))
     return problem(500, "The service met an error that it did not expect. Its log has the details.")
 
 

@@ -6,20 +6,20 @@ import os
 import signal
 import socket
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import uvicorn
 from pydantic import ValidationError
-from redis.exceptions import RedisError
+from redis.exceptions import BusyLoadingError, RedisError
 
 from traffictwin.errors import explain
 from traffictwin_service.app import warm_up
 from traffictwin_service.config import PREFIX, Config, StartupError
 from traffictwin_service.demo import add_demo_streams
 from traffictwin_service.metrics import SHARED_FOLDER
-from traffictwin_service.store.connection import connect
+from traffictwin_service.store.connection import Connection, connect
 from traffictwin_service.store.embedded import embedded_redis
 from traffictwin_service.store.streams import StreamStore
 
@@ -29,12 +29,14 @@ def run(flags: dict[str, Any]) -> None:
         config = Config(**flags)
     except ValidationError as error:
         raise StartupError(explain(error.errors())) from None
+    if config.redis_url and config.sync_each_write:
+        raise StartupError("TRAFFICTWIN_SYNC_EACH_WRITE is for the embedded Redis. Give yours `appendfsync always`.")
     _check_address(config)
     # Uvicorn raises the signal again once it has stopped. As an exit, it lets Redis be stopped and waited for.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        url = config.redis_url or stack.enter_context(embedded_redis(config.data_dir))
-        asyncio.run(_prepare(url, config.demo))
+        url = config.redis_url or stack.enter_context(embedded_redis(config.data_dir, config.sync_each_write))
+        asyncio.run(_prepare(url, config))
         if config.workers > 1:
             warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
             os.environ[SHARED_FOLDER] = stack.enter_context(TemporaryDirectory(prefix="traffictwin-metrics"))
@@ -65,15 +67,23 @@ def _check_address(config: Config) -> None:
         raise StartupError(f"cannot listen on {config.host}:{config.port}: {cause}. Check --host and --port.") from None
 
 
-async def _prepare(url: str, demo: bool) -> None:
+async def _prepare(url: str, config: Config) -> None:
     try:
-        redis = connect(url)
+        redis = connect(url, config.redis_timeout_seconds)
     except ValueError as error:
         raise StartupError(f"--redis-url cannot be used: {error}") from None
     async with redis:
         try:
-            await redis.ping()
-            if demo:
-                await add_demo_streams(StreamStore(redis))
+            await _await_loaded(redis)
+            if config.demo:
+                await add_demo_streams(StreamStore(redis, config.max_streams))
         except RedisError as error:
             raise StartupError(f"Redis does not answer: {error}") from None
+
+
+async def _await_loaded(redis: Connection) -> None:
+    """A Redis that has just started answers, but takes no work until it has read its file."""
+    while True:
+        with suppress(BusyLoadingError):
+            return await redis.ping()
+        await asyncio.sleep(0.1)

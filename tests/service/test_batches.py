@@ -8,7 +8,7 @@ from functools import partial
 import hiredis
 import pytest
 
-from tests.running import Service, free_port, own_redis
+from tests.running import free_port, own_redis
 from traffictwin.errors import BadInputError
 from traffictwin.formats.probes.line_protocol import read_line_protocol
 from traffictwin_service.batches import Batches
@@ -151,22 +151,3 @@ def test_a_fault_that_repeats_is_logged_once_a_minute(server, caplog, monkeypatc
     assert "line 2" in first
     assert "2 more" in second
     assert refusal.startswith("Refused")
-
-
-def test_an_outage_gets_503_and_the_retry_is_stored(tmp_path):
-    port = free_port()
-    service = Service(tmp_path, "--redis-url", f"redis://127.0.0.1:{port}")
-
-    def write(ticks):
-        return service.http.post("/api/v2/write?precision=s", content=polls(1, ticks)).status_code
-
-    try:
-        with own_redis(tmp_path, port):
-            service.start()
-            assert write([0, 1]) == 204
-        assert write([2]) == 503
-        with own_redis(tmp_path, port):
-            assert write([2, 3]) == 204
-            assert service.get("net.bytes_recv:port.0")["count"] == 3
-    finally:
-        service.stop()

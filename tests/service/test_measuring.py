@@ -182,7 +182,7 @@ def test_damaged_streams_are_logged_once_and_hold_up_no_other(port, caplog):
         await site.redis.rpush(key("bad-tail", "pending"), b"?")
         worker = await site.worker()
         for value in range(3):
-            await site.send("bad-state", value)
+            await site.redis.hincrby(key("bad-state", "head"), "version")
             await site.send("good", value)
             await site.measured("good")
         assert [row.count for row in (await worker.page(ListQuery())).streams] == [None, None, None, 3]

@@ -1,10 +1,15 @@
 import signal
 import subprocess
 
+import psutil
 import pytest
+import redis
 
 from tests.catalogue import bursty
-from tests.running import PROGRAM, Service, free_port, own_redis, wait_for
+from tests.faults import Senders
+from tests.running import PROGRAM, Service, free_port, wait_for
+from traffictwin_service.config import StartupError
+from traffictwin_service.server import run
 
 
 def test_streams_and_keys_outlive_kill_9_and_redis_does_not(tmp_path):
@@ -13,30 +18,30 @@ def test_streams_and_keys_outlive_kill_9_and_redis_does_not(tmp_path):
         name = service.create(bursty(2000))
         service.send(name, [1, 2, 3], key="last")
         before = service.state(name)
-        service.stop(signal.SIGKILL)
-        wait_for(lambda: "bye bye" in (folder / "redis.log").read_text(), 20)
-        service.start()
+        assert sync_policy(service) == "no"
+        with Senders(service, hang_ups=True):
+            service.stop(signal.SIGKILL)
+            wait_for(lambda: "bye bye" in (folder / "redis.log").read_text(), 20)
+            service.environment["TRAFFICTWIN_SYNC_EACH_WRITE"] = "true"
+            service.start()
+        assert sync_policy(service) == "always"
         assert service.send(name, [1, 2, 3], key="last")["repeated"]
         assert service.state(name) == before
         assert service.stop() == 0
         assert "bye bye" in (folder / "redis.log").read_text()
 
 
-def test_without_redis_senders_get_503_and_service_resumes_by_itself(tmp_path):
-    port = free_port()
-    service = Service(tmp_path, TRAFFICTWIN_REDIS_URL=f"redis://127.0.0.1:{port}")
-    try:
-        with own_redis(tmp_path, port):
-            service.start()
-            name = service.create([1, 2])
-        refused = service.post(name, [3])
-        assert (refused.status_code, refused.headers["retry-after"]) == (503, "1")
-        assert [service.http.get(route).status_code for route in ("/healthz", "/readyz")] == [200, 503]
-        with own_redis(tmp_path, port):
-            service.send(name, [3])
-            assert service.get(name)["count"] == 3
-    finally:
-        service.stop()
+def sync_policy(service):
+    servers = (child for child in psutil.Process(service.process.pid).children() if child.name().endswith("-server"))
+    path = next(found.laddr for found in next(servers).net_connections("unix") if found.laddr)
+    with redis.Redis(unix_socket_path=path) as client:
+        return client.config_get("appendfsync")["appendfsync"]
+
+
+def test_a_setting_for_durability_is_not_silently_ignored(monkeypatch):
+    monkeypatch.setenv("TRAFFICTWIN_SYNC_EACH_WRITE", "true")
+    with pytest.raises(StartupError, match="appendfsync always"):
+        run({"redis_url": f"redis://127.0.0.1:{free_port()}"})
 
 
 @pytest.mark.parametrize(
@@ -57,3 +62,4 @@ def test_a_failed_start_is_one_line(service, tmp_path, flags, cause):
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert (ended.returncode, ended.stderr.count("\n")) == (1, 1)
     assert cause in ended.stderr
+    assert service.get(service.create([1]))["count"] == 1

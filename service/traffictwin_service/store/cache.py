@@ -1,22 +1,25 @@
 """Answers cached in Redis against a stream's version, each computed once however many workers are asked."""
 
 import asyncio
+import re
+import uuid
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
-from redis.asyncio import Redis
-from redis.asyncio.lock import Lock
-from redis.exceptions import LockError, OutOfMemoryError, RedisError
+from redis.exceptions import RedisError, ResponseError
 
 from traffictwin_service import RELEASE
 from traffictwin_service.errors import UnknownStreamError
-from traffictwin_service.store.connection import key, script
+from traffictwin_service.store.connection import Connection, key
+from traffictwin_service.store.lease import Leases
+from traffictwin_service.store.scripting import Script
 from traffictwin_service.store.streams import Stored
 
-_MOST_ANSWERS = 48
-_KEPT_SECONDS = 86_400
+_MOST_ANSWERS, _MOST_BYTES = 48, 2**20  # a stream
+_KEPT_SECONDS = 3600  # after a stream's last answer was computed
 _LEASE_SECONDS = 3.0  # how long the others wait for a worker that died while computing
+_STAMP = re.compile(rb"(\d+)\|(\d+)\|")
 
 Compute = Callable[[], Awaitable[tuple[Stored, bytes]]]
 """Gives an answer, and the stream that it was computed from."""
@@ -32,9 +35,9 @@ class _Recalled:
 
 
 class AnswerCache:
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
-        self._recall_script, self._retain = script(redis, "recall"), script(redis, "retain")
+    def __init__(self, redis: Connection) -> None:
+        self._leases = Leases(redis)
+        self._recall_script, self._retain_script = Script(redis, "head", "recall"), Script(redis, "head", "retain")
 
     async def latest(self, name: str, question: str, compute: Compute, max_age: float) -> bytes:
         """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds."""
@@ -49,50 +52,64 @@ class AnswerCache:
         return await self._once(stored.name, question, compute, lambda seen: (seen.stream_id, seen.version) == wanted)
 
     async def _once(self, name: str, question: str, compute: Compute, will_do: Callable[[_Recalled], bool]) -> bytes:
-        lock = self._redis.lock(key(name, f"computing:{question}"), timeout=_LEASE_SECONDS, thread_local=False)
         pause = 0.005
         while not will_do(found := await self._recall(name, question)):
-            if await lock.acquire(blocking=False):
-                async with _held(lock):
+            async with self._turn(key(name, f"computing:{question}")) as mine:
+                if mine:
                     if will_do(found := await self._recall(name, question)):
                         break
                     stored, body = await compute()
-                    arguments = (stored.id, stored.version, _field(question), body, _MOST_ANSWERS, _KEPT_SECONDS)
-                    with suppress(OutOfMemoryError):
-                        await self._retain([key(name, "head"), key(name, "fits")], arguments)
+                    await self._retain(stored, question, body)
                     return body
             await asyncio.sleep(pause)
             pause = min(1.5 * pause, 0.1)
         return found.body
 
     async def _recall(self, name: str, question: str) -> _Recalled:
-        reply = await self._recall_script([key(name, "head"), key(name, "fits")], [_field(question)])
+        reply = await self._recall_script.on(name, ["head", "fits"], [_field(question)])
         if not reply:
             raise UnknownStreamError(name)
         stream_id, stream_version, now, cached = reply
-        if not cached:
+        if not (stamp := _STAMP.match(cached)):
             return _Recalled(stream_id, int(stream_version))
-        version, computed, body = cached.split(b"|", 2)
-        return _Recalled(stream_id, int(stream_version), int(version), max(now - int(computed), 0) / 1000, body)
+        age = max(now - int(stamp[2]), 0) / 1000
+        return _Recalled(stream_id, int(stream_version), int(stamp[1]), age, cached[stamp.end() :])
+
+    async def _retain(self, stored: Stored, question: str, body: bytes) -> None:
+        if len(body) < _MOST_BYTES // 2:  # a larger one would drive out the fits that it was made from
+            answer = (stored.id, stored.version, _field(question), body)
+            with suppress(RedisError):
+                limits = (_MOST_ANSWERS, _MOST_BYTES, _KEPT_SECONDS)
+                await self._retain_script.on(stored.name, ["head", "fits"], [*answer, *limits])
+
+    @asynccontextmanager
+    async def _turn(self, lease: str) -> AsyncIterator[bool]:
+        """Whether to compute. A Redis that is full or read-only grants no lease, and reads then do without."""
+        holder = uuid.uuid4().hex
+        try:
+            taken, refused = await self._leases.take(lease, holder, _LEASE_SECONDS), False
+        except ResponseError:
+            taken, refused = False, True
+        if not taken:
+            yield refused
+            return
+        done = asyncio.Event()
+        renewal = asyncio.create_task(self._renew(lease, holder, done))
+        try:
+            yield True
+        finally:
+            done.set()  # redis-py can swallow a cancellation on Python 3.11
+            renewal.cancel()
+            with suppress(RedisError):
+                await self._leases.give_up(lease, holder)
+
+    async def _renew(self, lease: str, holder: str, done: asyncio.Event) -> None:
+        await asyncio.sleep(_LEASE_SECONDS / 3)
+        with suppress(RedisError):  # a lost lease costs at most a second computation
+            while not done.is_set() and await self._leases.take(lease, holder, _LEASE_SECONDS):  # noqa: ASYNC110
+                await asyncio.sleep(_LEASE_SECONDS / 3)
 
 
 def _field(question: str) -> str:
     """Another release may fit the same state differently."""
     return f"{RELEASE} {question}"
-
-
-@asynccontextmanager
-async def _held(lock: Lock) -> AsyncIterator[None]:
-    async def renew() -> None:
-        with suppress(RedisError):  # a lost lease costs at most a second computation
-            while True:
-                await asyncio.sleep(_LEASE_SECONDS / 3)
-                await lock.reacquire()
-
-    renewal = asyncio.create_task(renew())
-    try:
-        yield
-    finally:
-        renewal.cancel()
-        with suppress(LockError):
-            await lock.release()

@@ -1,29 +1,25 @@
-"""The connection to Redis, and the names and scripts used on it."""
+"""The connection to Redis or to Redis Cluster, and the names used on it."""
 
-import hashlib
-from collections.abc import Awaitable, Callable, Sequence
-from importlib.resources import files
-from typing import Any
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any, Literal, Self
 
-from redis.asyncio import BlockingConnectionPool, Redis
+from redis import exceptions
+from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError
+from redis.commands.core import AsyncDataAccessCommands
+from redis.event import EventDispatcher
+
+from traffictwin_service.store.cluster import Cluster
 
 INDEX = "traffictwin:streams"
 DECLARED = "traffictwin:declared"
 
 Arguments = Sequence[str | bytes | int | float]
-Script = Callable[[Sequence[str], Arguments], Awaitable[Any]]
-PipelinedScript = Callable[[Sequence[tuple[Sequence[str], Arguments]]], Awaitable[list[Any]]]
 
-
-def connect(url: str) -> Redis:
-    # One retry rides out a connection that died while idle. It is safe because every write is idempotent.
-    pool = BlockingConnectionPool.from_url(
-        url, max_connections=64, timeout=10, socket_timeout=10, socket_connect_timeout=3, retry=Retry(NoBackoff(), 1)
-    )
-    return Redis.from_pool(pool)
+_AT_ONCE = 64  # exchanges; others wait their turn
 
 
 def key(name: str, part: str) -> str:
@@ -31,31 +27,91 @@ def key(name: str, part: str) -> str:
     return f"traffictwin:{{{name}}}:{part}"
 
 
-def script(redis: Redis, *names: str) -> Script:
-    """The named files of `scripts/`, joined into one script."""
-    return redis.register_script(_source(names))
+def connect(url: str, timeout: float = 10) -> "Connection":
+    return Connection(url, timeout)
 
 
-def pipelined_script(redis: Redis, *names: str) -> PipelinedScript:
-    """Runs a script on many streams in one exchange. redis-py's own way asks first whether Redis has the script."""
-    source = _source(names)
-    digest = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+class Connection(AsyncDataAccessCommands):
+    """redis-py's commands, on whichever kind of server the URL turns out to name. Every failure is a `RedisError`.
 
-    async def exchange(calls: Sequence[tuple[Sequence[str], Arguments]]) -> list[Any]:
-        async with redis.pipeline(transaction=False) as pipeline:
-            for keys, arguments in calls:
-                pipeline.evalsha(digest, len(keys), *keys, *arguments)
-            return await pipeline.execute()
+    A command whose reply does not come is sent again, which is safe because every write is idempotent.
+    """
 
-    async def run(calls: Sequence[tuple[Sequence[str], Arguments]]) -> list[Any]:
+    _is_async_client: Literal[True] = True
+    _event_dispatcher = EventDispatcher()
+
+    def __init__(self, url: str, timeout: float) -> None:
+        self.timeout = timeout
+        self._url = url
+        self._options: dict[str, Any] = {"socket_timeout": timeout, "socket_connect_timeout": min(timeout, 3)}
+        self._server = Redis.from_pool(ConnectionPool.from_url(url, retry=Retry(NoBackoff(), 1), **self._options))
+        self._client: Redis | Cluster | None = None
+        self._turns = asyncio.Semaphore(_AT_ONCE)
+
+    async def __aenter__(self) -> Self:
+        """Learns of a cluster's other nodes while the seed is there. A worker must start even if it is not."""
+        with suppress(exceptions.RedisError, TimeoutError):
+            async with asyncio.timeout(self._options["socket_connect_timeout"]):
+                await self.ping()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def aclose(self) -> None:
+        await self._server.aclose()
+        if isinstance(self._client, Cluster):
+            await self._client.aclose()
+
+    async def ping(self) -> None:
+        async with self._turn() as client:
+            # The nodes of a cluster answer a ping even while it refuses all work.
+            await (client.exists(INDEX) if isinstance(client, Cluster) else client.ping())
+
+    async def execute_command(self, *arguments: Any, **options: Any) -> Any:
+        async with self._turn() as client:
+            return await client.execute_command(*arguments, **options)  # type: ignore[no-untyped-call]
+
+    async def exchange(self, commands: Sequence[Arguments], *, raise_on_error: bool = True) -> list[Any]:
+        """Many commands in one round trip to each node. They are not a transaction."""
+        async with self._turn() as client, client.pipeline(transaction=False) as pipeline:
+            for command in commands:
+                pipeline.execute_command(*command)
+            replies: list[Any] = await pipeline.execute(raise_on_error=False)
+            for reply in replies:
+                if isinstance(reply, Exception) and (raise_on_error or not _concerns_one_command(reply)):
+                    raise reply
+            return replies
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[Redis | Cluster]:
         try:
-            return await exchange(calls)
-        except NoScriptError:
-            await redis.script_load(source)
-            return await exchange(calls)
+            async with asyncio.timeout(self.timeout if self._turns.locked() else None):
+                await self._turns.acquire()
+        except TimeoutError:
+            raise exceptions.TimeoutError("Too many commands are waiting for Redis.") from None
+        try:
+            yield self._client or await self._detect()
+        except exceptions.RedisClusterException as error:
+            raise exceptions.ConnectionError(str(error)) from error
+        except exceptions.ReadOnlyError:
+            # After a failover the address leads to the new primary, but open connections still lead to the old one.
+            await self._server.connection_pool.disconnect(inuse_connections=False)
+            raise
+        finally:
+            self._turns.release()
 
-    return run
+    async def _detect(self) -> Redis | Cluster:
+        try:
+            await self._server.execute_command("CLUSTER", "SLOTS")  # type: ignore[no-untyped-call]
+        except exceptions.ResponseError as error:
+            if str(error).startswith("BUSY"):  # with another client's script, which says nothing of its kind
+                raise
+            self._client = self._server
+        else:
+            self._client = self._client or Cluster.of(self._url, **self._options)
+        return self._client
 
 
-def _source(names: Sequence[str]) -> str:
-    return "\n".join((files(__package__) / "scripts" / f"{name}.lua").read_text() for name in names)
+def _concerns_one_command(error: Exception) -> bool:
+    return type(error) in (exceptions.ResponseError, exceptions.NoScriptError)

@@ -10,20 +10,24 @@ The figures lie in the stream's `head`, so that one command a stream lists it, a
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-from redis.asyncio import Redis
+from redis.exceptions import ResponseError
 
 from traffictwin.errors import BadInputError
 from traffictwin.settings import Settings
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.figures import Figures
+from traffictwin_service.sparing_log import SparingLog
 from traffictwin_service.store import row
-from traffictwin_service.store.connection import INDEX, key, script
+from traffictwin_service.store.connection import INDEX, Connection, key
+from traffictwin_service.store.head import read_settings
+from traffictwin_service.store.lease import Leases
+from traffictwin_service.store.scripting import Script, as_damage
 from traffictwin_service.store.streams import Stored
 
 _LEASE = "traffictwin:sweeping"
+_PARTS = ("head", "history")
 _BATCH = 250  # names; each batch holds up the event loop for a few milliseconds
 
 
@@ -43,7 +47,7 @@ class Stale:
 
     name: str
     id: bytes
-    version: int
+    version: bytes
     unmeasured: bool
 
 
@@ -67,9 +71,9 @@ class Measured:
 
 
 class FigureStore:
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
-        self._measured, self._record, self._lease = (script(redis, name) for name in ("measured", "record", "lease"))
+    def __init__(self, redis: Connection) -> None:
+        self._redis, self._leases, self._log = redis, Leases(redis), SparingLog(__name__)
+        self._measured, self._record = Script(redis, "head", "measured"), Script(redis, "record")
 
     async def count(self) -> int:
         return int(await self._redis.zcard(INDEX))
@@ -87,62 +91,59 @@ class FigureStore:
         while after is not None and len(found) < limit:
             names, after = await self.names(after, prefix)
             heads = await self._heads(names, "settings", "last_seen", "figures", "measured_at", "measured", "version")
-            found += [
-                _listed(name, *head) for name, head in heads if labels.items() <= _settings(head[0]).labels.items()
-            ]
+            for name, (text, *head) in heads:
+                try:
+                    settings = read_settings(name, text)
+                except DamagedStreamError as error:
+                    self._log.warn("heads", str(error))
+                    continue
+                if labels.items() <= settings.labels.items():
+                    found.append(_listed(name, settings, *head))
         return found[:limit]
 
     async def stale(self, names: Sequence[str]) -> list[Stale]:
         return [
-            Stale(name, stream_id, int(version), measured is None)
+            Stale(name, stream_id, version, measured is None)
             for name, (stream_id, version, measured) in await self._heads(names, "id", "version", "measured")
             if version != measured
         ]
 
     async def load(self, name: str) -> Measured:
-        reply = await self._measured(_keys(name), [])
+        reply = await self._measured.on(name, _PARTS)
         if not reply:
             raise UnknownStreamError(name)
         milliseconds, settings, version, newest, older = reply
-        return Measured(
-            name, milliseconds / 1000, _settings(settings), int(version), [*older, newest] if newest else []
-        )
+        rows = [*older, newest] if newest else []
+        return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows)
 
     async def record(self, stored: Stored, seen: Measured, figures: Figures, *, keep: bool, drop: int | None) -> None:
         """Follow or replace the newest row `seen`, and perhaps drop another. Does nothing if another came first."""
         kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
         arguments = (stored.id, seen.version, stored.version, seen.now, row.encode(figures), kept, dropped)
-        await self._record(_keys(stored.name), arguments)
+        await self._record.on(stored.name, _PARTS, arguments)
 
     async def lease(self, holder: str, seconds: float) -> bool:
         """Whether `holder` is the one to look for stale streams, for this long."""
-        return bool(await self._lease([_LEASE], [holder, round(seconds * 1000)]))
+        return await self._leases.take(_LEASE, holder, seconds)
 
     async def _heads(self, names: Sequence[str], *fields: str) -> list[tuple[str, list[Any]]]:
         """The index may name streams that are gone. They lack the first field, and are left out."""
-        async with self._redis.pipeline(transaction=False) as pipeline:
-            for name in names:
-                pipeline.hmget(key(name, "head"), fields)
-            heads = await pipeline.execute()
-        return [(name, head) for name, head in zip(names, heads, strict=True) if head[0]]
-
-
-def _keys(name: str) -> list[str]:
-    return [key(name, "head"), key(name, "history")]
-
-
-@lru_cache(maxsize=2048)
-def _settings(text: bytes) -> Settings:
-    return Settings.model_validate_json(text)
+        commands = [("HMGET", key(name, "head"), *fields) for name in names]
+        found = []
+        for name, head in zip(names, await self._redis.exchange(commands, raise_on_error=False), strict=True):
+            if isinstance(head, ResponseError):
+                self._log.warn("heads", str(as_damage(name, head)))
+            elif head[0]:
+                found.append((name, head))
+        return found
 
 
 def _listed(
-    name: str, settings: bytes, last_seen: bytes, newest: bytes, at: bytes, measured: bytes, version: bytes
+    name: str, settings: Settings, last_seen: bytes, newest: bytes, at: bytes, measured: bytes, version: bytes
 ) -> Listed:
     figures, measured_at = None, None
-    with suppress(BadInputError):  # one stream's damage must not fail the list; its history names the cause
+    with suppress(ValueError, TypeError):  # one stream's damage must not fail the list; its history names the cause
         if newest:
             figures, measured_at = row.decode(newest), float(at)
-    return Listed(
-        name, _settings(settings), int(last_seen) if last_seen else None, figures, measured_at, measured != version
-    )
+    seen = int(last_seen) if last_seen and last_seen.isdigit() else None
+    return Listed(name, settings, seen, figures, measured_at, measured != version)

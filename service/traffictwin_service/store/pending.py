@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.chunk import Samples
+from traffictwin.chunk import LARGEST, REJECTED, Samples
 from traffictwin.errors import BadInputError
 from traffictwin.events import Events
 
 _SAMPLES, _ARRIVALS = 1, 2
 # The form; whether there are times; whether residuals follow them, which arrivals never have; dropped rows.
 _HEADER = struct.Struct("<H??I")
+_LATEST = 1e10  # seconds; no time or gap that was screened is larger
+_DAMAGED = "A pending chunk is damaged. Delete the stream, or import a backup of it."
 
 
 def encode(chunk: Samples | Events) -> bytes:
@@ -34,9 +36,23 @@ def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
             runs.append([chunk])
     for run in runs:
         if isinstance(run[0], Events):
-            yield Events.joined(run)
+            yield _checked(Events.joined(run))
         else:
-            yield run[0] if len(run) == 1 else Samples.joined(run)
+            yield _checked(run[0] if len(run) == 1 else Samples.joined(run))
+
+
+def _checked(chunk: Samples | Events) -> Samples | Events:
+    """The form has no checksum, but what screening cannot have let through must not reach the compiled loops."""
+    amounts, seconds = (chunk.sizes, chunk.seconds) if isinstance(chunk, Events) else (chunk.values, chunk.times)
+    residuals = None if isinstance(chunk, Events) else chunk.residuals
+    if (
+        (((amounts < 0) & (amounts != REJECTED)) | (amounts > LARGEST)).any()
+        or (seconds is not None and not ((seconds >= 0) & (seconds <= _LATEST)).all())
+        or (chunk.times is not None and (np.diff(chunk.times) < 0).any())
+        or (residuals is not None and not np.isfinite(residuals).all())
+    ):
+        raise BadInputError(_DAMAGED)
+    return chunk
 
 
 def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
@@ -50,12 +66,16 @@ def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
 
 
 def _decode_one(entry: bytes) -> Samples | Events:
+    if len(entry) <= _HEADER.size:
+        raise BadInputError(_DAMAGED)
     form, timed, exact, dropped = _HEADER.unpack_from(entry)
+    if form not in (_SAMPLES, _ARRIVALS):
+        raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
+    count, left_over = divmod(len(entry) - _HEADER.size, 20 if form == _ARRIVALS else 8 * (1 + timed + exact))
+    if left_over:
+        raise BadInputError(_DAMAGED)
     if form == _ARRIVALS:
-        count = (len(entry) - _HEADER.size) // 20
         seconds, sizes = np.frombuffer(entry, "<f8", 2 * count, _HEADER.size).reshape(2, -1)
         return Events(seconds, sizes, np.frombuffer(entry, "<u4", offset=_HEADER.size + 16 * count), timed, dropped)
-    if form != _SAMPLES:
-        raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
-    columns = np.frombuffer(entry, "<f8", offset=_HEADER.size).reshape(1 + timed + exact, -1).copy()
+    columns = np.frombuffer(entry, "<f8", offset=_HEADER.size).reshape(-1, count).copy()
     return Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None, dropped)

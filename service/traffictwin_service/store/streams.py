@@ -9,26 +9,34 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, and
     newest          the newest time among all chunks, pending ones included
     interval        once it is settled; with `newest`, all that a chunk's receipt needs
     guessed         set if a probe's request created the stream, so that no user chose its first settings
+    damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
     pending_bytes, last_seen
     measured, measured_at, figures: see `figures`
 """
 
 import asyncio
+import hashlib
+import sys
 import uuid
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from redis.asyncio import Redis
+from redis.exceptions import RedisError, ResponseError
 
 from traffictwin.chunk import Samples
-from traffictwin.errors import BadInputError
+from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.events import Events
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
-from traffictwin_service.store.connection import INDEX, key, pipelined_script, script
+from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
+from traffictwin_service.store.head import read_settings
+from traffictwin_service.store.scripting import Script, as_damage
+
+_CONTENT = ("head", "state", "pending")
 
 
 @dataclass(frozen=True)
@@ -39,15 +47,20 @@ class Stored:
     id: bytes
     version: int
     revision: int
+    settings: bytes
     state: bytes
     entries: list[bytes]
     guessed: bool = False
+    marked: bool = False
+    """As damaged."""
 
     def open(self) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""
         try:
             stream = Stream.from_bytes(self.state)
             for samples in pending.decode(self.entries):
+                if isinstance(samples, Events) != (stream.settings.kind == "arrivals"):
+                    raise DamagedStreamError.in_redis(self.name, "A pending chunk is of another kind of stream.")
                 stream.fold(samples)
         except BadInputError as error:
             raise DamagedStreamError(self.name, error) from None
@@ -77,8 +90,8 @@ class Written:
 
 @dataclass(frozen=True)
 class Extended:
-    outcome: Literal["written", "late", "absent", "arrivals"]
-    """Nothing is written if any sample is late, if there is no such stream, or if it takes arrivals."""
+    outcome: Literal["written", "late", "absent", "arrivals", "doubted", "damaged"]
+    """Nothing is written if any sample is late, or the stream is absent, takes arrivals, or is or may be damaged."""
     newest: float = 0.0
     """The stream's time, which a late sample did not pass."""
     pending_bytes: int = 0
@@ -86,89 +99,127 @@ class Extended:
     """The stream's setting, if these were its first samples."""
 
 
+class DoubtedError(Exception):
+    """The stream is marked as damaged, so nothing was written."""
+
+
 class StreamStore:
-    def __init__(self, redis: Redis) -> None:
-        self.redis = redis
-        self._append, self._commit, self._create = (script(redis, "writing", n) for n in ("append", "commit", "create"))
-        self._load = script(redis, "load")
-        self._extend_each = pipelined_script(redis, "extend")
-        self._create_each = pipelined_script(redis, "writing", "create")
+    def __init__(self, redis: Connection, max_streams: int = sys.maxsize) -> None:
+        self.redis, self._max_streams = redis, max_streams
+        self._admit, self._create = Script(redis, "admit"), Script(redis, "create")
+        self._append, self._commit = (Script(redis, "head", "writing", name) for name in ("append", "commit"))
+        self._load, self._extend, self._mark = (Script(redis, "head", name) for name in ("load", "extend", "mark"))
 
     async def settings(self, name: str) -> bytes | None:
-        """As JSON, in the exact bytes that `append` compares."""
-        found: Any = await self.redis.hget(key(name, "head"), "settings")
-        return None if found is None else bytes(found)
+        """As JSON that is known to parse, in the exact bytes that `append` compares."""
+        try:
+            found: Any = await self.redis.hget(key(name, "head"), "settings")
+        except ResponseError as error:
+            raise as_damage(name, error) from None
+        if found is None:
+            return None
+        read_settings(name, found)
+        return bytes(found)
 
     async def fingerprint(self, name: str, once: Once) -> str | None:
         """Of the chunk that came to this stream under this key, if one did."""
-        async with self.redis.pipeline(transaction=False) as pipeline:
-            pipeline.hget(key(name, "head"), "id")
-            pipeline.get(_keys(name, once)[-1])
-            stream_id, record = await pipeline.execute()
+        commands = [("HGET", key(name, "head"), "id"), ("GET", key(name, _record(once)))]
+        stream_id, record = await self.redis.exchange(commands)
         seen_by, fingerprint, _ = (record or b"||").split(b"|")
         return str(fingerprint.decode()) if seen_by == stream_id else None
 
     async def load(self, name: str) -> Stored:
-        reply = await self._load(_keys(name)[:3], [])
+        reply = await self._load.on(name, _CONTENT)
         if not reply:
             raise UnknownStreamError(name)
-        return Stored(name, reply[0], int(reply[1]), int(reply[2]), reply[3], reply[4], bool(reply[5]))
+        stream_id, version, revision, settings, state, entries, guessed, marked = reply
+        stored = Stored(name, stream_id, int(version), int(revision), settings, state, entries, guessed > 0, marked > 0)
+        async with self.marking_damage(stored):
+            read_settings(name, settings)
+        return stored
+
+    @asynccontextmanager
+    async def marking_damage(self, stored: Stored) -> AsyncIterator[None]:
+        """Around the opening of a stream. Appends open nothing, and would go on for ever without the mark."""
+        try:
+            yield
+        except DamagedStreamError:
+            if not stored.marked:
+                with suppress(RedisError):
+                    await self._mark.on(stored.name, ["head"], [stored.id, stored.revision])
+            raise
+
+    async def admit(self, names: Iterable[str]) -> list[str]:
+        """Enter streams in the index before they are created. Returns those for which the limit leaves no room.
+
+        The index lies outside a stream's hash slot, so it cannot change in the same script. It is written before, in
+        case this process dies, and again after, in case a deletion is under way. Listing skips names left over.
+        """
+        return [name.decode() for name in await self._admit.run([INDEX], [self._max_streams, *names])]
 
     async def create(self, name: str, stream: Stream, *, overwrite: bool = False) -> bool:
         """Whether the name was free."""
-        # The index lies outside the stream's hash slot, so it cannot change in the same script. It is written before,
-        # in case this process dies, and after, in case a deletion is under way. Listing skips names left over.
-        await self.redis.zadd(INDEX, {name: 0})
-        created = await self._create(_keys(name), [uuid.uuid4().hex, int(overwrite), *_fields(stream)])
+        if await self.admit([name]):
+            raise ConflictError(
+                f"The stream {name!r} was not created: the service has reached its limit of {self._max_streams:,} "
+                "streams. Delete some, or raise TRAFFICTWIN_MAX_STREAMS."
+            )
+        created = await self._create.on(name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *_fields(stream)])
         await self.redis.zadd(INDEX, {name: 0})
         return bool(created)
 
-    async def create_guessed(self, guesses: Mapping[str, Settings]) -> None:
-        """Create those of a probe's streams whose names are free. The index is written as in `create`."""
+    async def create_guessed(self, guesses: Mapping[str, Settings]) -> set[str]:
+        """Create those of a probe's admitted streams whose names are free. Returns any that damaged ones hold."""
 
-        def call(name: str, settings: Settings) -> tuple[list[str], list[str | bytes | int]]:
-            return _keys(name), [uuid.uuid4().hex, 0, *_fields(Stream(**dict(settings))), 1]
+        def arguments() -> dict[str, Arguments]:
+            return {name: (uuid.uuid4().hex, 0, *_fields(Stream(**dict(each))), 1) for name, each in guesses.items()}
 
-        calls = await asyncio.to_thread(lambda: [call(*guess) for guess in guesses.items()])
+        replies = await self._create.on_each([*_CONTENT, "fits"], await asyncio.to_thread(arguments))
         await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
-        await self._create_each(calls)
-        await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
+        return {name for name, reply in replies.items() if isinstance(reply, DamagedStreamError)}
 
-    async def extend(self, timed: Mapping[str, Samples]) -> list[Extended]:
+    async def extend(self, timed: Mapping[str, Samples]) -> dict[str, Extended]:
         """Append samples to each of these streams, in one exchange."""
-        calls = []
+        arguments: dict[str, Arguments] = {}
         for name, samples in timed.items():
             assert samples.times is not None
-            arguments = (pending.encode(samples), float(samples.times[0]), float(samples.times[-1]))
-            calls.append(((key(name, "head"), key(name, "pending")), arguments))
-        return [_extended(*reply) for reply in await self._extend_each(calls)]
+            arguments[name] = (pending.encode(samples), float(samples.times[0]), float(samples.times[-1]))
+        replies = await self._extend.on_each(["head", "pending"], arguments)
+        return {
+            name: Extended("damaged") if isinstance(reply, DamagedStreamError) else _extended(*reply)
+            for name, reply in replies.items()
+        }
 
     async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
         """None if the stream is gone, or no longer has these settings."""
         newest = "" if samples.times is None else repr(float(samples.times[-1]))
         arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
-        return _written(await self._append(_keys(name, once), arguments))
+        reply = await self._append.on(name, [*_CONTENT, _record(once)], arguments)
+        if reply[0] == b"doubted":
+            raise DoubtedError
+        return _written(reply)
 
     async def commit(
         self, stored: Stored, stream: Stream, *, changed: bool, once: Once | None = None
     ) -> Written | None:
         """Store what `stored` opened into, perhaps `changed` since. None if another writer came first."""
         seen = (stored.id, stored.revision, stored.version, int(changed))
-        folded = (len(stored.entries), sum(map(len, stored.entries)))
+        folded = (len(stored.entries), hashlib.sha1(b"".join(stored.entries), usedforsecurity=False).hexdigest())
         chunk = (once.fingerprint, once.seconds) if once else ("", 0)
-        return _written(await self._commit(_keys(stored.name, once), [*seen, *folded, *_fields(stream), *chunk]))
+        parts = [*_CONTENT, _record(once)] if once else _CONTENT
+        return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *_fields(stream), *chunk]))
 
     async def delete(self, name: str) -> None:
-        deleted = await self.redis.delete(*_keys(name)[:4], key(name, "history"))
-        await self.redis.zrem(INDEX, name)
+        deleted = await self.redis.delete(*(key(name, part) for part in (*_CONTENT, "fits", "history")))
+        listed = await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile
             await self.redis.zadd(INDEX, {name: 0})
-        if not deleted:
+        if not (deleted or listed):  # a command that was sent again finds nothing, but the other one still does
             raise UnknownStreamError(name)
 
 
-def _keys(name: str, once: Once | None = None) -> list[str]:
-    return [key(name, part) for part in ("head", "state", "pending", "fits", f"once:{once.key if once else ''}")]
+def _record(once: Once) -> str:
+    return f"once:{once.key}"
 
 
 def _fields(stream: Stream) -> tuple[bytes, str, str, str]:

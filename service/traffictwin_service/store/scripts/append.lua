@@ -4,10 +4,11 @@ local read_with, entry, fingerprint, seconds, chunk_newest = unpack(ARGV)
 if settings ~= read_with then return {'stale'} end
 local reply = repeated()
 if reply then return reply end
+if damaged then return {'doubted'} end
 
 redis.call('RPUSH', pending, entry)
 redis.call('HINCRBY', head, 'version', 1)
-local pending_bytes = redis.call('HINCRBY', head, 'pending_bytes', #entry)
+pending_bytes = redis.call('HINCRBY', head, 'pending_bytes', #entry)
 if chunk_newest ~= '' and (newest == '' or tonumber(chunk_newest) > tonumber(newest)) then
   redis.call('HSET', head, 'newest', chunk_newest)
 end

@@ -1,8 +1,14 @@
 -- Makes a stream from a state. Returns 1 if it is new, and 0 if one was there, whether or not that was replaced.
+-- What it replaces may be damaged in any way.
+local head, state, pending, fits = unpack(KEYS)
 local new_id, overwrite, new_state, new_settings, new_newest, new_interval, guessed = unpack(ARGV)
 
+local id = redis.pcall('HGET', head, 'id')
 if id == new_id then return 1 end
-if id and overwrite ~= '1' then return 0 end
+if overwrite ~= '1' then
+  if id then return 0 end
+  if redis.call('EXISTS', state, pending) > 0 then return redis.error_reply('DAMAGED Its head is gone.') end
+end
 
 redis.call('SET', state, new_state)
 redis.call('DEL', head, pending, fits)

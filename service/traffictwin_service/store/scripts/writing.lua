@@ -1,7 +1,5 @@
--- What every write shares. KEYS: head, state, pending, fits, and the chunk's idempotency record.
-local head, state, pending, fits, record = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
-local id, settings, version, revision, newest, interval =
-  unpack(redis.call('HMGET', head, 'id', 'settings', 'version', 'revision', 'newest', 'interval'))
+-- What the writes of a chunk share. KEYS: head, state, pending, and the chunk's idempotency record.
+local state, pending, record = KEYS[2], KEYS[3], KEYS[4]
 
 -- A record holds "stream id|fingerprint|newest time before the chunk". One left by a deleted stream does not count.
 local function repeated()

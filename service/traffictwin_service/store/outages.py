@@ -1,0 +1,22 @@
+"""What a client is told, and the log, when Redis fails."""
+
+from redis import exceptions
+
+from traffictwin_service.sparing_log import SparingLog
+
+_CAUSES: dict[type[Exception], str] = {
+    exceptions.OutOfMemoryError: "Redis is out of memory. Its operator can raise maxmemory, or delete streams",
+    exceptions.BusyLoadingError: "Redis is still loading its data",
+    exceptions.ReadOnlyError: "Redis is a read-only replica, as for a moment after a failover",
+    exceptions.TimeoutError: "Redis did not answer within TRAFFICTWIN_REDIS_TIMEOUT_SECONDS",
+    exceptions.ClusterDownError: "Redis Cluster is down, as for a moment during a failover",
+}
+_log = SparingLog(__name__)
+
+
+def report(error: exceptions.RedisError) -> str:
+    """Only the log has the error's own text, which may name hosts."""
+    kind = type(error).__name__
+    _log.warn(kind, f"Redis failed ({kind}): {error}")
+    cause = _CAUSES.get(type(error), f"Redis is not available ({kind})")
+    return f"{cause}. Try again, with any Idempotency-Key kept."
