@@ -3,11 +3,8 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-import numpy as np
 from fastapi import FastAPI
-from threadpoolctl import threadpool_limits
 
-from traffictwin import Stream, fit, link_loss
 from traffictwin_service import RELEASE, openapi, problems
 from traffictwin_service.access import Access
 from traffictwin_service.answers import Answers
@@ -16,6 +13,7 @@ from traffictwin_service.config import Config
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.measuring import Measurer
 from traffictwin_service.metrics import RequestMetrics
+from traffictwin_service.orphans import stop_with_parent
 from traffictwin_service.polling import Polling
 from traffictwin_service.routes import (
     arrivals,
@@ -37,6 +35,7 @@ from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
 from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.streams import StreamStore
+from traffictwin_service.tuning import tune, warm_up
 from traffictwin_service.workload import Workload
 
 _DESCRIPTION = """
@@ -59,21 +58,10 @@ def create_app() -> FastAPI:
         separate_input_output_schemas=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (
-        samples,
-        streams,
-        probes,
-        models,
-        matrices,
-        synthetic,
-        capacity,
-        sizes,
-        arrivals,
-        state,
-        health,
-        monitoring,
-        pages,
-    ):
+    # Routes are tried in turn, so the busiest come first.
+    for routes in (samples, health, models, streams, probes, synthetic, capacity, monitoring):
+        app.include_router(routes.router)
+    for routes in (sizes, arrivals, matrices, state, pages):
         app.include_router(routes.router)
     app.add_middleware(Access)
     app.add_middleware(RequestMetrics)
@@ -87,26 +75,16 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     config = Config()
     if config.redis_url is None:
         raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
-    threadpool_limits(1)  # requests already run side by side
+    stop_with_parent()
     warm_up()
+    tune()
     # The background work has connections of its own, so that no request waits for one that it holds.
-    async with connect(config.redis_url) as redis, connect(config.redis_url) as background:
-        store = StreamStore(redis)
+    url, timeout = config.redis_url, config.redis_timeout_seconds
+    async with connect(url, timeout) as redis, connect(url, timeout) as background:
+        store = StreamStore(redis, config.max_streams)
         ingestion, workload = Ingestion(store, config.idempotency_seconds), Workload(config)
         answers = Answers(store, AnswerCache(redis), workload, config)
         measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
         polling = Polling(FigureStore(redis), measurer)
         async with measurer.running():
             yield {"service": Service(config, store, ingestion, Batches(store), answers, polling, workload)}
-
-
-def warm_up() -> None:
-    """Compile the numerical loops, or load them from disk, so that no request waits for that."""
-    stream = Stream(reading="counter", components=1)
-    stream.update(np.cumsum(1.0 + np.arange(400) % 4))
-    fit(stream, "mixture").draw(1)
-    link_loss(stream, 3.0, model=fit(stream, "multiscale"))
-    fit(stream, "mmpp", states=1, starts=1).draw(1)
-    arrivals = Stream(kind="arrivals", components=1, segment=1000)
-    arrivals.update(np.arange(8.0))
-    arrivals.summary()
