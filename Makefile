@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: run test lint constraints
+.PHONY: run test lint bench constraints
 
 run: .venv/installed ## Serve; pass flags as ARGS="--demo --port 9000"
 	$(BIN)/traffictwin serve $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/installed-bench ## Measure speed; choose with ARGS="draw mmpp --trace FILE"
+	@$(BIN)/python -m benchmarks.speed $(ARGS)
 
 constraints: ## Pin the newest versions that pyproject.toml allows
 	folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet '.[dev]' && \
@@ -32,3 +35,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[dev]'
 	touch $@ .venv/installed
+
+# line-solver asks for an older websockets than uvicorn allows. Its fit needs only what the extra brings.
+.venv/installed-bench: .venv/installed-dev
+	$(PIP) --editable '.[bench]'
+	$(PIP) --no-deps line-solver==3.0.8.0
+	touch $@

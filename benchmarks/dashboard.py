@@ -5,13 +5,12 @@ python -m benchmarks.dashboard
 
 import shutil
 import statistics
-import tempfile
 
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from benchmarks.measuring import serving
 from tests.browsing import QUIET
-from tests.running import Service
 
 STREAMS, RUNS = 1000, 7
 
@@ -26,7 +25,7 @@ SHOWN = """tally => new Promise(done => {
 
 def main() -> None:
     random, times = np.random.default_rng(0), []
-    with tempfile.TemporaryDirectory() as folder, Service(folder) as service, sync_playwright() as playwright:
+    with serving() as service, sync_playwright() as playwright:
         for index in range(STREAMS):
             name, site = f"edge{index // 8}.eth{index % 8}", f"site:{index // 100}"
             service.send(name, random.lognormal(18, 0.5, 100), interval=60, unit="bytes", labels=site)

@@ -2,14 +2,12 @@
 
 import asyncio
 import re
-import statistics
 import tempfile
 import time
-import timeit
 
 import numpy as np
-import psutil
 
+from benchmarks.measuring import median_seconds, processor_seconds
 from tests.running import Service, free_port, own_redis, wait_for
 from traffictwin import Stream
 from traffictwin.chunk import Samples
@@ -32,8 +30,8 @@ def copy(redis, source, prefix, count, parts):
 
 
 def milliseconds(service, url):
-    times = timeit.repeat(lambda: service.http.get(url).raise_for_status(), number=1, repeat=5)
-    print(f"  GET {url}: {1000 * statistics.median(times):.0f} ms")
+    [taken] = median_seconds(lambda: service.http.get(url).raise_for_status())
+    print(f"  GET {url}: {1000 * taken:.0f} ms")
 
 
 def upload(service):
@@ -45,7 +43,7 @@ def upload(service):
 def background(service, seconds):
     def spent():
         done = re.search(r'measurements_total{outcome="done"} (.*)', service.http.get("/metrics?limit=0").text)
-        return np.array([sum(psutil.Process(service.process.pid).cpu_times()[:2]), float(done[1])])
+        return np.array([processor_seconds(service), float(done[1])])
 
     before = spent()
     time.sleep(seconds)

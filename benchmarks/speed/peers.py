@@ -1,0 +1,102 @@
+"""Against the batch tools, which are given all the samples at once. Each is imported only when it is needed."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.measuring import median_seconds, seconds, serving
+from benchmarks.speed.table import Row
+from benchmarks.speed.traffic import chunks, fitted
+from traffictwin import Stream, fit, load_model
+from traffictwin_service.demo import DEMOS
+
+PHASES = 5
+OTHER_MMPPS = [{}, {"states": 4, "structure": "doubly-stochastic"}, {"states": 7, "structure": "circulant"}]
+
+
+def batch(traffic):
+    from sklearn.mixture import GaussianMixture
+    from statsmodels.tsa.stattools import acf
+
+    values = traffic.rates(10**7)
+    theirs = seconds(lambda: GaussianMixture(5, random_state=0).fit(values[:, None]))
+    theirs += seconds(lambda: acf(values, nlags=100_000, fft=True))
+    with serving() as service:
+        [ours] = median_seconds(partial(fitted, service, chunks(values)))
+    yield Row(
+        "10 million samples over HTTP to a fitted `mixture`, against scikit-learn with statsmodels in process",
+        f"{ours:.2f} s, {theirs:.1f} s",
+        theirs / ours,
+        "times faster",
+        least=40,
+    )
+
+
+def from_samples(values, kind, model, **options):
+    """All the work that a batch tool does: the stream is learnt too."""
+    stream = Stream(kind=kind)
+    stream.update(values)
+    return fit(stream, model, **options)
+
+
+def mmpp(_):
+    """On Example 1 of Yi and De Moor. hmmlearn maximises the likelihood, and `mmpp` matches statistics."""
+    from hmmlearn.hmm import PoissonHMM
+
+    truth = load_model({"model": "mmpp", "parameters": DEMOS["demo.atm-cells"][3]})
+    counts, unseen = truth.draw(100_000, seed=0), truth.draw(100_000, seed=1).astype(int)[:, None]
+    states = len(truth.parameters.rates)
+
+    def quality(transition, rates):
+        chain = PoissonHMM(states)
+        chain.startprob_ = np.full(states, 1 / states)
+        chain.transmat_, chain.lambdas_ = np.array(transition), np.reshape(rates, (-1, 1))
+        error = np.abs(np.sort(np.ravel(rates)) / np.sort(truth.parameters.rates) - 1).max()
+        return f"{chain.score(unseen) / len(unseen):.4f} and {error:.1%}"
+
+    # One start of EM often ends in a poor optimum, so it is timed for one and judged by the best of several.
+    peers = [PoissonHMM(states, n_iter=100, random_state=seed) for seed in range(3)]
+    column = counts.astype(int)[:, None]
+    theirs = np.median([seconds(partial(peer.fit, column)) for peer in peers])
+    peer = max(peers, key=lambda peer: peer.score(column))
+    fitting = partial(from_samples, counts, "rate", "mmpp")
+    [ours], found = median_seconds(partial(fitting, states=states)), fitting(states=states).parameters
+    yield Row(
+        f"`mmpp` with {states} states from 100,000 counts, against one start of hmmlearn's PoissonHMM",
+        f"{ours:.2f} s, {theirs:.1f} s",
+        theirs / ours,
+        "times faster",
+        least=1,
+    )
+    yield Row(
+        "their log-likelihood a count on unseen counts, and worst error of a rate",
+        f"{quality(found.matrix, found.rates)}; hmmlearn's best of {len(peers)} starts "
+        f"{quality(peer.transmat_, peer.lambdas_)}; the true model "
+        f"{quality(truth.parameters.matrix, truth.parameters.rates)}",
+    )
+    for options in OTHER_MMPPS:
+        [taken], model = median_seconds(partial(fitting, **options), runs=3), fitting(**options)
+        query = "&".join(f"{option}={value}" for option, value in (options or {"states": "auto"}).items())
+        yield Row(f"`mmpp?{query}`", f"{len(model.parameters.rates)} states, J = {model.fit.cost:.1f}", taken, "s")
+
+
+def hyperexponential(traffic):
+    from line_solver.lib.thirdparty.butools.fitting.gfit import PHFromTrace
+
+    durations, peer = traffic.durations[traffic.durations > 0], []
+
+    def likelihood(weights, rates):
+        return f"{np.log(np.exp(-np.outer(durations, rates)) @ np.multiply(weights, rates)).mean():.5f}"
+
+    # Erlang branches of order 1 are exponentials.
+    theirs = seconds(lambda: peer.extend(PHFromTrace(durations, [1] * PHASES, result="vecvec", retlogli=False)))
+    fitting = partial(from_samples, durations, "duration", "hyperexponential", phases=PHASES)
+    [ours], found = median_seconds(fitting), fitting().parameters
+    yield Row(
+        f"`hyperexponential` with {PHASES} phases from {len(durations):,} samples, against line-solver's BuTools",
+        f"{ours:.2f} s, {theirs:.1f} s",
+        theirs / ours,
+        "times faster",
+        least=1,
+    )
+    yield Row("their log-likelihood a sample", f"{likelihood(found.weights, found.rates)}, {likelihood(*peer)}")
