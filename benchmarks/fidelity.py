@@ -6,7 +6,6 @@ A trace is any file that the service reads, plain or gzipped. The measures share
 """
 
 import argparse
-import gzip
 import sys
 import time
 from pathlib import Path
@@ -18,7 +17,7 @@ from scipy.stats import ks_2samp
 
 import traffictwin
 from traffictwin.fitting import applicable, attempt
-from traffictwin.formats.reading import read_chunk
+from traffictwin.formats.reading import read_body
 from traffictwin.online.drift import ALARM
 
 SEEDS = range(15)
@@ -86,9 +85,8 @@ def read(paths, arrivals):
     for path in (file for given in paths for file in (sorted(given.iterdir()) if given.is_dir() else [given])):
         stream = traffictwin.Stream(kind="arrivals" if arrivals else "rate")
         try:
-            body = path.read_bytes()
-            chunk = read_chunk(gzip.decompress(body) if path.suffix == ".gz" else body, arrivals=arrivals).chunk
-            samples = chunk.screened(time.time()).samples
+            [reading] = read_body(path.read_bytes(), settings=stream.settings, may_infer=False).values()
+            samples = reading.chunk.screened(time.time()).samples
             if arrivals:
                 stream.fold(samples)
                 real = samples.seconds if samples.timed else np.cumsum(samples.seconds)

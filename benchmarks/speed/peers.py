@@ -8,9 +8,10 @@ from benchmarks.measuring import median_seconds, seconds, serving
 from benchmarks.speed.table import Row
 from benchmarks.speed.traffic import chunks, fitted
 from traffictwin import Stream, fit, load_model
+from traffictwin.fidelity import autocorrelations
 from traffictwin_service.demo import DEMOS
 
-PHASES = 5
+PHASES, LAGS = 5, np.arange(1, 32)
 OTHER_MMPPS = [{}, {"states": 4, "structure": "doubly-stochastic"}, {"states": 7, "structure": "circulant"}]
 
 
@@ -52,26 +53,27 @@ def mmpp(_):
         chain.startprob_ = np.full(states, 1 / states)
         chain.transmat_, chain.lambdas_ = np.array(transition), np.reshape(rates, (-1, 1))
         error = np.abs(np.sort(np.ravel(rates)) / np.sort(truth.parameters.rates) - 1).max()
-        return f"{chain.score(unseen) / len(unseen):.4f} and {error:.1%}"
+        model = load_model({"model": "mmpp", "parameters": {"transition": transition, "rates": np.ravel(rates)}})
+        memory = np.abs(autocorrelations(model, LAGS) - autocorrelations(truth, LAGS)).max()
+        return f"{chain.score(unseen) / len(unseen):.3f} / {error:.1%} / {memory:.4f}"
 
-    # One start of EM often ends in a poor optimum, so it is timed for one and judged by the best of several.
-    peers = [PoissonHMM(states, n_iter=100, random_state=seed) for seed in range(3)]
-    column = counts.astype(int)[:, None]
-    theirs = np.median([seconds(partial(peer.fit, column)) for peer in peers])
-    peer = max(peers, key=lambda peer: peer.score(column))
+    # From its own random start hmmlearn is slower, and often ends in a poor optimum.
+    peer = PoissonHMM(states, n_iter=100, init_params="")
+    peer.startprob_, peer.transmat_ = np.full(states, 1 / states), np.full((states, states), 1 / states)
+    peer.lambdas_ = np.quantile(counts, (np.arange(states) + 0.5) / states)[:, None]
+    theirs = seconds(partial(peer.fit, counts.astype(int)[:, None]))
     fitting = partial(from_samples, counts, "rate", "mmpp")
     [ours], found = median_seconds(partial(fitting, states=states)), fitting(states=states).parameters
     yield Row(
-        f"`mmpp` with {states} states from 100,000 counts, against one start of hmmlearn's PoissonHMM",
-        f"{ours:.2f} s, {theirs:.1f} s",
+        f"`mmpp` with {states} states from 100,000 counts, against hmmlearn's PoissonHMM started at their quantiles",
+        f"{ours:.2f} s, {theirs:.2f} s",
         theirs / ours,
         "times faster",
         least=1,
     )
     yield Row(
-        "their log-likelihood a count on unseen counts, and worst error of a rate",
-        f"{quality(found.matrix, found.rates)}; hmmlearn's best of {len(peers)} starts "
-        f"{quality(peer.transmat_, peer.lambdas_)}; the true model "
+        "their log-likelihood a count on unseen counts / worst error of a rate / of the autocorrelation to lag 31",
+        f"{quality(found.matrix, found.rates)}, {quality(peer.transmat_, peer.lambdas_)}; the true model has "
         f"{quality(truth.parameters.matrix, truth.parameters.rates)}",
     )
     for options in OTHER_MMPPS:

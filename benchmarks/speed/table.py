@@ -3,8 +3,11 @@
 import os
 import platform
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+
+MISSED = ": **missed**"
 
 
 @dataclass(frozen=True)
@@ -21,18 +24,19 @@ class Row:
         if self.figure is not None:
             figure = f"{self.figure:,.0f} {self.unit}" if self.figure >= 100 else f"{self.figure:.3g} {self.unit}"
         if self.least is not None:
-            target = f"at least {self.least:g}" + ": **missed**" * (self.figure < self.least)
+            target = f"at least {self.least:g}" + (MISSED if self.figure < self.least else "")
         if self.most is not None:
-            target = f"at most {self.most:g}" + ": **missed**" * (self.figure > self.most)
+            target = f"at most {self.most:g}" + (MISSED if self.figure > self.most else "")
         return f"| {self.work} | {self.measured} | {figure} | {target} |"
 
 
 def show(rows, origin):
-    """Prints each row as soon as it is measured."""
-    before = os.getloadavg()[0]
-    print("| work | measured | figure | target |\n|---|---|---|---|", flush=True)
+    """Each row goes to the standard error as it is measured, among the service's logs; the table comes last."""
+    before, table = os.getloadavg()[0], ["| work | measured | figure | target |", "|---|---|---|---|"]
     for row in rows:
-        print(row, flush=True)
+        print(row, file=sys.stderr)
+        table.append(row)
+    print(*table, sep="\n")
     print(
         f"\nMeasured on {os.cpu_count()} cores ({processor()}) with Python {platform.python_version()}, over loopback, "
         f"on {origin}. The load average was {before:.2f} before the run and {os.getloadavg()[0]:.2f} at its end."

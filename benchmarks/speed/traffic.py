@@ -21,10 +21,11 @@ _VIDEO = {
 class Traffic:
     def __init__(self, trace=None, durations=None):
         self._trace = trace and np.loadtxt(trace, ndmin=1)
-        self.durations = np.loadtxt(durations, ndmin=1) if durations else np.random.default_rng(0).pareto(1.5, 10**6)
+        # On a power law's largest samples, BuTools underflows and gives no fit to compare with.
+        self.durations = np.loadtxt(durations, ndmin=1) if durations else np.random.default_rng(0).weibull(0.5, 200_000)
         self.origin = (
             f"{trace.name if trace else 'synthetic video frames'} and "
-            f"{durations.name if durations else 'synthetic Lomax durations'}"
+            f"{durations.name if durations else 'synthetic Weibull durations'}"
         )
 
     def rates(self, n):
