@@ -11,9 +11,10 @@ import numpy as np
 from traffictwin.arrays import Floats, Ints
 from traffictwin.link import peak_rate
 from traffictwin.models.base import Model
+from traffictwin.models.memo import remembered
 from traffictwin.online.autocovariance import Autocovariance, VarianceByScale
 from traffictwin.online.segment import bin_edges
-from traffictwin.replicas import replicas
+from traffictwin.replicas import Replicas
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
@@ -65,8 +66,13 @@ class Tail:
         return cls(np.append(0.0, highs), above)
 
 
-def score(model: Model, stream: Stream, longest: int = LONGEST_SCORED) -> Scores:
+def score(model: Model, stream: Stream, longest: int = LONGEST_SCORED, replicas: Replicas | None = None) -> Scores:
     """Of arrivals, the marginal and the tail are those of the gaps, and the other two those of the counts."""
+    question = model.model_dump_json(), longest
+    return remembered(stream, question, lambda: _score(model, stream, longest, replicas or Replicas(model, stream)))
+
+
+def _score(model: Model, stream: Stream, longest: int, replicas: Replicas) -> Scores:
     measured, levels = Tail.of(stream), _TAIL_LEVELS[stream.moments.weight * (1 - _TAIL_LEVELS) > 9.99]
     if stream.arrivals:
         gaps = _drawn_gaps(model, stream)
@@ -83,7 +89,7 @@ def score(model: Model, stream: Stream, longest: int = LONGEST_SCORED) -> Scores
         fitted, burstiness = autocorrelations(model, correlogram.lags), None
         autocorrelation = _mean_by_octave(correlogram.lags, np.abs(fitted - correlogram.correlations))
     else:
-        autocorrelation, burstiness = _over_time(model, stream, longest)
+        autocorrelation, burstiness = _over_time(replicas, stream, longest)
     # Gaps matter less to a link than counts do, until they are nothing like the stream's.
     total = (
         marginal * (max(_MINOR, marginal) if stream.arrivals else 1)
@@ -105,11 +111,11 @@ def _drawn_gaps(model: Model, stream: Stream) -> Floats:
     return np.sort(np.concatenate(gaps))
 
 
-def _over_time(model: Model, stream: Stream, longest: int) -> tuple[float, float]:
+def _over_time(replicas: Replicas, stream: Stream, longest: int) -> tuple[float, float]:
     load = stream.load
     if load.moments.weight < 2:
         return 0.0, 0.0
-    traces, correlators = list(replicas(model, stream, budget=_BUDGET, longest=longest, most=_MOST_REPLICAS)), []
+    traces, correlators = list(replicas.traces(budget=_BUDGET, longest=longest, most=_MOST_REPLICAS)), []
     for trace in traces:
         correlators.append(Autocovariance())
         correlators[-1].update(trace, np.arange(len(trace)))
@@ -123,9 +129,11 @@ def _over_time(model: Model, stream: Stream, longest: int) -> tuple[float, float
 
     spread, errors = load.autocovariance.by_scale(), []
     peaks = {blocks.scale: peak_rate(blocks.means, blocks.weights, _LOSS) for blocks in load.by_scale()}
+    means = traces
     for scale, variance, blocks in zip(spread.scales.tolist(), spread.variances, spread.blocks, strict=True):
         if scale <= max(reach, 1):
-            means = [trace[: len(trace) // scale * scale].reshape(-1, scale).mean(axis=1) for trace in traces]
+            while len(means[0]) > len(traces[0]) // scale:
+                means = [(m[:-1:2] + m[1::2]) / 2 for m in means]
             # A spread far below the mean matters to no one, and a measured one is only so sure.
             floor = load.moments.mean / 100
             error = _misfit(np.median([m.std() for m in means]) + floor, np.sqrt(variance) + floor) - blocks**-0.5

@@ -28,14 +28,23 @@ def least_rate(trace: Floats, delay: float, loss: float) -> float:
 
 def peak_rate(amounts: Floats, weights: Floats | None, loss: float) -> float:
     """The least rate above which at most this share of the traffic lies: what a link without a buffer needs."""
-    weights = np.ones(len(amounts)) if weights is None else weights
-    allowed, rate = loss * (amounts @ weights), 0.0
-    # Newton's method on a broken line: each step keeps only the amounts that are still above the rate.
-    while len(amounts):
-        rate = float((amounts @ weights - allowed) / weights.sum())
-        if (above := amounts > rate).all():
-            break
-        amounts, weights = amounts[above], weights[above]
+    weights = np.ones(len(amounts)) if weights is None else np.array(weights, np.float64)
+    return _peak_rate(np.array(amounts, np.float64), weights, loss * float(amounts @ weights))
+
+
+@compiled
+def _peak_rate(amounts: Floats, weights: Floats, allowed: float) -> float:
+    """Newton's method on a broken line: each step keeps, in place, only the amounts that are still above the rate."""
+    count, rate = len(amounts), 0.0
+    while count:
+        traffic = weight = 0.0
+        for i in range(count):
+            traffic, weight = traffic + amounts[i] * weights[i], weight + weights[i]
+        rate, kept = (traffic - allowed) / weight, 0
+        for i in range(count):
+            amounts[kept], weights[kept] = amounts[i], weights[i]
+            kept += amounts[kept] > rate
+        count = kept if kept < count else 0
     return rate
 
 

@@ -14,7 +14,7 @@ from traffictwin.formats.units import parse_unit
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.ranking import doubts
-from traffictwin.replicas import LONGEST, replicas
+from traffictwin.replicas import LONGEST, Replicas
 from traffictwin.stream import Stream
 
 _BUDGET, _MOST_REPLICAS = 2**21, 31
@@ -43,9 +43,10 @@ class Trial:
             )
         if model.source.kind != stream.settings.kind or (stream.arrivals and model.source.interval != stream.interval):
             raise ConflictError("The model was not fitted to this stream: their kind or interval differs.")
-        self._scores, self._sizes = score(model, stream, LONGEST), model.source.sizes if stream.arrivals else None
+        replicas, self._sizes = Replicas(model, stream), model.source.sizes if stream.arrivals else None
+        self._scores = score(model, stream, LONGEST, replicas)
         self.traces = list(
-            replicas(model, stream, budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
+            replicas.traces(budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
         )
         self.interval = stream.interval or 1.0
         unit = parse_unit(stream.settings.unit or "")

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from tests.catalogue import SHAPES, arrivals_of, bursty, stream_of
 from traffictwin import BadInputError, ConflictError, fit, link, link_loss, load_model, required_capacity
-from traffictwin.replicas import replicas
+from traffictwin.replicas import Replicas
 
 VALUES = bursty(20_000)
 WHITE = {
@@ -168,7 +168,8 @@ def test_arrivals_need_capacity_for_their_sizes_or_their_number():
 
 def test_a_history_beyond_the_budget_is_stood_in_for_by_stretches_from_all_over_it():
     values = VALUES * np.linspace(1, 5, len(VALUES))
-    [trace] = replicas(fit(stream := stream_of(values), "multiscale"), stream, budget=8000, longest=8000, most=5)
+    stream = stream_of(values)
+    [trace] = Replicas(fit(stream, "multiscale"), stream).traces(budget=8000, longest=8000, most=5)
     assert len(trace) == 8000
     assert trace.mean() == pytest.approx(values.mean(), rel=0.1)
 

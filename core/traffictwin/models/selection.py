@@ -1,11 +1,12 @@
 """Finishes the recursive EM's mixtures on the histogram, and chooses among them on held-out samples."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.arrays import Floats, compiled
 from traffictwin.online.candidates import Candidates
 from traffictwin.online.em import divergences, log_likelihood, misfits, splits
 from traffictwin.online.families import Family
@@ -34,20 +35,6 @@ def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int
 
     A leap that lowers the likelihood is not taken, so the likelihood never falls.
     """
-
-    def unbounded(theta: Floats) -> Floats:
-        point = np.log(np.abs(theta) + 1e-300)
-        if family.signed:
-            point[1] = (theta[1] - segment.mean) / segment.scale
-        return point
-
-    def bounded(point: Floats) -> Floats:
-        theta = np.exp(point.clip(-300, 300))
-        theta[0] /= theta[0].sum()
-        if family.signed:
-            theta[1] = point[1] * segment.scale + segment.mean
-        return np.asarray(theta)
-
     iterations, reach, previous = 0, 4.0, -np.inf
     while True:
         first = family.improve(theta, segment)
@@ -56,15 +43,39 @@ def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int
         if converged or iterations >= most_iterations:
             return Finished(family, theta, likelihood, iterations, converged)
         second = family.improve(first.theta, segment)
-        here, middle, there = unbounded(theta), unbounded(first.theta), unbounded(second.theta)
-        step, bend = middle - here, there - 2 * middle + here
-        length = min(max(float(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300)), 1.0), reach)
-        third = family.improve(bounded(here + 2 * length * step + length**2 * bend), segment)
+        path = np.array([theta, first.theta, second.theta], order="C")
+        leap, length = _leap(path, reach, family.signed, float(segment.mean), float(segment.scale))
+        third = family.improve(leap, segment)
         if log_likelihood(third, segment) >= log_likelihood(second, segment):
             theta, reach = third.theta, max(reach, 4 * length)
         else:
             theta, reach = second.theta, max(1.0, length / 4)
         iterations, previous = iterations + 3, likelihood
+
+
+@compiled
+def _leap(path: Floats, reach: float, signed: bool, mean: float, scale: float) -> tuple[Floats, float]:
+    """Where three successive θ lead, and by how many steps. It is taken in logarithms, which have no bound to cross."""
+    _, rows, components = path.shape
+    steps = bends = 0.0
+    for row in range(rows):
+        for k in range(components):
+            for j in range(3):
+                value = path[j, row, k]
+                path[j, row, k] = (value - mean) / scale if signed and row == 1 else math.log(abs(value) + 1e-300)
+            here, middle, there = path[0, row, k], path[1, row, k], path[2, row, k]
+            path[1, row, k], path[2, row, k] = middle - here, there - 2 * middle + here
+            steps, bends = steps + path[1, row, k] ** 2, bends + path[2, row, k] ** 2
+    length = min(max(math.sqrt(steps) / (math.sqrt(bends) + 1e-300), 1.0), reach)
+    theta, total = np.empty((rows, components)), 0.0
+    for k in range(components):
+        for row in range(rows):
+            point = path[0, row, k] + 2 * length * path[1, row, k] + length**2 * path[2, row, k]
+            theta[row, k] = point * scale + mean if signed and row == 1 else math.exp(min(max(point, -300.0), 300.0))
+        total += theta[0, k]
+    for k in range(components):
+        theta[0, k] /= total
+    return theta, length
 
 
 def ladder(candidates: Candidates, segment: Segment) -> Iterator[Finished]:

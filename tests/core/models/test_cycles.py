@@ -149,3 +149,15 @@ def test_an_extreme_typed_in_cycle_draws_finite_traffic(name, cycle):
     model = load_model({"model": name, "parameters": MODELS[name].EXAMPLE | {"cycles": [cycle] * 2}})
     assert np.isfinite(model.autocovariance(np.arange(3))).all()
     assert 0 <= model.draw(100, seed=0).min() <= model.draw(100, seed=0).max() < 1e4
+
+
+@pytest.mark.parametrize("periods", [(12,), (7, 9000), (40_000,)], ids=str)
+def test_whole_periods_draw_as_those_a_hair_longer_do(periods):
+    """The first are worked out for one turn and repeated, and the second for every sample."""
+
+    def drawn(hair):
+        cycles = [{"period": period + hair, "profile": FRAMES} for period in periods]
+        parameters = MODELS["mixture"].EXAMPLE | {"cycles": cycles, "offset": 5}
+        return load_model({"model": "mixture", "parameters": parameters}).draw(300_000, seed=0)
+
+    np.testing.assert_allclose(drawn(0), drawn(1e-11), atol=1)

@@ -9,7 +9,6 @@ a jump in T, and the stretches on either side of it are splined apart.
 """
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from traffictwin.arrays import Floats
 
@@ -52,6 +51,8 @@ class Spline:
 
 
 def _slopes(widths: Floats, counts: Floats, periodic: bool) -> Floats:
+    from scipy.interpolate import CubicSpline  # slow to import, and only sessions need it
+
     secants = widths / counts
     knots, times = np.append(0, np.cumsum(counts)), np.append(0, np.cumsum(widths))
     trend = times[-1] / knots[-1]

@@ -5,6 +5,7 @@
 Profiles multiply, so a weekend lowers the daily swing along with the level, and traffic that doubles keeps its cycles.
 """
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Annotated
@@ -20,6 +21,9 @@ LONGEST_PERIOD = 1e12
 LOWEST_FACTOR = 1e-4
 _MOST_CELLS = 4032
 _TYPICAL_SLOTS = 2**14
+
+Index = np.uint64  # a compiled loop checks a signed index for being negative
+_NEXT = Index(1)
 
 
 class Cycle(Value):
@@ -46,18 +50,18 @@ class Seasons:
         self._periods = [cycle.period for cycle in cycles]
         self._phases = [float(offset % Fraction(period)) for period in self._periods]
         self._swings = [_swing(cycle) for cycle in cycles]
-        self._integrals = [integral(swing[:, None]) for swing in self._swings]
+        self._integrals = [np.append(0.0, np.cumsum(swing)) for swing in self._swings]
+        self.turn = math.lcm(*map(int, self._periods)) if all(period % 1 == 0 for period in self._periods) else None
+        """The slots after which the factors repeat exactly, if every period is whole."""
 
     def __bool__(self) -> bool:
         return bool(self._periods)
 
-    def factors(self, starts: Ints, scale: int) -> Floats:
-        """Of the blocks of `scale` slots that begin at `starts`."""
-        factors = np.ones(len(starts))
+    def factors(self, starts: Ints, scales: Ints | int) -> Floats:
+        """Of the blocks of `scales` slots that begin at `starts`."""
+        factors, lengths = np.ones(len(starts)), np.array(scales, np.float64, ndmin=1)
         for period, phase, table in zip(self._periods, self._phases, self._integrals, strict=True):
-            begins = starts.astype(np.float64) + phase
-            swings = block_means(table, period, begins, np.full(len(starts), float(scale)))[:, 0]
-            factors *= np.maximum(1 + swings, LOWEST_FACTOR / 2)  # rounding must not take a silent hour below zero
+            _multiply(factors, table, period, phase, starts, lengths)
         return factors
 
     def autocovariance(self, lags: Ints, scales: Ints | int = 1) -> Floats:
@@ -97,20 +101,41 @@ def integral(steps: Floats) -> Floats:
 @compiled
 def block_means(integrals: Floats, period: float, starts: Floats, lengths: Floats) -> Floats:
     """The mean over each block of each column of periodic steps, given their `integral`."""
-    cells, columns = len(integrals) - 1, integrals.shape[1]
-    means = np.empty((len(starts), columns))
+    means = np.empty((len(starts), integrals.shape[1]))
     for i in range(len(starts)):
-        # Whole periods go first, so that a short block far along the trace keeps its precision.
-        begin = min(max(starts[i] - np.floor(starts[i] / period) * period, 0.0), period) * (cells / period)
-        width = lengths[i] * (cells / period)
-        turns = np.floor((begin + width) / cells)
-        end = min(max(begin + width - turns * cells, 0.0), cells)
-        low, high = min(int(begin), cells - 1), min(int(end), cells - 1)
-        for k in range(columns):
-            whole = turns * integrals[cells, k] + integrals[high, k] - integrals[low, k]
-            last, first = integrals[high + 1, k] - integrals[high, k], integrals[low + 1, k] - integrals[low, k]
-            means[i, k] = (whole + (end - high) * last - (begin - low) * first) / width
+        turns, low, high, begin, end, width = _place(len(integrals) - 1, period, starts[i], lengths[i])
+        ends, lows, highs = integrals[-1], integrals[low], integrals[high]
+        after_lows, after_highs = integrals[low + _NEXT], integrals[high + _NEXT]
+        for k in range(len(ends)):
+            whole = turns * ends[k] + highs[k] - lows[k]
+            means[i, k] = (whole + end * (after_highs[k] - highs[k]) - begin * (after_lows[k] - lows[k])) / width
     return means
+
+
+@compiled
+def _multiply(factors: Floats, sums: Floats, period: float, phase: float, starts: Ints, lengths: Floats) -> None:
+    """By 1 + `block_means` of one column, which every drawn sample needs. A single length serves all blocks."""
+    each = len(lengths) > 1
+    for i in range(len(starts)):
+        turns, low, high, begin, end, width = _place(len(sums) - 1, period, starts[i] + phase, lengths[i * each])
+        whole = turns * sums[-1] + sums[high] - sums[low]
+        swing = (whole + end * (sums[high + _NEXT] - sums[high]) - begin * (sums[low + _NEXT] - sums[low])) / width
+        factors[i] *= max(1 + swing, LOWEST_FACTOR / 2)  # rounding must not take a silent hour below zero
+
+
+@compiled
+def _place(cells: int, period: float, start: float, length: float) -> tuple[float, Index, Index, float, float, float]:
+    """A block's whole turns, its first and last cell, how far into each of those its ends lie, and its width."""
+    # Whole periods go first, so that a short block far along the trace keeps its precision.
+    begin = min(max(start - np.floor(start / period) * period, 0.0), period) * (cells / period)
+    width = length * (cells / period)
+    if begin + width < cells:  # nearly always, and it needs no more care
+        low, high = int(begin), int(begin + width)
+        return 0.0, Index(low), Index(high), begin - low, begin + width - high, width
+    turns = np.floor((begin + width) / cells)
+    end = min(max(begin + width - turns * cells, 0.0), cells)
+    low, high = min(int(begin), cells - 1), min(int(end), cells - 1)
+    return turns, Index(low), Index(high), begin - low, end - high, width
 
 
 def contrast(values: Floats, others: Floats) -> Floats:

@@ -19,7 +19,7 @@ _WEEKEND_ORDERS = np.array([1, 2, 3, 5, 6, 8])  # it lowers the level, and the s
 _WEEKEND_POWER = 16.5  # the sum of six exponentials reaches this once in 1,000
 _WHOLE_PERIODS = np.arange(2, 257)  # always tried, as the transforms of a long stream's fine octaves reach few blocks
 _HIGHEST_KNOWN = 256  # beyond this harmonic, a long cycle's would seem to be everywhere
-_PEAKS_AN_OCTAVE, _LINES_TRIED = 2, 6
+_LINES_TRIED = 6
 _SIDEBANDS = 12
 _MOST_SPREAD = 0.6  # a day that falls silent at weekends has 0.4
 _ZOOM = np.linspace(-1, 1, 33)
@@ -28,13 +28,13 @@ _SNAP_POWER, _SNAP_SHARE = 3.0, 0.02  # a whole period may lose so much power: b
 
 def strongest_lines(spectrum: Spectrum, known: Sequence[float]) -> Iterator[float]:
     """Frequencies that stand out, other than the harmonics of the known periods."""
-    peaks = spectrum.peaks(_PEAKS_AN_OCTAVE) + [(1 / period, 0.0) for period in _WHOLE_PERIODS.tolist()]
-    peaks = [peak for peak in peaks if spectrum.turns(peak[0]) >= FEWEST_TURNS]
-    powers, seen = spectrum.power(np.array([frequency for frequency, _ in peaks])), list[float]()
+    peaks = np.array(spectrum.peaks + [(1 / period, 0.0) for period in _WHOLE_PERIODS.tolist()])
+    peaks = peaks[peaks[:, 0] * spectrum.evidence.spans_at(peaks[:, 0]) >= FEWEST_TURNS]
+    powers, seen = spectrum.power(peaks[:, 0].copy()), list[float]()
     for index in np.argsort(-powers, kind="stable"):
         if powers[index] < _PROMINENCE or len(seen) == _LINES_TRIED:
             return
-        frequency, error = peaks[index]
+        frequency, error = peaks[index].tolist()
         if not is_harmonic(spectrum, frequency, known) and not is_harmonic(spectrum, frequency, seen, highest=1):
             nearby = np.minimum(frequency + error * _ZOOM, 0.5)
             frequency = float(nearby[spectrum.power(nearby).argmax()])

@@ -6,6 +6,7 @@ variance, and keeps its phase: a beat that drifts is no guide to the time of a b
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from traffictwin.models.cycles import lines
 from traffictwin.models.cycles.cycle import MOST_CYCLES, Cycle, Seasons, typical_slots
 from traffictwin.models.cycles.profile_fit import MOST_HARMONICS, PLAIN_HARMONICS, fit_profile, predicts_other_turns
 from traffictwin.models.cycles.spectrum import Evidence, Spectrum
+from traffictwin.models.memo import once_a_stream
 from traffictwin.stream import Stream
 
 _CALENDAR = (86_400, 604_800, 3_600)  # seconds
@@ -27,6 +29,7 @@ _LONGEST_HALF_LIVES = 2  # the faded marginal has all but forgotten the other ph
 _MOST_TRIED = 8
 
 
+@once_a_stream
 def find_cycles(stream: Stream) -> tuple[Cycle, ...]:
     """Shortest first."""
     setting, interval = stream.settings.period, stream.interval or 1.0
@@ -38,10 +41,13 @@ def find_cycles(stream: Stream) -> tuple[Cycle, ...]:
     calendar = [_in_slots(seconds, interval) for seconds in _CALENDAR]
     cycles: list[Cycle] = []
     tried: list[float] = []
+    spectrum, weeks = Spectrum(evidence, cycles), iter(list[Cycle]())
     while len(cycles) < MOST_CYCLES and len(tried) < _MOST_TRIED:
-        spectrum = Spectrum(evidence, cycles)
+        if len(spectrum.cycles) < len(cycles):
+            spectrum = Spectrum(evidence, cycles)
+            weeks = _weeks(spectrum, tried)
         if isinstance(setting, str):
-            found = _discovered(spectrum, calendar, tried)
+            found: Iterator[Cycle] = chain(weeks, _discovered(spectrum, calendar, tried))
         else:
             found = _requested(spectrum, _in_slots(setting, interval), tried)
         if (cycle := next(found, None)) is None:
@@ -66,12 +72,15 @@ def _requested(spectrum: Spectrum, period: float, tried: Sequence[float]) -> Ite
             yield fit_profile(spectrum, period)
 
 
-def _discovered(spectrum: Spectrum, calendar: Sequence[float], tried: Sequence[float]) -> Iterator[Cycle]:
+def _weeks(spectrum: Spectrum, tried: Sequence[float]) -> Iterator[Cycle]:
     for week in (_WEEK * cycle.period for cycle in spectrum.cycles if cycle.period >= _SHORTEST_DAY):
         if _can_try(spectrum, week, tried) and (
             lines.shows_a_week(spectrum, week) or predicts_other_turns(spectrum, week)
         ):
             yield fit_profile(spectrum, week, PLAIN_HARMONICS)
+
+
+def _discovered(spectrum: Spectrum, calendar: Sequence[float], tried: Sequence[float]) -> Iterator[Cycle]:
     for line in lines.strongest_lines(spectrum, tried):
         cycle = _shortest(spectrum, _whole_cycle(spectrum, line, calendar, tried))
         day = cycle.period / _WEEK

@@ -78,10 +78,8 @@ class Evidence:
 
     def expected(self, cycles: Sequence[Cycle]) -> Floats:
         """The splits that these cycles would make."""
-        seasons, parts = Seasons(cycles), []
-        for starts, half in zip(np.split(self.starts, self.bounds[1:-1]), self.scales // 2, strict=True):
-            parts.append(contrast(seasons.factors(starts + half, half), seasons.factors(starts, half)))
-        return np.concatenate(parts)
+        seasons, halves = Seasons(cycles), np.repeat(self.scales // 2, np.diff(self.bounds))
+        return contrast(seasons.factors(self.starts + halves, halves), seasons.factors(self.starts, halves))
 
     @cached_property
     def noise_floor(self) -> Floats:
@@ -96,8 +94,11 @@ class Evidence:
         return self.weights / self.by_row(self.by_octave(squares))
 
     def span(self, frequency: float) -> float:
-        """Of the octave that sees this frequency best."""
-        return float(np.interp(1 / frequency, self.scales, self.spans))
+        return float(self.spans_at(frequency))
+
+    def spans_at(self, frequencies: Floats | float) -> Floats:
+        """Of the octave that sees each frequency best."""
+        return np.asarray(np.interp(1 / frequencies, self.scales, self.spans))
 
 
 def _loads(table: SplitTable, half_life: float | None) -> Floats:
@@ -140,20 +141,36 @@ class Spectrum:
         background = np.median(powers[1:]) / np.log(2) if len(around) else np.inf
         return float(powers[0] / max(background, 1.0))
 
-    def peaks(self, count: int) -> list[tuple[float, float]]:
-        """The strongest lines of each octave's recent blocks, as a frequency and how far off it may be."""
+    @cached_property
+    def peaks(self) -> list[tuple[float, float]]:
+        """The two strongest lines of each octave's recent blocks, as a frequency and how far off it may be."""
         evidence, peaks = self.evidence, []
         for low, high, scale in zip(evidence.bounds[:-1], evidence.bounds[1:], evidence.scales, strict=True):
             ages = (evidence.starts[high - 1] - evidence.starts[low:high]) // scale
             recent = ages < _LONGEST_TRANSFORM
             series = np.bincount(ages[recent], self._scores[low:high][recent])
             length = fft.next_fast_len(_PADDING * len(series), real=True)
-            powers = np.pad(np.abs(fft.rfft(series, length)), 1)
-            tops = np.flatnonzero((powers[1:-1] > powers[:-2]) & (powers[1:-1] >= powers[2:]))
-            for turns in tops[np.argsort(-powers[tops + 1], kind="stable")[:count]] / length:
+            for turns in (top / length for top in _two_highest(fft.rfft(series, length).view(np.float64)) if top >= 0):
                 # One value a block cannot tell a frequency from its mirror image. The other octaves can.
                 peaks += [(float(f / scale), float(1 / (length * scale))) for f in (turns, 1 - turns)]
         return [(frequency, error) for frequency, error in peaks if 0 < frequency <= 0.5]
+
+
+@compiled
+def _two_highest(transform: Floats) -> tuple[int, int]:
+    """The places of a transform's highest peaks, or -1 for each that it lacks. Real and imaginary parts alternate."""
+    count, first, second = len(transform) // 2, -1, -1
+    highest = runner_up = before = 0.0
+    power = transform[0] ** 2 + transform[1] ** 2
+    for k in range(count):
+        after = transform[2 * k + 2] ** 2 + transform[2 * k + 3] ** 2 if k + 1 < count else 0.0
+        if power > runner_up and before < power >= after:
+            if power > highest:
+                first, second, highest, runner_up = k, first, power, highest
+            else:
+                second, runner_up = k, power
+        before, power = power, after
+    return first, second
 
 
 @compiled

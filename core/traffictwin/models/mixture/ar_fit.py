@@ -49,7 +49,8 @@ def local_rates(lags: Ints, correlations: Floats) -> Floats:
     for i in range(int(np.log(lags[-1]) / np.log(_NUM_1))):
         window = (lags >= _NUM_1**i) & (lags <= _NUM_1**i + _NUM_2**i) & (correlations > 0)
         if window.sum() >= 2:
-            rates.append(-np.polyfit(lags[window], np.log(correlations[window]), 1)[0])
+            centred = lags[window] - lags[window].mean()
+            rates.append(-centred @ np.log(correlations[window]) / (centred @ centred))
     return np.array(rates)
 
 

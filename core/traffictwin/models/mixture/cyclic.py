@@ -11,6 +11,7 @@ of y_t, taken as linear in s_t, and R the autocovariance of s:
 
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from itertools import count
 
 import numpy as np
 from scipy.special import ndtr
@@ -27,6 +28,7 @@ _NOISE = np.arange(-120, 121) * _STEP
 _GRID = np.arange(-(_FARTHEST_SHIFT + _NOISE[-1]) / _STEP, (_FARTHEST_SHIFT + _NOISE[-1]) / _STEP + 0.5) * _STEP
 _NODES = 12
 _ITERATIONS = 40
+_LONGEST_KEPT = 2**20  # slots; a week of seconds is shorter
 _CACHED = 8
 
 
@@ -59,10 +61,24 @@ class CyclicMap:
         return self._quantiles(_on_grid(shifted, self._scores))
 
     def blocks(self, noises: Iterator[Floats], offset: int) -> Iterator[Floats]:
-        seasons = Seasons(self._cycles, offset)
-        for index, noise in enumerate(noises):
-            factors = seasons.factors(index * BLOCK + np.arange(BLOCK), 1)
-            yield self._output(noise + np.interp(factors, self._nodes, self._shifts))
+        return map(self._output, map(np.add, noises, self._shift_blocks(Seasons(self._cycles, offset))))
+
+    def _shift_blocks(self, seasons: Seasons) -> Iterator[Floats]:
+        """μ. Where the cycles soon come round together, it is worked out for their first turn only."""
+
+        def block(first: int) -> Floats:
+            factors = seasons.factors(np.arange(first, first + BLOCK), 1)
+            return np.asarray(np.interp(factors, self._nodes, self._shifts))
+
+        if seasons.turn is None or seasons.turn > _LONGEST_KEPT:
+            yield from map(block, count(0, BLOCK))
+            return
+        kept = np.empty((seasons.turn // BLOCK + 2, BLOCK))  # a turn, and a block that begins anywhere in it
+        for index in range(len(kept)):
+            kept[index] = block(index * BLOCK)
+            yield kept[index]
+        for first in count(kept.size, BLOCK):
+            yield kept.ravel()[first % seasons.turn :][:BLOCK]
 
     @cached_property
     def _outputs(self) -> Floats:
@@ -94,7 +110,9 @@ def _binned(values: Floats, nodes: Floats) -> Floats:
 
 def _scores(shifts: Floats, weights: Floats) -> Floats:
     """Φ⁻¹(G) on the grid."""
-    return normal_scores(ndtr(_GRID[:, None] - shifts) @ weights, ndtr(shifts - _GRID[:, None]) @ weights)
+    distances = _GRID[:, None] - shifts
+    tails, left = ndtr(-np.abs(distances)), distances < 0
+    return normal_scores(np.where(left, tails, 1 - tails) @ weights, np.where(left, 1 - tails, tails) @ weights)
 
 
 @compiled

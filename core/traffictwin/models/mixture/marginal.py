@@ -3,10 +3,11 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy.special import ndtr, ndtri
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.arrays import Floats, compiled
 from traffictwin.chunk import SMALLEST
 from traffictwin.models.distribution import (
     Decimals,
@@ -23,7 +24,7 @@ from traffictwin.values import Value
 _HIGHEST = 1e31
 HIGHEST_LOG = 72
 _REACH = 8.5  # standard deviations; a normal draw passes this once in 1e17
-_GUIDES = 4096
+_GUIDES = 2**15
 
 Bound = Annotated[float, Field(ge=0, le=_HIGHEST)]
 
@@ -99,7 +100,8 @@ class QuantileFunction:
         # The sentinels make every z fall between two knots.
         self._scores = np.concatenate([[-1e300], np.maximum.accumulate(scores), [1e300]])
         self._knots = np.concatenate([knots[:1], knots, knots[-1:]])
-        self._guides = np.searchsorted(self._scores, np.linspace(-_REACH, _REACH, _GUIDES + 1), "right") - 1
+        guides = np.searchsorted(self._scores, np.linspace(-_REACH, _REACH, _GUIDES + 1), "right") - 1
+        self._guides = guides.astype(np.uint16)  # 64 components have 32,834 knots
 
     def __call__(self, scores: Floats) -> Floats:
         if self._marginal.zero_mass == 1:
@@ -109,14 +111,15 @@ class QuantileFunction:
 
 
 @compiled
-def _interpolate(points: Floats, scores: Floats, knots: Floats, guides: Ints) -> Floats:
+def _interpolate(points: Floats, scores: Floats, knots: Floats, guides: NDArray[np.uint16]) -> Floats:
     """Like `np.interp`, but the search starts from a guide table, which is several times faster."""
-    values = np.empty(len(points))
+    values, one = np.empty(len(points)), np.uint64(1)
     for i in range(len(points)):
         z = min(max(points[i], -_REACH), _REACH)
-        k = guides[int((z + _REACH) * (_GUIDES / (2 * _REACH)))]
-        while scores[k + 1] <= z:
-            k += 1
-        share = max(z - scores[k], 0.0) / (scores[k + 1] - scores[k])
-        values[i] = knots[k] + share * (knots[k + 1] - knots[k])
+        k = np.uint64(guides[np.uint32((z + _REACH) * (_GUIDES / (2 * _REACH)))])
+        k += np.uint64(scores[k + one] <= z)  # nearly always enough, and no branch to mispredict
+        while scores[k + one] <= z:
+            k += one
+        share = max(z - scores[k], 0.0) / (scores[k + one] - scores[k])
+        values[i] = knots[k] + share * (knots[k + one] - knots[k])
     return values

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from traffictwin.models.memo import once_a_stream
 from traffictwin.models.mixture.marginal import HIGHEST_LOG, Marginal
 from traffictwin.models.selection import Finished, choose, ladder, refit, validate
 from traffictwin.online.families.normal import Normal
@@ -32,6 +33,7 @@ class MarginalFit(Value):
     candidates: tuple[Candidate, ...] = ()
 
 
+@once_a_stream
 def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
     moments = stream.moments
     if moments.maximum == 0:

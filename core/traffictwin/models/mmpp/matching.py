@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import gammaln, pdtr, xlogy
 
-from traffictwin.arrays import Floats
+from traffictwin.arrays import Floats, compiled
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import Permuting, Structure
 from traffictwin.models.selection import finish
@@ -38,6 +38,7 @@ class Cost:
     def __init__(self, structure: Structure, measured: Statistics, weights: tuple[float, float]) -> None:
         self._structure, self._measured, self._weights = structure, measured, weights
         self._log_factorials = gammaln(measured.points + 1)[:, None]
+        self._targets = np.append(measured.distribution, measured.products)
         self._last: tuple[bytes, Floats, Floats] = b"", np.empty(0), np.empty(0)
 
     def point(self, shares: Floats, rates: Floats) -> Floats:
@@ -64,29 +65,51 @@ class Cost:
         at = self._structure.evaluate(shares, rates, len(measured.products))
         counts = measured.points[:, None]
         below, exactly = pdtr(counts, rates), np.exp(xlogy(counts, rates) - rates - self._log_factorials)
-        errors = np.append(below @ at.stationary - measured.distribution, at.products - measured.products)
         by_shares = np.vstack([below @ at.stationary_by_shares, at.products_by_shares])
         by_rates = np.vstack([-exactly * at.stationary, at.products_by_rates])
+        errors = np.concatenate([below @ at.stationary, at.products]) - self._targets
         lag_0 = len(counts)  # R(0) has the Poisson noise too
         errors[lag_0] += at.stationary @ rates
         by_shares[lag_0] += rates @ at.stationary_by_shares
         by_rates[lag_0] += at.stationary
+        slopes = _by_roots(by_shares, by_rates, shares, point, float(measured.samples.mean))
+        _weigh(errors[:lag_0], slopes[:lag_0], self._weights[0])
+        _weigh(errors[lag_0:], slopes[lag_0:], self._weights[1])
+        return errors, slopes
 
-        roots = point[: shares.size].reshape(shares.shape)
-        by_rows = by_shares.reshape(-1, *shares.shape)
-        by_roots = (by_rows - (by_rows * shares).sum(axis=2, keepdims=True)) * (2 * roots / (roots**2).sum(1)[:, None])
-        residuals, jacobian = np.zeros(len(errors)), np.zeros((len(errors), len(point)))
-        slopes = np.hstack(
-            [by_roots.reshape(len(errors), -1), by_rates * 2 * point[shares.size :] * measured.samples.mean]
-        )
-        for weight, part in zip(self._weights, (slice(lag_0), slice(lag_0, len(errors))), strict=True):
-            square = errors[part] @ errors[part] + 1e-24
-            factor = np.sqrt(weight) * square**-0.25
-            residuals[part] = factor * errors[part]
-            jacobian[part] = factor * (
-                slopes[part] - np.outer(errors[part], errors[part] @ slopes[part]) / (2 * square)
-            )
-        return residuals, jacobian
+
+@compiled
+def _by_roots(by_shares: Floats, by_rates: Floats, shares: Floats, point: Floats, mean: float) -> Floats:
+    """The chain rule, from derivatives by the shares and the rates to those by the point."""
+    slopes, (rows, width) = np.empty((len(by_shares), len(point))), shares.shape
+    for error in range(len(slopes)):
+        for row in range(rows):
+            first, along, squares = row * width, 0.0, 0.0
+            for j in range(width):
+                along += by_shares[error, first + j] * shares[row, j]
+                squares += point[first + j] ** 2
+            for j in range(first, first + width):
+                slopes[error, j] = (by_shares[error, j] - along) * (2 * point[j] / squares)
+        for j in range(shares.size, len(point)):
+            slopes[error, j] = by_rates[error, j - shares.size] * 2 * point[j] * mean
+    return slopes
+
+
+@compiled
+def _weigh(errors: Floats, slopes: Floats, weight: float) -> None:
+    """Turns one part's errors into residuals whose squares add up to its term of J, and their slopes with them."""
+    square = 1e-24
+    for error in errors:
+        square += error**2
+    factor = np.sqrt(weight) * square**-0.25
+    for j in range(slopes.shape[1]):
+        along = 0.0
+        for i in range(len(errors)):
+            along += errors[i] * slopes[i, j]
+        for i in range(len(errors)):
+            slopes[i, j] = factor * (slopes[i, j] - errors[i] * along / (2 * square))
+    for i in range(len(errors)):
+        errors[i] *= factor
 
 
 def match(
