@@ -6,12 +6,12 @@ from typing import Literal
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.fidelity import Scores, Tail, autocorrelations, score, variances_by_scale
-from traffictwin.models.base import Model, modelled_series
+from traffictwin.fidelity import Scores, Tail, autocorrelations, score
+from traffictwin.models.base import Model, measuring_scales, modelled_series
 from traffictwin.models.distribution import shares
 from traffictwin.models.mixture.system import MixtureSystem
 from traffictwin.models.tails.phases import Phased
-from traffictwin.online.autocovariance import LAGS
+from traffictwin.online.autocovariance import VarianceByScale
 from traffictwin.online.segment import bin_edges
 from traffictwin.profiles import Profile, profiles
 from traffictwin.stream import Stream
@@ -80,7 +80,7 @@ def diagnose(model: Model, stream: Stream) -> Diagnostics:
         density=_density(model, stream, tail),
         tail=_tail(model, tail),
         autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, _correlations(model, correlogram.lags)),
-        variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, variances_by_scale(model, by_scale)),
+        variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, _variances_by_scale(model, by_scale)),
         likelihood=_progress(stream),
         profiles=profiles(model, settled),
     )
@@ -125,12 +125,18 @@ def _tail(model: Model, tail: Tail) -> Curve:
 
 def _correlations(model: Model, lags: Ints) -> Floats:
     """As measured: a long lag is a triangular average over those near it, which smooths a short cycle away."""
-    blocks = 2 ** np.log2(np.maximum(lags // (LAGS // 2), 1)).astype(np.int64)
+    blocks = measuring_scales(lags)
     levels = (np.arange(_AVERAGED_LAGS) + 0.5) / _AVERAGED_LAGS * 2 - 1
     triangle = np.sign(levels) * (1 - np.sqrt(1 - np.abs(levels)))
     near = lags[:, None] + np.outer(blocks * (blocks > 1), triangle).round().astype(np.int64)
     distinct, places = np.unique(near.ravel(), return_inverse=True)
     return np.asarray(autocorrelations(model, distinct)[places].reshape(near.shape).mean(axis=1))
+
+
+def _variances_by_scale(model: Model, measured: VarianceByScale) -> Floats:
+    """The model's variance of the mean of m samples: (γ(0) + 2·Σ_{k<m} (1 - k/m)·γ(k)) / m."""
+    covariances = model.autocovariance(np.arange(measured.scales.max(initial=1)))
+    return np.array([(covariances[0] + 2 * (1 - np.arange(1, m) / m) @ covariances[1:m]) / m for m in measured.scales])
 
 
 def _progress(stream: Stream) -> list[Progress]:

@@ -12,7 +12,7 @@ from traffictwin.arrays import Floats, Ints
 from traffictwin.link import peak_rate
 from traffictwin.models.base import Model
 from traffictwin.models.memo import remembered
-from traffictwin.online.autocovariance import Autocovariance, VarianceByScale
+from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.segment import bin_edges
 from traffictwin.replicas import Replicas
 from traffictwin.stream import Stream
@@ -154,9 +154,3 @@ def _mean_by_octave(lags: Ints, errors: Floats) -> float:
 def autocorrelations(model: Model, lags: Ints) -> Floats:
     covariances = model.autocovariance(np.append(0, lags))
     return covariances[1:] / covariances[0] if 0 < covariances[0] < np.inf else np.zeros(len(lags))
-
-
-def variances_by_scale(model: Model, measured: VarianceByScale) -> Floats:
-    """The model's variance of the mean of m samples: (γ(0) + 2·Σ_{k<m} (1 - k/m)·γ(k)) / m."""
-    covariances = model.autocovariance(np.arange(measured.scales.max(initial=1)))
-    return np.array([(covariances[0] + 2 * (1 - np.arange(1, m) / m) @ covariances[1:m]) / m for m in measured.scales])

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError
-from traffictwin.models.base import Model, Source, modelled_series
+from traffictwin.models.base import Model, modelled_series
 from traffictwin.models.registry import MODELS
-from traffictwin.models.table import Table
+from traffictwin.models.source import Source
 from traffictwin.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
 from traffictwin.stream import Stream
 from traffictwin.values import Value
@@ -37,22 +37,7 @@ def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
             f"arrivals span {series.samples}."
         )
     return model_class.from_stream(series, chosen).model_copy(
-        update={"samples": stream.samples, "source": _source(stream)}
-    )
-
-
-def _source(stream: Stream) -> Source:
-    sizes = None
-    if stream.arrivals and (measured := stream.arrivals.sizes).weight:
-        sizes = Table.of(measured, 0 if stream.arrivals.whole_sizes else measured.decimals())
-    settings = stream.settings
-    return Source(
-        kind=settings.kind,
-        interval=stream.interval,
-        start=stream.start,
-        unit=settings.unit,
-        reading="per_second" if settings.reading == "per_second" else "amount",
-        sizes=sizes,
+        update={"samples": stream.samples, "source": Source.of(stream)}
     )
 
 

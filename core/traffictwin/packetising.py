@@ -6,7 +6,7 @@ from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.formats.units import Unit, parse_unit
 from traffictwin.formats.writers.bursts import Cutting
 from traffictwin.formats.writers.packet_writer import PacketWriter
-from traffictwin.models.base import Source
+from traffictwin.models.source import Source
 from traffictwin.models.table import Table
 
 _PACKET_SIZE = 1000  # fits any Ethernet, and ns-3's UdpTraceClient as it comes, which splits packets at 1,024

@@ -10,8 +10,8 @@ import numpy as np
 
 from traffictwin.arrays import Floats
 from traffictwin.models.base import Model
-from traffictwin.models.cycles.cycle import block_means, integral
 from traffictwin.models.cycles.model import CyclicModel
+from traffictwin.models.cycles.steps import block_means, integral
 from traffictwin.online.splits.summary import Splits
 from traffictwin.replicas import LONGEST
 from traffictwin.stream import Stream

@@ -13,9 +13,10 @@ from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.models import timing
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
-from traffictwin.models.table import Table
+from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
-from traffictwin.settings import Interval, Kind, effective_interval
+from traffictwin.online.autocovariance import LAGS
+from traffictwin.settings import Kind, effective_interval
 from traffictwin.stream import Stream
 from traffictwin.values import Value
 
@@ -23,19 +24,6 @@ MOST_SAMPLES = 10**10
 _SLOWEST, _FASTEST = 1e-10, 1e12  # arrivals a second
 _SPARSEST = 1e-4  # arrivals an interval; every empty interval must be drawn too
 _LONGEST_DEFAULT = 100_000
-
-
-class Source(Value):
-    """What the samples of the modelled stream are."""
-
-    kind: Kind = "rate"
-    interval: Interval | None = None
-    start: Annotated[float, Field(ge=0, le=1e10)] | None = None
-    unit: Annotated[str, Field(max_length=64)] | None = None
-    reading: Literal["amount", "per_second"] | None = None
-    """Whether a rate's samples are amounts per interval, as they are if this is unset, or rates per second."""
-    sizes: Table | None = None
-    """Of arrivals that came with sizes."""
 
 
 class NoOptions(Value):
@@ -228,6 +216,11 @@ class Model(Value):
 def modelled_series(model: type[Model], stream: Stream) -> Stream:
     """The stream itself, or its counts where that is what the model describes."""
     return stream.load if model.OF_ARRIVALS == "counts" else stream
+
+
+def measuring_scales(lags: Ints) -> Ints:
+    """The length of the blocks between which a stream measures each lag."""
+    return np.asarray(2 ** np.log2(np.maximum(lags // (LAGS // 2), 1)).astype(np.int64))
 
 
 def require_traffic(stream: Stream, model: str) -> None:

@@ -1,81 +1,19 @@
 """Finishes the recursive EM's mixtures on the histogram, and chooses among them on held-out samples."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.arrays import Floats
+from traffictwin.models.squarem import Finished, finish
 from traffictwin.online.candidates import Candidates
-from traffictwin.online.em import divergences, log_likelihood, misfits, splits
+from traffictwin.online.em import divergences, misfits, splits
 from traffictwin.online.families import Family
 from traffictwin.online.segment import Cells, Segment
 
 _TRIAL_ITERATIONS, _CANDIDATE_ITERATIONS, _FINAL_ITERATIONS = 15, 90, 900
-_TOLERANCE = 1e-7  # nats a sample, over one cycle of three iterations
 _SPLITS_TRIED = 2
-
-
-@dataclass(frozen=True)
-class Finished:
-    family: Family
-    theta: Floats
-    log_likelihood: float
-    iterations: int
-    converged: bool
-
-    @property
-    def components(self) -> int:
-        return int(self.theta.shape[1])
-
-
-def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int) -> Finished:
-    """Plain EM, hastened by SQUAREM (Varadhan and Roland): two steps, a leap along them, and a step from there.
-
-    A leap that lowers the likelihood is not taken, so the likelihood never falls.
-    """
-    iterations, reach, previous = 0, 4.0, -np.inf
-    while True:
-        first = family.improve(theta, segment)
-        likelihood = log_likelihood(first, segment)
-        converged = likelihood - previous < _TOLERANCE
-        if converged or iterations >= most_iterations:
-            return Finished(family, theta, likelihood, iterations, converged)
-        second = family.improve(first.theta, segment)
-        path = np.array([theta, first.theta, second.theta], order="C")
-        leap, length = _leap(path, reach, family.signed, float(segment.mean), float(segment.scale))
-        third = family.improve(leap, segment)
-        if log_likelihood(third, segment) >= log_likelihood(second, segment):
-            theta, reach = third.theta, max(reach, 4 * length)
-        else:
-            theta, reach = second.theta, max(1.0, length / 4)
-        iterations, previous = iterations + 3, likelihood
-
-
-@compiled
-def _leap(path: Floats, reach: float, signed: bool, mean: float, scale: float) -> tuple[Floats, float]:
-    """Where three successive θ lead, and by how many steps. It is taken in logarithms, which have no bound to cross."""
-    _, rows, components = path.shape
-    steps = bends = 0.0
-    for row in range(rows):
-        for k in range(components):
-            for j in range(3):
-                value = path[j, row, k]
-                path[j, row, k] = (value - mean) / scale if signed and row == 1 else math.log(abs(value) + 1e-300)
-            here, middle, there = path[0, row, k], path[1, row, k], path[2, row, k]
-            path[1, row, k], path[2, row, k] = middle - here, there - 2 * middle + here
-            steps, bends = steps + path[1, row, k] ** 2, bends + path[2, row, k] ** 2
-    length = min(max(math.sqrt(steps) / (math.sqrt(bends) + 1e-300), 1.0), reach)
-    theta, total = np.empty((rows, components)), 0.0
-    for k in range(components):
-        for row in range(rows):
-            point = path[0, row, k] + 2 * length * path[1, row, k] + length**2 * path[2, row, k]
-            theta[row, k] = point * scale + mean if signed and row == 1 else math.exp(min(max(point, -300.0), 300.0))
-        total += theta[0, k]
-    for k in range(components):
-        theta[0, k] /= total
-    return theta, length
 
 
 def ladder(candidates: Candidates, segment: Segment) -> Iterator[Finished]:

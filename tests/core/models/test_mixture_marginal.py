@@ -6,7 +6,7 @@ from sklearn.mixture import GaussianMixture
 from tests.catalogue import SHAPES, present, stream_of
 from traffictwin import BadInputError, fit, load_model
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
-from traffictwin.models.selection import finish
+from traffictwin.models.squarem import finish
 from traffictwin.online.families import GAUSSIAN
 from traffictwin.online.segment import Segment
 

@@ -10,7 +10,8 @@ import numpy as np
 from traffictwin.arrays import Floats, Ints
 from traffictwin.models.arrivals.change import Clock
 from traffictwin.models.arrivals.gaps import GapLaw, first_wait
-from traffictwin.models.base import Model, Source
+from traffictwin.models.base import Model
+from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK, accumulated
 from traffictwin.online.arrivals.summaries import Arrivals
 from traffictwin.stream import Stream

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints, Mask
-from traffictwin.models.cycles.cycle import LOWEST_FACTOR, Cycle, block_means, integral
+from traffictwin.models.cycles.cycle import Cycle
 from traffictwin.models.cycles.spectrum import Evidence, Spectrum
+from traffictwin.models.cycles.steps import LOWEST_FACTOR, block_means, integral
 from traffictwin.models.digits import significant
 
 MOST_HARMONICS = 48

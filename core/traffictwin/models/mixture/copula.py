@@ -13,7 +13,7 @@ from typing import Literal, Self
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.models.base import NoOptions
+from traffictwin.models.base import NoOptions, measuring_scales
 from traffictwin.models.cycles.cycle import Cycles
 from traffictwin.models.cycles.model import CyclicModel, Timing
 from traffictwin.models.cycles.search import find_cycles
@@ -24,7 +24,6 @@ from traffictwin.models.mixture.hermite import SCORES, CovarianceMap
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
-from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream import Stream
 
 _PASSES = 4
@@ -82,8 +81,7 @@ def _remaining_correlation(stream: Stream, marginal: Marginal, cycles: Cycles) -
     if not cyclic.covariance.variance:
         return Correlation()
     # A long lag was measured between blocks, in which a short cycle averages out.
-    scales = 2 ** np.log2(np.maximum(measured.lags // (LAGS // 2), 1)).astype(np.int64)
-    seasonal, factors = cyclic.parts(measured.lags, scales)
+    seasonal, factors = cyclic.parts(measured.lags, measuring_scales(measured.lags))
     variance = cyclic.parts(np.zeros(1, np.int64))[0][0] + cyclic.covariance.variance
     remaining = (measured.correlations * variance - seasonal) / cyclic.covariance.variance
     # At a lag that pairs busy phases with idle ones, the samples say little about the noise.

@@ -5,7 +5,8 @@ from scipy.optimize import brentq
 
 from traffictwin.models.memo import once_a_stream
 from traffictwin.models.mixture.marginal import HIGHEST_LOG, Marginal
-from traffictwin.models.selection import Finished, choose, ladder, refit, validate
+from traffictwin.models.selection import choose, ladder, refit, validate
+from traffictwin.models.squarem import Finished
 from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
 from traffictwin.stream import Stream

@@ -16,10 +16,10 @@ from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
 from traffictwin.arrays import Floats
-from traffictwin.models.base import Source
 from traffictwin.models.matrices import CountFigures, MarkovianArrivals
 from traffictwin.models.mmpp.embedding import EXACT, distance, nearest_generator
 from traffictwin.models.mmpp.process import Process
+from traffictwin.models.source import Source
 
 _LAGS = 10
 _NOTABLE_LOSS = 0.05

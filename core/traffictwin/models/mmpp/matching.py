@@ -16,7 +16,7 @@ from scipy.special import gammaln, pdtr, xlogy
 from traffictwin.arrays import Floats, compiled
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import Permuting, Structure
-from traffictwin.models.selection import finish
+from traffictwin.models.squarem import finish
 from traffictwin.online.families import POISSON
 from traffictwin.online.segment import Segment
 

@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.errors import BadInputError
-from traffictwin.models.base import Model, Source
+from traffictwin.models.base import Model
 from traffictwin.models.matrices import MarkovianArrivals
 from traffictwin.models.mmpp.continuous import markovian_arrivals
 from traffictwin.models.mmpp.matching import Match, match
 from traffictwin.models.mmpp.process import MOST_STATES, Process
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import STRUCTURES, Circulant
+from traffictwin.models.source import Source
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream import Stream
 from traffictwin.values import Between, Value

@@ -9,8 +9,9 @@ from pydantic import Field
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.chunk import LARGEST
-from traffictwin.models.base import Model, Source, require_traffic
+from traffictwin.models.base import Model, require_traffic
 from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
+from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.segment import Segment
 from traffictwin.stream import Stream
