@@ -6,65 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.arrays import Floats
+from traffictwin.models.squarem import Finished, finish
 from traffictwin.online.candidates import Candidates
-from traffictwin.online.em import divergences, log_likelihood, misfits, splits
+from traffictwin.online.em import divergences, misfits, splits
 from traffictwin.online.families import Family
 from traffictwin.online.segment import Cells, Segment
 
 _TRIAL_ITERATIONS, _CANDIDATE_ITERATIONS, _FINAL_ITERATIONS = 15, 90, 900
-_TOLERANCE = 1e-7  # nats a sample, over one cycle of three iterations
 _SPLITS_TRIED = 2
-
-
-@dataclass(frozen=True)
-class Finished:
-    family: Family
-    theta: Floats
-    log_likelihood: float
-    iterations: int
-    converged: bool
-
-    @property
-    def components(self) -> int:
-        return int(self.theta.shape[1])
-
-
-def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int) -> Finished:
-    """Plain EM, hastened by SQUAREM (Varadhan and Roland): two steps, a leap along them, and a step from there.
-
-    A leap that lowers the likelihood is not taken, so the likelihood never falls.
-    """
-
-    def unbounded(theta: Floats) -> Floats:
-        point = np.log(np.abs(theta) + 1e-300)
-        if family.signed:
-            point[1] = (theta[1] - segment.mean) / segment.scale
-        return point
-
-    def bounded(point: Floats) -> Floats:
-        theta = np.exp(point.clip(-300, 300))
-        theta[0] /= theta[0].sum()
-        if family.signed:
-            theta[1] = point[1] * segment.scale + segment.mean
-        return np.asarray(theta)
-
-    iterations, reach, previous = 0, 4.0, -np.inf
-    while True:
-        first = family.improve(theta, segment)
-        likelihood = log_likelihood(first, segment)
-        converged = likelihood - previous < _TOLERANCE
-        if converged or iterations >= most_iterations:
-            return Finished(family, theta, likelihood, iterations, converged)
-        second = family.improve(first.theta, segment)
-        here, middle, there = unbounded(theta), unbounded(first.theta), unbounded(second.theta)
-        step, bend = middle - here, there - 2 * middle + here
-        length = min(max(float(np.linalg.norm(step) / (np.linalg.norm(bend) + 1e-300)), 1.0), reach)
-        third = family.improve(bounded(here + 2 * length * step + length**2 * bend), segment)
-        if log_likelihood(third, segment) >= log_likelihood(second, segment):
-            theta, reach = third.theta, max(reach, 4 * length)
-        else:
-            theta, reach = second.theta, max(1.0, length / 4)
-        iterations, previous = iterations + 3, likelihood
 
 
 def ladder(candidates: Candidates, segment: Segment) -> Iterator[Finished]:

@@ -5,6 +5,7 @@
 Profiles multiply, so a weekend lowers the daily swing along with the level, and traffic that doubles keeps its cycles.
 """
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Annotated
@@ -12,12 +13,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.arrays import Floats, Ints
+from traffictwin.models.cycles.steps import LOWEST_FACTOR, multiply
 from traffictwin.values import Value
 
 MOST_CYCLES = 4
 LONGEST_PERIOD = 1e12
-LOWEST_FACTOR = 1e-4
 _MOST_CELLS = 4032
 _TYPICAL_SLOTS = 2**14
 
@@ -46,18 +47,18 @@ class Seasons:
         self._periods = [cycle.period for cycle in cycles]
         self._phases = [float(offset % Fraction(period)) for period in self._periods]
         self._swings = [_swing(cycle) for cycle in cycles]
-        self._integrals = [integral(swing[:, None]) for swing in self._swings]
+        self._integrals = [np.append(0.0, np.cumsum(swing)) for swing in self._swings]
+        self.turn = math.lcm(*map(int, self._periods)) if all(period % 1 == 0 for period in self._periods) else None
+        """The slots after which the factors repeat exactly, if every period is whole."""
 
     def __bool__(self) -> bool:
         return bool(self._periods)
 
-    def factors(self, starts: Ints, scale: int) -> Floats:
-        """Of the blocks of `scale` slots that begin at `starts`."""
-        factors = np.ones(len(starts))
+    def factors(self, starts: Ints, scales: Ints | int) -> Floats:
+        """Of the blocks of `scales` slots that begin at `starts`."""
+        factors, lengths = np.ones(len(starts)), np.array(scales, np.float64, ndmin=1)
         for period, phase, table in zip(self._periods, self._phases, self._integrals, strict=True):
-            begins = starts.astype(np.float64) + phase
-            swings = block_means(table, period, begins, np.full(len(starts), float(scale)))[:, 0]
-            factors *= np.maximum(1 + swings, LOWEST_FACTOR / 2)  # rounding must not take a silent hour below zero
+            multiply(factors, table, period, phase, starts, lengths)
         return factors
 
     def autocovariance(self, lags: Ints, scales: Ints | int = 1) -> Floats:
@@ -87,30 +88,6 @@ def _swing(cycle: Cycle) -> Floats:
     steps, cells = len(profile), max(len(profile), min(round(cycle.period), _MOST_CELLS))
     swing = np.interp((np.arange(cells) + 0.5) / cells, (np.arange(steps) + 0.5) / steps, profile - 1, period=1)
     return np.asarray((swing - swing.mean()) / (1 + swing.mean()))
-
-
-def integral(steps: Floats) -> Floats:
-    """The running sums, from 0, of each column."""
-    return np.vstack([np.zeros(steps.shape[1]), np.cumsum(steps, axis=0)])
-
-
-@compiled
-def block_means(integrals: Floats, period: float, starts: Floats, lengths: Floats) -> Floats:
-    """The mean over each block of each column of periodic steps, given their `integral`."""
-    cells, columns = len(integrals) - 1, integrals.shape[1]
-    means = np.empty((len(starts), columns))
-    for i in range(len(starts)):
-        # Whole periods go first, so that a short block far along the trace keeps its precision.
-        begin = min(max(starts[i] - np.floor(starts[i] / period) * period, 0.0), period) * (cells / period)
-        width = lengths[i] * (cells / period)
-        turns = np.floor((begin + width) / cells)
-        end = min(max(begin + width - turns * cells, 0.0), cells)
-        low, high = min(int(begin), cells - 1), min(int(end), cells - 1)
-        for k in range(columns):
-            whole = turns * integrals[cells, k] + integrals[high, k] - integrals[low, k]
-            last, first = integrals[high + 1, k] - integrals[high, k], integrals[low + 1, k] - integrals[low, k]
-            means[i, k] = (whole + (end - high) * last - (begin - low) * first) / width
-    return means
 
 
 def contrast(values: Floats, others: Floats) -> Floats:
