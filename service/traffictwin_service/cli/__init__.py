@@ -1,5 +1,6 @@
 """The `traffictwin` command. Heavy imports wait until a command runs, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -84,8 +85,11 @@ def serve(
     TRAFFICTWIN_WRITE_TOKEN and TRAFFICTWIN_READ_TOKEN close it to those who have neither.
     """
     flags: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
+    gc.disable()  # importing makes no garbage, and looking for some would take a tenth of the start
     from traffictwin_service.server import run
 
+    gc.freeze()
+    gc.enable()
     run(flags)
 
 

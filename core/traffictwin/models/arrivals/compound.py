@@ -140,10 +140,13 @@ class Compound(ArrivalProcess):
         def merged() -> Iterator[Floats]:
             waiting = np.empty(0)
             for parents in instants(given.parents, clock, 1 / scale, random, since=-warm_up, block=batch):
-                waiting = np.sort(np.concatenate([waiting, parents, given.submodel.followers(parents, random)]))
-                first, last = np.searchsorted(waiting, 0.0), np.searchsorted(waiting, parents[-1], "right")
-                yield waiting[first:last]
-                waiting = waiting[max(first, last) :]
+                drawn = np.concatenate([parents, given.submodel.followers(parents, random)])
+                waiting = np.concatenate([waiting, drawn[drawn >= 0]])
+                if parents[-1] >= 0:  # the warm-up gives out nothing, so it need not sort
+                    waiting.sort()
+                    last = np.searchsorted(waiting, parents[-1], "right")
+                    yield waiting[:last]
+                    waiting = waiting[last:]
 
         return merged()
 
