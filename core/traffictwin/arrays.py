@@ -11,6 +11,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""2^64 over the golden ratio. Multiplying by it scatters whole numbers evenly, so hashes start with that."""
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

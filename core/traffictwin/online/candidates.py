@@ -31,7 +31,7 @@ class Candidates:
         if len(self.history) == _MOST_HISTORY:
             crowded = 1 + int((self.history[2:, 0] - self.history[:-2, 0]).argmin())
             self.history = np.delete(self.history, crowded, axis=0)
-        self.history = np.vstack([self.history, [self.mixtures[0].steps, samples, *likelihoods]])
+        self.history = np.concatenate([self.history, [[self.mixtures[0].steps, samples, *likelihoods]]])
 
     def save(self) -> dict[str, Any]:
         return {"history": self.history} | {str(mixture.components): mixture.save() for mixture in self.mixtures}

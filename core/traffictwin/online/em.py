@@ -12,13 +12,14 @@ the recursion restarts from θ* and s grows by one (equation 34). θ is measured
 units, so that the sets mean the same at any offset and scale.
 """
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from traffictwin.arrays import Floats
+from traffictwin.arrays import Floats, compiled
 from traffictwin.errors import BadInputError
 from traffictwin.online.families import FAMILIES, Family, Improvement
 from traffictwin.online.segment import Segment
@@ -110,8 +111,10 @@ class RecursiveEM:
     def _within_bounds(self, theta: Floats, segment: Segment) -> bool:
         radius = _FIRST_RADIUS * _RADIUS_GROWTH ** min(self.truncations, 200)
         origin, scale = (segment.mean, segment.scale) if self.family.signed else (0.0, segment.mean)
-        standard = np.vstack([theta[0], (theta[1] - origin) / scale, np.sqrt(theta[2:]) / scale])
-        return bool(np.linalg.norm(standard) <= radius and standard[[0, -1]].min() >= 1 / radius)
+        return _is_bounded(np.ascontiguousarray(theta), origin, scale, radius)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "RecursiveEM":
+        return copy.copy(self)  # θ is replaced at each step, never changed in place
 
     def save(self) -> dict[str, Any]:
         return {"steps": self.steps, "truncations": self.truncations, "theta": self.theta}
@@ -120,8 +123,21 @@ class RecursiveEM:
         self.steps, self.truncations = saved.count("steps"), saved.count("truncations")
         if self.steps:
             self.theta = saved.array("theta", self.family.rows, self.components)
-            saved.require((self.theta[[0, -1]] > 0).all(), "has a weight or width that is not positive")
-            saved.require(np.abs(self.theta).max() < 1e100, "has parameters out of range")
+            rows = self.theta.tolist()  # on so few numbers, NumPy is the slower
+            saved.require(min(rows[0] + rows[-1]) > 0, "has a weight or width that is not positive")
+            saved.require(max(map(abs, self.theta.ravel().tolist())) < 1e100, "has parameters out of range")
+
+
+@compiled
+def _is_bounded(theta: Floats, origin: float, scale: float, radius: float) -> bool:
+    squares = 0.0
+    for k in range(theta.shape[1]):
+        weight, mean = theta[0, k], (theta[1, k] - origin) / scale
+        sigma = np.sqrt(theta[2, k]) / scale if len(theta) > 2 else 0.0
+        squares += weight * weight + mean * mean + sigma * sigma
+        if min(weight, sigma if len(theta) > 2 else mean) < 1 / radius:
+            return False
+    return bool(np.sqrt(squares) <= radius)
 
 
 def log_likelihood(improvement: Improvement, segment: Segment) -> float:

@@ -1,7 +1,7 @@
 """The sample X_k that one EM step sees: plain values, or a histogram gathered into a few hundred cells."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ class Segment:
         return cls(np.ones(len(values)), centres, zeros, centres, zeros, -centres if logarithmic else zeros)
 
     def reweighted(self, weights: Floats) -> "Segment":
-        return replace(self, weights=weights)
+        return Segment(weights, self.centres, self.spreads, self.lows, self.widths, self.jacobians)
 
     def quantile_centres(self, parts: int) -> Floats:
         """The median of each of so many equal parts of the samples."""
@@ -69,9 +69,11 @@ class Cells:
     def __init__(self, histogram: Histogram, decimals: int | None, *, joined: bool = True) -> None:
         self._counts, self._means = histogram.counts, histogram.means
         self._firsts = first_bins(self._counts, self._means) if joined else np.arange(len(self._counts))
-        lows, highs = bin_edges(histogram, decimals)
+        self._sizes = np.append(self._firsts[1:], len(self._counts)) - self._firsts
+        blur = _blur(histogram, decimals)
+        lows, highs = _edges(histogram, decimals, blur)
         # A bin's mean says where in it the samples are, which matters where many are tied near one edge.
-        reach = np.maximum(np.minimum(self._means - lows, highs - self._means), _blur(histogram, decimals))
+        reach = np.maximum(np.minimum(self._means - lows, highs - self._means), blur)
         lows, highs = self._means - reach, self._means + reach
         self.lows: Floats = np.minimum.reduceat(lows, self._firsts)
         self.highs: Floats = np.maximum.reduceat(highs, self._firsts)
@@ -87,8 +89,7 @@ class Cells:
         """All the samples."""
         transform: Callable[[Floats], Floats] = np.log if logarithmic else np.asarray
         values = transform(self._means)
-        sizes = np.diff(np.append(self._firsts, len(values)))
-        excess = values - np.repeat(values[self._firsts], sizes)
+        excess = values - np.repeat(values[self._firsts], self._sizes)
         mean, square = (np.add.reduceat(self._counts * e, self._firsts) / self.weights for e in (excess, excess**2))
         spans = self.highs - self.lows
         widths = np.log1p(spans / self.lows) if logarithmic else spans
@@ -102,10 +103,14 @@ class Cells:
 
 def bin_edges(histogram: Histogram, decimals: int | None) -> tuple[Floats, Floats]:
     """The range of real numbers that each bin's samples stand for."""
-    lows, highs, blur = histogram.lows, histogram.highs, _blur(histogram, decimals)
+    return _edges(histogram, decimals, _blur(histogram, decimals))
+
+
+def _edges(histogram: Histogram, decimals: int | None, blur: Floats) -> tuple[Floats, Floats]:
+    lows, highs, means = histogram.lows, histogram.highs, histogram.means
     if decimals == 0:
         lows, highs = np.ceil(lows) - 0.5, np.ceil(highs) - 0.5
-    return np.minimum(lows, histogram.means - blur), np.maximum(highs, histogram.means + blur)
+    return np.minimum(lows, means - blur), np.maximum(highs, means + blur)
 
 
 def _blur(histogram: Histogram, decimals: int | None) -> Floats:
@@ -125,12 +130,11 @@ def _blur(histogram: Histogram, decimals: int | None) -> Floats:
 
 
 def first_bins(counts: Floats, means: Floats) -> Ints:
-    below = np.cumsum(counts) - counts
-    heavy = counts > counts.sum() / _CELLS_PER_AXIS
-    starts = heavy.copy()
-    starts[0] = True
     if len(counts) <= _CELLS_PER_AXIS:
         return np.arange(len(counts))
-    for axis in (below, means - means[0], np.log(means / means[0])):
-        starts[1:] |= np.diff(np.floor(axis * (_CELLS_PER_AXIS / axis[-1]))) > 0
+    starts = counts > counts.sum() / _CELLS_PER_AXIS
+    starts[0] = True
+    for axis in (np.cumsum(counts) - counts, means - means[0], np.log(means / means[0])):
+        cells = np.floor(axis * (_CELLS_PER_AXIS / axis[-1]))
+        starts[1:] |= cells[1:] > cells[:-1]
     return np.flatnonzero(starts)

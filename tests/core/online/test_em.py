@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from traffictwin import BadInputError, RecursiveEM
+from traffictwin.online.families import EXPONENTIAL
+from traffictwin.online.segment import Segment
 
 TRUTH = {"weights": [0.4, 0.3, 0.3], "means": [1, 10, 15], "sigmas": [8, 5, 2]}
 START = {"weights": [0.45, 0.35, 0.2], "means": [2, 8, 11.5], "sigmas": [6, 3.5, 1.2]}
@@ -106,3 +108,11 @@ def test_the_same_recursion_mixes_exponentials_and_poissons(family):
     x = samples[:, None]
     densities = stats.expon.pdf(x, scale=em.means) if family == "exponential" else stats.poisson.pmf(x, em.means)
     assert likelihood == pytest.approx(np.log(densities @ em.weights).mean(), abs=0.001)
+
+
+def test_responsibilities_are_exact_to_rounding_across_their_range():
+    theta, values = np.array([[0.5, 0.5], [1.0, 0.5]]), np.linspace(0, 36, 5000)
+    improvement = EXPONENTIAL.improve(theta, Segment.of_values(values))
+    joint = np.log(theta[0] / theta[1]) - values[:, None] / theta[1]
+    np.testing.assert_allclose(improvement.responsibilities, special.softmax(joint, axis=1), rtol=2e-15)
+    np.testing.assert_allclose(improvement.log_densities, special.logsumexp(joint, axis=1), rtol=0, atol=1e-14)

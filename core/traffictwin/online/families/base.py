@@ -14,6 +14,10 @@ import numpy as np
 from traffictwin.arrays import Floats, compiled
 from traffictwin.online.segment import Segment
 
+_NEGLIGIBLE = -36.0  # the logarithm of a share that would be lost in rounding
+_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06  # the first is short, so its multiples are exact
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+
 
 class Improvement(NamedTuple):
     """One E step and one M step."""
@@ -54,15 +58,31 @@ class Family(ABC):
 
 
 @compiled
-def normalise(shares: Floats) -> float:
-    """Turn one group's joint log densities into responsibilities, in place. Returns its log density."""
-    highest, total = -np.inf, 0.0
-    for share in shares:
-        highest = max(highest, share)
-    for k in range(len(shares)):
-        gap = shares[k] - highest
-        shares[k] = math.exp(gap) if gap > -36.0 else 0.0
-        total += shares[k]
-    for k in range(len(shares)):
-        shares[k] /= total
-    return highest + math.log(total)
+def normalise(shares: Floats) -> Floats:
+    """Turn joint log densities, a row for each component, into responsibilities. Returns the groups' log densities."""
+    components, groups = shares.shape
+    highest, totals = np.full(groups, -np.inf), np.zeros(groups)
+    for k in range(components):
+        for g in range(groups):
+            highest[g] = max(highest[g], shares[k, g])
+    for k in range(components):
+        for g in range(groups):
+            gap = shares[k, g] - highest[g]
+            shares[k, g] = _exp(gap) if gap > _NEGLIGIBLE else 0.0
+            totals[g] += shares[k, g]
+    for k in range(components):
+        for g in range(groups):
+            shares[k, g] /= totals[g]
+    for g in range(groups):
+        highest[g] += math.log(totals[g])
+    return highest
+
+
+@compiled
+def _exp(x: float) -> float:
+    """e^x = 2^n·e^r, to rounding, for |x| < 700. A loop over this runs in vectors, and one over `math.exp` cannot."""
+    n = np.rint(x / _LN2_HIGH)
+    r, series = (x - n * _LN2_HIGH) - n * _LN2_LOW, 0.0
+    for coefficient in _TAYLOR:
+        series = series * r + coefficient
+    return series * np.int64((np.int64(n) + 1023) << 52).view(np.float64)

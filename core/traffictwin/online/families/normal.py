@@ -26,7 +26,7 @@ class Normal(Family):
     def improve(self, theta: Floats, segment: Segment) -> Improvement:
         s, theta = segment, np.ascontiguousarray(theta)  # another layout would be compiled afresh
         following, log_densities, shares = _normal_step(theta, s.weights, s.centres, s.spreads, s.lows, s.widths)
-        return Improvement(following, log_densities + s.jacobians, shares)
+        return Improvement(following, log_densities + s.jacobians, shares.T)
 
     def variances(self, theta: Floats) -> Floats:
         return np.asarray(theta[2])
@@ -51,42 +51,42 @@ _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 def _normal_step(
     theta: Floats, weights: Floats, centres: Floats, spreads: Floats, lows: Floats, widths: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    components = theta.shape[1]
-    means, precisions = theta[1], 1.0 / np.sqrt(theta[2])
-    log_peaks = np.log(theta[0] * precisions / _ROOT_2PI)
-    log_densities, shares = np.empty(len(weights)), np.empty((len(weights), components))
-    first, second = np.empty(components), np.empty(components)  # moments of (x - μ)/σ within the group
-    sums = np.zeros((4, components))
-    for g in range(len(weights)):
-        for k in range(components):
-            first[k] = (centres[g] - means[k]) * precisions[k]
-            second[k] = first[k] ** 2 + spreads[g] * precisions[k] ** 2
-            shares[g, k] = log_peaks[k] - 0.5 * second[k]
-            width = widths[g] * precisions[k]
-            a = (lows[g] - means[k]) * precisions[k]
+    components, groups = theta.shape[1], len(weights)
+    shares = np.empty((components, groups))
+    first, second = np.empty(shares.shape), np.empty(shares.shape)  # moments of (x - μ)/σ within each group
+    for k in range(components):
+        mean, precision = theta[1, k], 1.0 / math.sqrt(theta[2, k])
+        log_peak = np.log(theta[0, k] * precision / _ROOT_2PI)
+        for g in range(groups):
+            first[k, g] = (centres[g] - mean) * precision
+            second[k, g] = first[k, g] * first[k, g] + spreads[g] * (precision * precision)
+            shares[k, g] = log_peak - 0.5 * second[k, g]
+        for g in range(groups):
+            width, a = widths[g] * precision, (lows[g] - mean) * precision
             b = a + width
             if width > _NARROW and a < 7.0 and b > -7.0:
                 near, far = (a, b) if a + b > 0 else (-b, -a)
                 mass = 0.5 * _ROOT_2PI * (math.erfc(near / _ROOT_2) - math.erfc(far / _ROOT_2))
                 at_a, at_b = math.exp(-0.5 * a * a), math.exp(-0.5 * b * b)
-                first[k], second[k] = (at_a - at_b) / mass, 1.0 + (a * at_a - b * at_b) / mass
-                shares[g, k] = log_peaks[k] + math.log(mass / width)
-        log_densities[g] = normalise(shares[g])
-        for k in range(components):
-            weight = weights[g] * shares[g, k]
-            sums[0, k] += weight
-            sums[1, k] += weight * first[k]
-            sums[2, k] += weight * second[k]
-            sums[3, k] += weight * widths[g]
+                first[k, g], second[k, g] = (at_a - at_b) / mass, 1.0 + (a * at_a - b * at_b) / mass
+                shares[k, g] = log_peak + math.log(mass / width)
+    log_densities = normalise(shares)
 
     following = theta.copy()
-    samples = weights.sum()
     for k in range(components):
-        following[0, k] = max(sums[0, k] / samples, 1e-300)
-        if sums[0, k] > 1e-12:
-            shift = sums[1, k] / sums[0, k]
-            following[1, k] += shift / precisions[k]
+        samples = count = firsts = seconds = breadth = 0.0
+        for g in range(groups):
+            weight = weights[g] * shares[k, g]
+            samples += weights[g]
+            count += weight
+            firsts += weight * first[k, g]
+            seconds += weight * second[k, g]
+            breadth += weight * widths[g]
+        following[0, k] = max(count / samples, 1e-300)
+        if count > 1e-12:
+            shift = firsts / count
+            following[1, k] += shift * math.sqrt(theta[2, k])
             # No component is narrower than its groups can show, or than floats can tell from its mean.
-            floor = max(sums[3, k] / sums[0, k] / 12, abs(following[1, k]) * 1e-15, 1e-60)
-            following[2, k] = max(theta[2, k] * (sums[2, k] / sums[0, k] - shift**2), floor**2)
+            floor = max(breadth / count / 12, abs(following[1, k]) * 1e-15, 1e-60)
+            following[2, k] = max(theta[2, k] * (seconds / count - shift * shift), floor * floor)
     return following, log_densities, shares

@@ -24,12 +24,11 @@ class OneParameter(Family):
 
     def improve(self, theta: Floats, segment: Segment) -> Improvement:
         intercepts, slopes, base = self._log_density(theta[1], segment.centres)
-        log_densities, shares = _responsibilities(np.log(theta[0]) + intercepts, slopes, segment.centres)
-        counts, sums = segment.weights @ shares, (segment.weights * segment.centres) @ shares
-        means = np.divide(sums, counts, out=theta[1].copy(), where=counts > 1e-12)
         floor = segment.centres[0] / 2 or segment.mean * 1e-6  # zeros alone would draw a mean down to nothing
-        following = np.array([np.maximum(counts / segment.total, 1e-300), np.maximum(means, floor)])
-        return Improvement(following, log_densities + base, shares)
+        following, log_densities, shares = _linear_step(
+            np.ascontiguousarray(theta), intercepts, slopes, segment.weights, segment.centres, floor
+        )
+        return Improvement(following, log_densities + base, shares.T)
 
     def halves(self, component: Floats) -> list[Floats]:
         weight, mean = component
@@ -67,10 +66,21 @@ class Poisson(OneParameter):
 
 
 @compiled
-def _responsibilities(intercepts: Floats, slopes: Floats, values: Floats) -> tuple[Floats, Floats]:
-    log_densities, shares = np.empty(len(values)), np.empty((len(values), len(slopes)))
-    for g in range(len(values)):
-        for k in range(len(slopes)):
-            shares[g, k] = intercepts[k] + slopes[k] * values[g]
-        log_densities[g] = normalise(shares[g])
-    return log_densities, shares
+def _linear_step(
+    theta: Floats, intercepts: Floats, slopes: Floats, weights: Floats, values: Floats, floor: float
+) -> tuple[Floats, Floats, Floats]:
+    shares, following = np.empty((len(slopes), len(values))), np.empty(theta.shape)
+    for k in range(len(slopes)):
+        offset = np.log(theta[0, k]) + intercepts[k]
+        for g in range(len(values)):
+            shares[k, g] = offset + slopes[k] * values[g]
+    log_densities = normalise(shares)
+    for k in range(len(slopes)):
+        samples = count = total = 0.0
+        for g in range(len(values)):
+            samples += weights[g]
+            count += weights[g] * shares[k, g]
+            total += weights[g] * values[g] * shares[k, g]
+        following[0, k] = max(count / samples, 1e-300)
+        following[1, k] = max(total / count if count > 1e-12 else theta[1, k], floor)
+    return following, log_densities, shares
