@@ -160,6 +160,13 @@ class Screened:
     problems: list[str]
 
 
+def count_values(values: Floats) -> tuple[int, int, int]:
+    """How many screened values are accepted, rejected and missing."""
+    accepted = int(np.count_nonzero(values >= 0))
+    rejected = int(np.count_nonzero(values == REJECTED)) if accepted < len(values) else 0
+    return accepted, rejected, len(values) - accepted - rejected
+
+
 def impossible_times(times: Floats, now: float) -> Mask:
     return ~((times >= 0) & (times <= now + _DAY))
 

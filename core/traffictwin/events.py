@@ -161,11 +161,14 @@ class EventChunk:
 
 def elapsed(earlier: Floats | float, later: Floats) -> Floats:
     """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
-    return np.where(later < NANOSECONDS_UNTIL, np.round(later - earlier, 9), np.round(later - earlier, 6))
+    differences, small = later - earlier, later < NANOSECONDS_UNTIL
+    return np.where(small, differences.round(9), differences.round(6)) if small.any() else differences.round(6)
 
 
 def client_hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:
     if isinstance(clients, str | bytes) or not isinstance(clients, Iterable):
         raise BadInputError("clients should be a list with a name or number for each arrival.")
-    names = ("" if client is None else str(client) for client in clients)
-    return np.array([zlib.crc32(name.encode(errors="replace")) for name in names], np.uint32)  # "" gives NO_CLIENT
+    names = clients.tolist() if isinstance(clients, np.ndarray) and clients.dtype.kind in "iuU" else clients
+    # No name gives NO_CLIENT.
+    hashes = [zlib.crc32(b"" if name is None else str(name).encode(errors="replace")) for name in names]
+    return np.array(hashes, np.uint32)

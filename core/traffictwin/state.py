@@ -6,7 +6,7 @@ Arrays are stored as their little-endian bytes, so a state restores bit for bit.
 import math
 import struct
 import zlib
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import msgpack
 import numpy as np
@@ -40,7 +40,7 @@ def decode(data: bytes) -> "Saved":
             f"This state has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade traffictwin to open it."
         )
-    body, checksum = data[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
+    body, checksum = memoryview(data)[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
     if _CHECKSUM.pack(zlib.crc32(body)) != checksum:
         raise BadInputError("This state is damaged or cut short: its checksum does not match. Export it again.")
     try:
@@ -66,7 +66,10 @@ class Saved:
 
     def require(self, condition: Any, complaint: str) -> None:
         if not condition:
-            raise BadInputError(f"This state is not valid: {self.path} {complaint}.")
+            self.refuse(complaint)
+
+    def refuse(self, complaint: str) -> NoReturn:
+        raise BadInputError(f"This state is not valid: {self.path} {complaint}.")
 
     def part(self, name: str) -> "Saved":
         return Saved(self.fields.get(name), f"{self.path}.{name}")
@@ -76,16 +79,18 @@ class Saved:
 
     def count(self, name: str, most: int = 2**62) -> int:
         value = self.fields.get(name)
-        self.require(type(value) is int and 0 <= value <= most, f"needs {name} from 0 to {most}")
-        return int(self.fields[name])
+        if type(value) is not int or not 0 <= value <= most:
+            self.refuse(f"needs {name} from 0 to {most}")
+        return value
 
     def flag(self, name: str) -> bool:
         return bool(self.count(name, most=1))
 
     def number(self, name: str, least: float = 0.0, most: float = 1e150) -> float:
         value = self.fields.get(name)
-        self.require(type(value) is float and least <= value <= most, f"needs {name} from {least:g} to {most:g}")
-        return float(self.fields[name])
+        if type(value) is not float or not least <= value <= most:
+            self.refuse(f"needs {name} from {least:g} to {most:g}")
+        return value
 
     def optional_number(self, name: str, least: float = 0.0, most: float = 1e150) -> float | None:
         return None if self.fields.get(name) is None else self.number(name, least, most)
@@ -93,9 +98,12 @@ class Saved:
     def array(self, name: str, *shape: int, dtype: str = "<f8", finite: bool = True) -> NDArray[Any]:
         """A writable array of this shape, in which one length may be -1 for any."""
         data = self.fields.get(name)
-        self.require(isinstance(data, bytes), f"has no array {name}")
-        size, row = len(self.fields[name]), np.dtype(dtype).itemsize * abs(math.prod(shape))
-        self.require(size % row == 0 if -1 in shape else size == row, f"has {name} of the wrong size")
-        array = np.frombuffer(self.fields[name], dtype).reshape(shape).copy()
-        self.require(not finite or np.isfinite(array).all(), f"has {name} that is not finite")
+        if not isinstance(data, bytes):
+            self.refuse(f"has no array {name}")
+        row = np.dtype(dtype).itemsize * abs(math.prod(shape))
+        if len(data) % row if -1 in shape else len(data) != row:
+            self.refuse(f"has {name} of the wrong size")
+        array = np.frombuffer(data, dtype).reshape(shape).copy()
+        if finite and array.dtype.kind == "f" and np.count_nonzero(np.isfinite(array)) < array.size:
+            self.refuse(f"has {name} that is not finite")
         return array

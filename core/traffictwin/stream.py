@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from traffictwin import state
 from traffictwin.arrays import Floats, Ints
-from traffictwin.chunk import REJECTED, Chunk, Receipt, Samples, Screened
+from traffictwin.chunk import Chunk, Receipt, Samples, Screened, count_values
 from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.events import EventChunk, Events, ScreenedEvents
 from traffictwin.online import tally, timeline
@@ -36,11 +36,16 @@ class Stream(Series):
     """
 
     def __init__(self, **settings: Any) -> None:
-        chosen = Settings.parse(settings)
-        self._begin(chosen, _GAPS_ROOM if chosen.kind == "arrivals" else Room())
+        self._begin(Settings.parse(settings))
 
-    def _begin(self, settings: Settings, room: Room) -> None:
-        super().__init__(settings, room)
+    @classmethod
+    def _of(cls, settings: Settings, room: Room | None = None) -> "Stream":
+        stream = cls.__new__(cls)
+        stream._begin(settings, room)
+        return stream
+
+    def _begin(self, settings: Settings, room: Room | None = None) -> None:
+        super().__init__(settings, room or (_GAPS_ROOM if settings.kind == "arrivals" else Room()))
         self.tally = tally.Tally(settings) if settings.reading == "records" else None
         self.timeline = timeline.Timeline(self.tally.interval if self.tally else settings.interval)
         self.counter = Counter()
@@ -82,7 +87,7 @@ class Stream(Series):
     def learn(self, chunk: Chunk | EventChunk) -> Receipt:
         screened, newest = screen(chunk, self.settings), self.newest
         late = self.fold(screened.samples)
-        interval = None if self.arrivals else self.settled().timeline.interval
+        interval = None if self.arrivals else self.timeline.likely_interval
         return receipt(screened, newest, interval, self.settings, late)
 
     def fold(self, samples: Samples | Events) -> int:
@@ -92,14 +97,12 @@ class Stream(Series):
         if isinstance(samples, Events):
             self._take_arrivals(samples)
         elif self.tally:
-            for ready, steps in self.tally.add(samples):
-                self._take(ready, steps)
-            self._rejected += int(np.count_nonzero(samples.values[self._order.late - late_before :] == REJECTED))
+            self._take_each(self.tally.add(samples))
+            self._rejected += count_values(samples.values[self._order.late - late_before :])[1]
         elif self.settings.kind == "rate":
-            for ready, steps in self.timeline.place(samples):
-                self._take(ready, steps)
+            self._take_each(self.timeline.place(samples))
         else:
-            self._take(samples, np.ones(len(samples), np.int64))
+            self._take(samples)
         return self._order.late - late_before
 
     @property
@@ -107,28 +110,36 @@ class Stream(Series):
         """What puts the stream's input in time order."""
         return self.arrivals.order if self.arrivals else self.tally or self.timeline
 
-    def _take(self, samples: Samples, steps: Ints) -> None:
+    def _take_each(self, placed: Iterable[tuple[Samples, Ints | None]]) -> None:
+        for samples, steps in placed:
+            self._take(samples, steps)
+
+    def _take(self, samples: Samples, steps: Ints | None = None) -> None:
+        """`steps` counts the intervals from the sample before to each. Without it, they follow on."""
         values = samples.values
         if self.settings.reading == "counter":
             values = self.counter.increments(values, samples.residuals, steps)
             if not self._slots and samples.values[0] >= 0:
                 self._missing -= 1  # the first reading is a baseline, with no interval before it to be missing
-        slots = np.cumsum(steps) + (self._slots - 1)
-        usable = values >= 0
-        accepted, rejected = int(np.count_nonzero(usable)), int(np.count_nonzero(values == REJECTED))
+        if steps is None:
+            slots = np.arange(self._slots, self._slots + len(values))
+        else:
+            slots = np.cumsum(steps) + (self._slots - 1)
+        accepted, rejected, _ = count_values(values)
         self._missing += int(slots[-1]) + 1 - self._slots - accepted - rejected
         self._rejected += rejected
         self._slots = int(slots[-1]) + 1
-        if self.start is None and samples.times is not None and accepted:
-            self.start = float(samples.times[usable.argmax()])
-        if accepted < len(values):
-            values, slots = values[usable], slots[usable]
+        usable = values >= 0 if accepted < len(values) else slice(None)
+        values, slots = values[usable], slots[usable]
+        times = None if samples.times is None else samples.times[usable]
+        if self.start is None and times is not None and accepted:
+            self.start = float(times[0])
         if self.forgetting is None or self.settings.half_life is None:
             self._learn(values, slots)
             return
         self._set_half_life(max(self.settings.half_life / (self.timeline.interval or 1.0), _SHORTEST_HALF_LIFE))
-        by_slot = samples.times is None or self.settings.kind == "rate"
-        times = slots.astype(float) * (self.timeline.interval or 1.0) if by_slot else np.asarray(samples.times)[usable]
+        if times is None or self.settings.kind == "rate":
+            times = slots.astype(float) * (self.timeline.interval or 1.0)
         for piece, factor in self.forgetting.pieces(times):
             self._learn(values[piece], slots[piece])
             self._fade(factor)
@@ -156,14 +167,15 @@ class Stream(Series):
         self.counts = self.counts or self._new_counts(arrivals)
         for counts, steps in arrivals.binning.counts(times):
             self.counts._take(Samples(counts), np.append(1, steps[:-1]))
-            self.counts._slots += int(steps[-1]) - 1
-            self.counts._missing += int(steps[-1]) - 1
+            self.counts._skip(int(steps[-1]) - 1)
+
+    def _skip(self, slots: int) -> None:
+        self._slots += slots
+        self._missing += slots
 
     def _new_counts(self, arrivals: Arrivals) -> "Stream":
-        counts = Stream.__new__(Stream)
         shared = self.settings.model_dump(include={"half_life", "period"})
-        counts._begin(Settings(interval=arrivals.binning.interval, **shared), _COUNTS_ROOM)
-        return counts
+        return Stream._of(Settings(interval=arrivals.binning.interval, **shared), _COUNTS_ROOM)
 
     def settled(self) -> "Stream":
         """The stream as reads see it: a copy that has taken any samples still waiting for the interval or for order."""
@@ -173,8 +185,7 @@ class Stream(Series):
         if stream.arrivals:
             stream._take_arrivals(None)
             stream.arrivals.close()
-        for ready, steps in (stream.tally or stream.timeline).settle():
-            stream._take(ready, steps)
+        stream._take_each((stream.tally or stream.timeline).settle())
         return stream
 
     @property
@@ -188,8 +199,8 @@ class Stream(Series):
 
     @property
     def interval(self) -> float | None:
-        stream = self.settled()
-        return effective_interval(self.settings.kind, stream.load.timeline.interval)
+        load = self.settled().load if self.arrivals else self
+        return effective_interval(self.settings.kind, load.timeline.likely_interval)
 
     @property
     def samples(self) -> int:
@@ -221,7 +232,7 @@ class Stream(Series):
         """A stream with these settings changed. Once there are samples, few can be."""
         settings = self.settings.revised(changes)
         if not self._slots and not self._order.waiting:
-            return Stream(**settings.model_dump())
+            return Stream._of(settings)
         for name, old in self.settings:
             new = getattr(settings, name)
             if name == "interval" and new != old and not self.arrivals:
@@ -265,7 +276,7 @@ class Stream(Series):
     @classmethod
     def from_bytes(cls, data: bytes) -> "Stream":
         saved = state.decode(data)
-        stream = cls(**Settings.parse(saved.part("settings").fields).model_dump())
+        stream = cls._of(Settings.parse(saved.part("settings").fields))
         stream.restore(saved)
         return stream
 

@@ -28,6 +28,8 @@ def read_float64(body: bytes) -> Chunk:
 def _is_float32(body: bytes) -> bool:
     """In float64, every other 4 bytes are low digits: zeros or noise, never a series like the one between them."""
     words = np.frombuffer(body[:4096], "<u4").reshape(-1, 2).T
-    low, high = (np.unique(half[half > 0]).view("<f4") for half in words)
-    believable = all(len(half) >= 12 and ((half > 1e-12) & (half < 1e15)).all() for half in (low, high))
-    return believable and bool(0.25 < np.median(low) / np.median(high) < 4)
+    halves = [half[half > 0].view("<f4") for half in words]
+    if not all(((half > 1e-12) & (half < 1e15)).all() for half in halves):
+        return False
+    low, high = map(np.unique, halves)
+    return min(len(low), len(high)) >= 12 and bool(0.25 < np.median(low) / np.median(high) < 4)

@@ -23,6 +23,7 @@ from traffictwin.state import Saved
 LAGS = 40
 LEVELS = 17
 _PIECE = 8192  # samples correlated at a time, which keeps the work arrays in cache
+_AT_ONCE = 8  # blocks added to a sum of products while it is in a register
 
 # A level's rows, each with the longest lag (or oldest block) first. Where the last 40 blocks are full,
 # as they nearly always are, only _PRODUCTS needs a pass: the pairs are counted once in _FULL, and the
@@ -63,7 +64,7 @@ class Autocovariance:
             self._origin = float(values[0])
         for start in range(0, len(values), _PIECE):
             piece = slice(start, start + _PIECE)
-            _cascade(values[piece] - self._origin, slots[piece].copy(), self._rows, self._sums, self._next)
+            _cascade(values[piece] - self._origin, slots[piece], self._rows, self._sums, self._next)
 
     def fade(self, factor: float) -> None:
         # The newest blocks, which `_products_about` takes off the total, do not fade; _LOST makes up for that.
@@ -136,67 +137,100 @@ class Autocovariance:
 @compiled
 def _cascade(values: Floats, indices: Ints, rows: Floats, sums: Floats, following: Ints) -> None:
     weights = np.ones(len(values))
-    count = len(values)
     for level in range(len(rows)):
-        if count == 0:
+        if not len(values):
             break
-        _correlate(values[:count], weights[:count], indices[:count], following[level], rows[level], sums[level])
-        previous = following[level] - 1
-        following[level] = indices[count - 1] + 1
-        values, weights, indices, count = _halve(values, weights, indices[:count], previous, sums[level])
+        y = _laid_out(rows[level, _VALUES], values, indices, following[level])
+        w = _laid_out(rows[level, _WEIGHTS], weights, indices, following[level])
+        _add_products(y, rows[level, _PRODUCTS], sums[level])
+        _add_pairs(y, w, rows[level, _PAIRS], rows[level, _LOST], sums[level])
+        previous, following[level] = following[level] - 1, indices[-1] + 1
+        values, weights, indices = _halve(values, weights, indices, previous, sums[level])
 
 
 @compiled
-def _correlate(values: Floats, weights: Floats, indices: Ints, following: int, rows: Floats, sums: Floats) -> None:
-    # Lay the blocks out after the history. A gap longer than the window leaves the same trace as one that fills it.
-    room = LAGS + min(indices[-1] + 1 - following, len(values) * (LAGS + 1))
-    y, w = np.zeros(room), np.zeros(room)
+def _laid_out(newest: Floats, blocks: Floats, indices: Ints, following: int) -> Floats:
+    """The `newest` 40 blocks, which are then brought up to date; these after them; and `_AT_ONCE` zeros."""
+    span = indices[-1] + 1 - following
+    line, end = np.zeros(LAGS + min(span, len(blocks) * (LAGS + 1)) + _AT_ONCE), LAGS
+    if span == len(blocks):
+        for i in range(len(blocks)):
+            line[LAGS + i] = blocks[i]
+        end += span
+    else:
+        for i in range(len(blocks)):
+            # A gap longer than the window leaves the same trace as one that fills it.
+            end += min(indices[i] - following, LAGS) + 1
+            line[end - 1], following = blocks[i], indices[i] + 1
     for k in range(LAGS):
-        y[k], w[k] = rows[_VALUES, k], rows[_WEIGHTS, k]
-    end = LAGS
-    for i in range(len(values)):
-        end += min(indices[i] - following, LAGS) + 1
-        y[end - 1], w[end - 1] = values[i], weights[i]
-        following = indices[i] + 1
+        line[k] = newest[k]
+    for k in range(LAGS):
+        newest[k] = line[end - LAGS + k]
+    return line[: end + _AT_ONCE]
 
-    products, pairs, lost = rows[_PRODUCTS], rows[_PAIRS], rows[_LOST]
-    total, full, run = sums[_TOTAL], sums[_FULL], 0
+
+@compiled
+def _add_products(y: Floats, products: Floats, sums: Floats) -> None:
+    """Each sum takes its terms in time order, so the lags run side by side in vectors and chunks change no bit."""
+    total = sums[_TOTAL]
+    for t in range(LAGS, len(y) - _AT_ONCE, _AT_ONCE):
+        window = y[t + 1 - LAGS :]
+        for k in range(LAGS):
+            product = products[k]
+            for j in range(_AT_ONCE):
+                product += window[LAGS - 1 + j] * window[k + j]
+            products[k] = product
+        for j in range(_AT_ONCE):
+            total += window[LAGS - 1 + j]
+    sums[_TOTAL] = total
+
+
+@compiled
+def _add_pairs(y: Floats, w: Floats, pairs: Floats, lost: Floats, sums: Floats) -> None:
+    end, full, run, partial = len(w) - _AT_ONCE, sums[_FULL], 0, 0
+    for t in range(end):
+        partial += w[t] != 1.0
+    if not partial and full == np.floor(full):  # a count that has faded would round otherwise than one by one
+        sums[_FULL] += end - LAGS
+        return
     for t in range(end):
         run = run + 1 if w[t] == 1.0 else 0
         if t < LAGS:
             continue
-        value, weight, first = y[t], w[t], np.uint64(t + 1 - LAGS)
-        total += value
-        for k in range(len(products)):
-            products[k] += value * y[first + np.uint64(k)]
         if run >= LAGS:
             full += 1.0
             continue
-        for k in range(len(products)):
+        value, weight, first = y[t], w[t], np.uint64(t + 1 - LAGS)
+        for k in range(len(pairs)):
             other = first + np.uint64(k)
             pairs[k] += weight * w[other]
             lost[k] += value * (1.0 - w[other]) + y[other] * (1.0 - weight)
-    sums[_TOTAL], sums[_FULL] = total, full
-    for k in range(LAGS):
-        rows[_VALUES, k], rows[_WEIGHTS, k] = y[end - LAGS + k], w[end - LAGS + k]
+    sums[_FULL] = full
 
 
 @compiled
-def _halve(
-    values: Floats, weights: Floats, indices: Ints, previous: int, sums: Floats
-) -> tuple[Floats, Floats, Ints, int]:
+def _halve(values: Floats, weights: Floats, indices: Ints, previous: int, sums: Floats) -> tuple[Floats, Floats, Ints]:
     """Join blocks in pairs. A pair is closed by its second half, or by any later block."""
     y, w, at = np.empty(len(indices) + 1), np.empty(len(indices) + 1), np.empty(len(indices) + 1, np.int64)
-    value, weight, count = sums[_OPEN_VALUE], sums[_OPEN_WEIGHT], 0
-    for i in range(len(indices)):
+    value, weight, count, i = sums[_OPEN_VALUE], sums[_OPEN_WEIGHT], 0, 0
+    while i < len(indices):
+        pairs = (len(indices) - i) // 2
+        if pairs and previous & 1 and indices[-1] - previous == len(indices) - i:  # no gap is left, so vectors will do
+            for pair in range(pairs):
+                left, right, joined = np.uint64(i + 2 * pair), np.uint64(i + 2 * pair + 1), np.uint64(count + pair)
+                y[joined] = 0.5 * values[left] + 0.5 * values[right]
+                w[joined] = 0.5 * weights[left] + 0.5 * weights[right]
+                at[joined] = (previous >> 1) + 1 + pair
+            i, count, previous = i + 2 * pairs, count + pairs, previous + 2 * pairs
+            continue
         if previous & 1 == 0 and indices[i] > previous + 1:
             y[count], w[count], at[count] = value, weight, previous >> 1
             value, weight, count = 0.0, 0.0, count + 1
         value += 0.5 * values[i]
         weight += 0.5 * weights[i]
-        previous = indices[i]
+        previous, i = indices[i], i + 1
         if previous & 1:
             y[count], w[count], at[count] = value, weight, previous >> 1
             value, weight, count = 0.0, 0.0, count + 1
     sums[_OPEN_VALUE], sums[_OPEN_WEIGHT] = value, weight
-    return y, w, at, count
+    return y[:count], w[:count], at[:count]

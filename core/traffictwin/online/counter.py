@@ -23,11 +23,13 @@ class Counter:
     def __init__(self) -> None:
         self._memory: Floats = np.array([-1.0, 0.0, 0.0, 0.0])
 
-    def increments(self, readings: Floats, residuals: Floats | None, steps: Ints) -> Floats:
+    def increments(self, readings: Floats, residuals: Floats | None, steps: Ints | None) -> Floats:
         """NaN where the increment is unknown: after a reset, a skipped interval or an unusable reading.
 
-        `steps` is the number of intervals since the reading before. A rejected (negative) reading stays as it is.
+        `steps` is the number of intervals since the reading before, or None for ones. A rejected (negative) reading
+        stays as it is.
         """
+        steps = np.ones(len(readings), np.int64) if steps is None else steps
         return _difference(readings, np.zeros(len(readings)) if residuals is None else residuals, steps, self._memory)
 
     def save(self) -> dict[str, Any]:

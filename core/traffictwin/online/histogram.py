@@ -2,7 +2,7 @@
 
 A positive float's bits, read as an integer, rise with it, and 2^52 of them make an octave. So a bin is
 the bits without their last `shift`. The shift starts at 0, where every distinct value is counted exactly,
-and grows by one whenever the bins overflow. Each bin also keeps its own mean; zeros are counted apart.
+and grows whenever the bins overflow. Each bin also keeps its own mean; zeros are counted apart.
 
 Error: a quantile is within `relative_error` = 2^(shift - 52) of the sample's. For values spread over
 d octaves that is at most 2(d + 1)/bins: 2% over six decades in 2,048 bins, and far less on a large offset.
@@ -16,15 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.arrays import GOLDEN, Floats, Ints, compiled
 from traffictwin.state import Saved
 
 MOST_BINS = 2048
 MOST_DECIMALS = 15
 _COUNT, _HELD_OUT, _EXCESS = range(3)  # the excess is the sum of the samples' distances from the lower edge
 _FORGOTTEN = 1 / 64  # of a sample: what is left of one after six half-lives
-_TABLE_BITS = 14
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_TABLE_BITS, _FREE = 14, 2**16 - 1
 _FIFTH = np.uint64(2**64 // 5)
 
 
@@ -44,20 +43,21 @@ class Histogram:
             keys[:used], tallies[:used] = self._keys, self._tallies
             taken, used, zeros = _tally(values, values.view(np.int64), self.count, self._shift, keys, tallies, used)
             order = np.argsort(keys[:used], kind="stable")
-            self._keys, self._tallies = keys[order], tallies[order]
+            self._keys, self._tallies = keys[order], tallies.take(order, axis=0)
             self.count += taken
             self.zeros += zeros
             values = values[taken:]
-            while len(self._keys) > self._most_bins:
+            if used > self._most_bins:
                 self._coarsen()
 
     def _coarsen(self) -> None:
-        edges = self.lows
-        self._shift += 1
-        self._keys = self._keys >> 1
+        """Widen the bins just enough to join the two that are nearest."""
+        edges, bits = self.lows, int((self._keys[1:] ^ self._keys[:-1]).min()).bit_length()
+        self._shift += bits
+        self._keys = self._keys >> bits
         self._tallies[:, _EXCESS] += self.counts * (edges - self.lows)
-        self._keys, firsts = np.unique(self._keys, return_index=True)
-        self._tallies = np.add.reduceat(self._tallies, firsts)
+        firsts = np.flatnonzero(np.append(True, self._keys[1:] != self._keys[:-1]))
+        self._keys, self._tallies = self._keys[firsts], np.add.reduceat(self._tallies, firsts)
 
     def fade(self, factor: float) -> None:
         self._tallies *= factor
@@ -130,8 +130,9 @@ class Histogram:
         self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", 52)
         self._keys, self._tallies = saved.array("keys", -1, dtype="<i8"), saved.array("tallies", -1, 3)
         saved.require(len(self._keys) == len(self._tallies) <= self._most_bins, "has the wrong number of bins")
-        saved.require(((self.lows > 1e-31) & (self.lows < 1e31)).all(), "has bins out of range")
-        saved.require((np.diff(self.lows) > 0).all(), "has bins out of order")
+        lows = self.lows
+        saved.require(((lows > 1e-31) & (lows < 1e31)).all(), "has bins out of range")
+        saved.require((lows[1:] > lows[:-1]).all(), "has bins out of order")
         saved.require((self._tallies >= 0).all() and (self.counts > 0).all(), "has an empty or negative bin")
         saved.require((self.held_out <= self.counts).all(), "holds out more than it counted")
         saved.require((self.means <= self.highs * (1 + 1e-9)).all(), "has a mean outside its bin")
@@ -139,40 +140,34 @@ class Histogram:
 
 
 @compiled
-def _find(table: Ints, keys: Ints, key: int) -> int:
-    """The place in an open-addressed table that holds this key's bin, or is free for it."""
-    place = np.int64((np.uint64(key) * _GOLDEN) >> np.uint64(64 - _TABLE_BITS))
-    while table[place] >= 0 and keys[table[place]] != key:
-        place = (place + 1) & (2**_TABLE_BITS - 1)
-    return int(place)
-
-
-@compiled
 def _tally(
     values: Floats, bits: Ints, position: int, shift: int, keys: Ints, tallies: Floats, used: int
 ) -> tuple[int, int, int]:
     """Count values until they end or the bins overflow. Returns the values taken, bins used and zeros met."""
-    table = np.full(2**_TABLE_BITS, -1, np.int16)
-    lows = np.zeros(len(keys))
-    low_bits = lows.view(np.int64)
-    for index in range(used):
-        table[_find(table, keys, keys[index])] = index
-        low_bits[index] = keys[index] << shift
+    table = np.full(2**_TABLE_BITS, _FREE, np.uint16)  # open-addressed, of indices into the bins
+
+    def find(key: int) -> np.uint64:
+        place = (np.uint64(key) * GOLDEN) >> np.uint64(64 - _TABLE_BITS)
+        while table[place] != _FREE and keys[table[place]] != key:
+            place = (place + np.uint64(1)) & np.uint64(2**_TABLE_BITS - 1)
+        return place
+
+    for known in range(used):
+        table[find(keys[known])] = known
     zeros = 0
     for i in range(len(values)):
         if values[i] == 0.0:
             zeros += 1
             continue
         key = bits[i] >> shift
-        place = _find(table, keys, key)
-        if table[place] < 0:
-            table[place], keys[used], low_bits[used] = used, key, key << shift
+        place = find(key)
+        if table[place] == _FREE:
+            table[place], keys[used] = used, key
             used += 1
-        index = table[place]
-        draw = np.uint64(position + i + 1) * _GOLDEN
+        index, draw = table[place], np.uint64(position + i + 1) * GOLDEN
         tallies[index, _COUNT] += 1.0
-        tallies[index, _HELD_OUT] += (draw ^ (draw >> np.uint64(32))) * _GOLDEN < _FIFTH
-        tallies[index, _EXCESS] += values[i] - lows[index]
+        tallies[index, _HELD_OUT] += (draw ^ (draw >> np.uint64(32))) * GOLDEN < _FIFTH
+        tallies[index, _EXCESS] += values[i] - np.int64(key << shift).view(np.float64)
         if used == len(keys):
             return i + 1, used, zeros
     return len(values), used, zeros

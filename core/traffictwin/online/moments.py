@@ -32,10 +32,8 @@ class Moments:
             return
         if not self.count:
             self.origin = self.minimum = self.maximum = float(values[0])
-        self.minimum = min(self.minimum, float(values.min()))
-        self.maximum = max(self.maximum, float(values.max()))
-        self.whole = self.whole and bool((values == np.rint(values)).all())
-        _accumulate(values, self.origin, self.weight, self._sums)
+        least, most, whole = _accumulate(values, self.origin, self.weight, self._sums)
+        self.minimum, self.maximum, self.whole = min(self.minimum, least), max(self.maximum, most), self.whole and whole
         self.count += len(values)
         self.weight += len(values)
 
@@ -83,9 +81,12 @@ class Moments:
 
 
 @compiled
-def _accumulate(values: Floats, origin: float, n: float, sums: Floats) -> None:
+def _accumulate(values: Floats, origin: float, n: float, sums: Floats) -> tuple[float, float, bool]:
+    """Returns the least and the greatest of the values, and whether all are whole."""
+    least, most, whole = np.inf, -np.inf, True
     mean, m2, m3 = sums[0], sums[1], sums[2]
     for value in values:
+        least, most, whole = min(least, value), max(most, value), whole & (value == np.rint(value))
         n += 1.0
         distance = (value - origin) - mean
         shift = distance * (1.0 / n)
@@ -94,3 +95,4 @@ def _accumulate(values: Floats, origin: float, n: float, sums: Floats) -> None:
         m3 += square * shift * (n - 2.0) - 3.0 * shift * m2
         m2 += square
     sums[0], sums[1], sums[2] = mean, m2, m3
+    return least, most, whole

@@ -1,5 +1,6 @@
 """All the summaries of one series of numbers: rates, sizes, durations, or the gaps or counts of arrivals."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,9 +72,11 @@ class Series:
         if self.splits is not None:
             self.splits.update(values, slots)
         if self.log_autocovariance is not None:
-            self.log_autocovariance.update(np.log(values[values > 0]), slots[values > 0])
+            positive = values > 0
+            self.log_autocovariance.update(np.log(values[positive]), slots[positive])
         while len(values):
-            segment, values = np.split(values, [self._next_step - self.moments.count])
+            due = self._next_step - self.moments.count
+            segment, values = values[:due], values[due:]
             self.moments.update(segment)
             self.histogram.update(segment)
             if self.moments.count == self._next_step:
@@ -128,7 +131,7 @@ class Series:
         count, placed = self.moments.count, (self.autocovariance, self.log_autocovariance, self.splits)
         saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
         saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")
-        unfaded = np.isclose(self.histogram.weight, count) and self.moments.weight == count
+        unfaded = math.isclose(self.histogram.weight, count, rel_tol=1e-5) and self.moments.weight == count
         saved.require(unfaded or self.settings.half_life, "has lost weight without a half-life")
         saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
         saved.require(all(part.next_slot <= self._slots for part in placed if part), "has positions that disagree")

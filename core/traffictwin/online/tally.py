@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints
-from traffictwin.chunk import LARGEST, REJECTED, SMALLEST, Receipt, Samples, Screened
+from traffictwin.chunk import LARGEST, SMALLEST, Receipt, Samples, Screened, count_values
 from traffictwin.errors import BadInputError
+from traffictwin.online.timeline import LONGEST_OUTAGE
 from traffictwin.settings import Settings
 from traffictwin.state import Saved
 
 _MOST_OPEN = 128
 _LONGEST_SILENCE = 2**16  # intervals
-_LONGEST_OUTAGE = 2**40  # a longer one is shortened, so that slots stay within 64 bits
 _MOST_INTERVALS = 2**24  # in one chunk; each costs time, with or without records
 _PIECE = 2**18
 
@@ -72,7 +72,7 @@ class Tally:
         if not len(slots):
             return
         before = slots[0] - 1 if self._closed is None else self._closed
-        distances = np.diff(slots, prepend=before).clip(1, _LONGEST_OUTAGE).astype(np.int64)
+        distances = np.diff(slots, prepend=before).clip(1, LONGEST_OUTAGE).astype(np.int64)
         self._closed, lengths = float(slots[-1]), _lengths(distances)
         cuts = np.flatnonzero(np.diff(np.cumsum(lengths) // _PIECE)) + 1
         for rows in np.split(np.arange(len(slots)), cuts):
@@ -104,7 +104,7 @@ def require_summable(records: Samples, settings: Settings) -> None:
     if records.times is None:
         raise BadInputError("This stream sums records into intervals (reading=records), so each needs its time.")
     tally = Tally(settings)
-    distances = np.diff(tally.slots(records.times)).clip(max=_LONGEST_OUTAGE).astype(np.int64)
+    distances = np.diff(tally.slots(records.times)).clip(max=LONGEST_OUTAGE).astype(np.int64)
     if (intervals := int(_lengths(distances).sum())) > _MOST_INTERVALS:
         raise BadInputError(
             f"The records span {intervals} intervals of {tally.interval:g} s, and a chunk may span "
@@ -124,11 +124,11 @@ def receipt(screened: Screened, newest: float | None, settings: Settings) -> Rec
         warnings.append(f"There is a silence of {longest:g} s, counted as missing. Check the sender's clock.")
     elif len(silences) > 100 and longest > max(10 * tally.interval, silences.sum() / 5):
         warnings.append(f"There is a silence of {longest:g} s, which is learnt as no traffic.")
-    accepted, rejected = int(np.count_nonzero(values >= 0)), int(np.count_nonzero(values == REJECTED))
+    accepted, rejected, missing = count_values(values)
     return Receipt(
         accepted=accepted,
         rejected=rejected + records.dropped,
-        missing=len(values) - accepted - rejected,
+        missing=missing,
         late=late,
         problems=screened.problems,
         warnings=warnings,

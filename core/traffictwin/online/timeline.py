@@ -4,17 +4,19 @@ A sample's distance from the one before is rounded to whole intervals, so jitter
 up. Samples without times simply follow on.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from traffictwin.arrays import Floats, Ints, Mask
-from traffictwin.chunk import LARGEST, MOST_PROBLEMS, REJECTED, Receipt, Samples, Screened
+from traffictwin.chunk import LARGEST, MOST_PROBLEMS, Receipt, Samples, Screened, count_values
 from traffictwin.settings import SHORTEST_INTERVAL
 from traffictwin.state import Saved
 
 # The interval comes from the first 64 times, however they were cut into chunks. Until then the samples wait.
 _TO_INFER = 64
+LONGEST_OUTAGE = 2**40  # slots; records and arrivals shorten a longer one, so that slots stay within 64 bits
 
 
 class Timeline:
@@ -32,12 +34,19 @@ class Timeline:
     def waiting(self) -> int:
         return len(self._waiting)
 
-    def place(self, samples: Samples) -> list[tuple[Samples, Ints]]:
-        """The samples that are ready, each with the number of intervals since the one before it."""
+    @property
+    def likely_interval(self) -> float | None:
+        """The interval, or else what the waiting samples make of it so far."""
+        if self.interval is None and self.waiting > 1:
+            return infer_interval(self._waiting[:_TO_INFER, 1])
+        return self.interval
+
+    def place(self, samples: Samples) -> Sequence[tuple[Samples, Ints | None]]:
+        """The samples that are ready, each with the number of intervals since the one before it; or None for ones."""
         if samples.times is None:
             ready = self.settle()
             self._untimed += len(samples.values)
-            return [*ready, (samples, np.ones(len(samples.values), np.int64))]
+            return [*ready, (samples, None)]
         fresh = _fresh(samples.times, self.newest)
         self.late += int((~fresh).sum())
         if not fresh.any():
@@ -51,9 +60,8 @@ class Timeline:
         """Stop waiting, and make do with the times there are."""
         if not self.waiting:
             return []
+        self.interval = self.likely_interval
         (values, times, residuals), self._waiting = self._waiting.T.copy(), np.empty((0, 3))
-        if self.interval is None and len(times) > 1:
-            self.interval = infer_interval(times[:_TO_INFER])
         interval = self.interval or 1.0
         spaced = ~_crowded(times, self._previous, interval)
         self._previous = float(times[-1])
@@ -86,6 +94,8 @@ class Timeline:
         )
         self.late, self.crowded, self._untimed = (saved.count(name) for name in ("late", "crowded", "untimed"))
         self._waiting = saved.array("waiting", -1, 3, finite=False)
+        if not self.waiting:
+            return
         values, times, residuals = self._waiting.T
         rising = (np.diff(np.concatenate([[-1e-9], times, [1e10]])) > 0).all()
         usable = not (np.abs(values) > LARGEST).any() and np.isfinite(residuals).all()
@@ -96,10 +106,10 @@ def infer_interval(times: Floats) -> float:
     """The usual distance between rising times, as the roundest number that their jitter allows."""
     distances = np.diff(times)
     # Skipped polls may be the majority, so start among the short distances and move to the middle of their cluster.
-    typical = float(np.quantile(distances, 0.25, method="higher"))
+    typical = float(np.sort(distances)[(len(distances) + 2) // 4])
     for _ in range(3):
         single = distances[np.abs(distances - typical) < 0.45 * typical]
-        typical = float(np.quantile(single, 0.5, method="lower"))
+        typical = float(np.sort(single)[(len(single) - 1) // 2])
     mean = float(single.mean())
     doubt = 3 * float(single.std()) / np.sqrt(len(single)) + 2 * float(np.spacing(times[-1])) / len(single)
     rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 18))
@@ -120,11 +130,11 @@ def receipt(screened: Screened, newest: float | None, interval: float | None, po
             f"{interval:g} s (give a shorter interval=, or reading=records to sum them)"
             for row in screened.rows[fresh][close][: MOST_PROBLEMS - len(problems)]
         ]
-    accepted, rejected = int(np.count_nonzero(values >= 0)), int(np.count_nonzero(values == REJECTED))
+    accepted, rejected, missing = count_values(values)
     return Receipt(
         accepted=accepted,
         rejected=rejected + crowded + samples.dropped,
-        missing=len(values) - accepted - rejected,
+        missing=missing,
         late=late,
         problems=problems,
         warnings=warnings,

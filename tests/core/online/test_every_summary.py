@@ -62,3 +62,22 @@ def test_the_state_stays_within_256_kib(chosen):
         sizes.append(len(stream.to_bytes()))
     assert max(sizes) <= 256 * 1024
     assert sizes[-1] <= sizes[0] + 8 * 1024
+
+
+@pytest.mark.parametrize("settings", [{}, {"half_life": 20_000}], ids=str)
+def test_long_runs_between_gaps_give_the_same_bytes_in_any_chunks(settings):
+    random = np.random.default_rng(0)
+    values = random.lognormal(8, 1, 100_000)
+    values[random.integers(len(values), size=4)] = np.nan
+    stream = Stream(**settings)
+    for chunk in np.split(values, np.sort(random.choice(len(values), 60, replace=False))):
+        stream.update(chunk)
+    assert stream.to_bytes() == stream_of(values, **settings).to_bytes()
+
+
+def test_a_read_that_steps_the_mixtures_changes_nothing():
+    stream = Stream(kind="arrivals")
+    stream.update(gaps=np.random.default_rng(0).exponential(1, 1600))
+    before = stream.to_bytes()
+    assert stream.settled().candidates["gaussian"].mixtures[0].steps > stream.candidates["gaussian"].mixtures[0].steps
+    assert stream.to_bytes() == before

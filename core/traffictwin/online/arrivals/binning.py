@@ -12,12 +12,12 @@ import numpy as np
 
 from traffictwin.arrays import Floats, Ints
 from traffictwin.events import elapsed
+from traffictwin.online.timeline import LONGEST_OUTAGE
 from traffictwin.settings import SHORTEST_INTERVAL
 from traffictwin.state import Saved
 
 _SLOTS_AN_ARRIVAL, _SPARE_SLOTS = 64, 2**16
 _PIECE = 2**16
-_LONGEST_OUTAGE = 2**40  # slots; a longer one is shortened, so that slots stay within 64 bits
 
 
 class Binning:
@@ -58,7 +58,7 @@ class Binning:
             counts = np.bincount(places[inside] - start, minlength=end - start).astype(float)
             counts[0] += 0 if start else self._open
             steps, broken = np.ones(end - start, np.int64), outages & (places > start) & (places <= end)
-            steps[places[broken] - 1 - start] = silences[broken].clip(max=_LONGEST_OUTAGE)
+            steps[places[broken] - 1 - start] = silences[broken].clip(max=LONGEST_OUTAGE)
             yield counts, steps
         self._open = int(np.count_nonzero(places == places[-1])) + (0 if places[-1] else self._open)
         self._arrivals += len(times)

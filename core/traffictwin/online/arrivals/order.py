@@ -55,7 +55,8 @@ class Order:
         self.released, times = saved.number("released"), saved.array("times", -1)
         sizes, clients = saved.array("sizes", -1, finite=False), saved.array("clients", -1, dtype="<u4")
         saved.require(len(times) == len(sizes) == len(clients) <= MOST_HELD, "holds the wrong number of arrivals")
-        saved.require((np.diff([self.released, *times, self.newest or 0.0]) >= 0).all(), "holds arrivals out of order")
+        in_order = (np.diff(times, prepend=self.released, append=self.newest or 0.0) >= 0).all()
+        saved.require(in_order, "holds arrivals out of order")
         saved.require(not ((sizes != 0) & ((sizes < SMALLEST) | (sizes > LARGEST))).any(), "holds an impossible size")
         self.held = Events(times, sizes, clients)
 

@@ -38,12 +38,11 @@ class Profile:
     def update(self, times: Floats, starts: Floats) -> None:
         self.newest = float(times[-1])
         while self.newest - self._origin >= self.width * _MOST_BLOCKS and self.width < self._widest:
-            self._blocks = np.pad(self._blocks[:, ::2] + self._blocks[:, 1::2], ((0, 0), (0, _MOST_BLOCKS // 2)))
+            self._blocks = _filled_up(self._blocks[:, ::2] + self._blocks[:, 1::2])
             self.width *= 2
         blocks = np.floor((times - self._origin) / self.width)
         if (dropped := blocks[-1] + 1 - _MOST_BLOCKS - self._first) > 0:
-            shift = int(min(dropped, _MOST_BLOCKS))
-            self._blocks = np.pad(self._blocks[:, shift:], ((0, 0), (0, shift)))
+            self._blocks = _filled_up(self._blocks[:, int(min(dropped, _MOST_BLOCKS)) :])
             self._first += float(dropped)
         shown = blocks >= self._first
         bins = (np.floor(times * (PARTS / self.period)) % _BINS).astype(np.int64)
@@ -86,3 +85,7 @@ class Profile:
         self._fold, self._watched = saved.array("fold", 2, _BINS), saved.array("watched", _BINS)
         sums = self._blocks, self._fold, self._watched
         saved.require(all((counts >= 0).all() for counts in sums), "has a negative count")
+
+
+def _filled_up(blocks: Floats) -> Floats:
+    return np.concatenate([blocks, np.zeros((2, _MOST_BLOCKS - blocks.shape[1]))], axis=1)

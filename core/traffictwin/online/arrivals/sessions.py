@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.arrays import GOLDEN, Floats, Ints, compiled
 from traffictwin.events import NO_CLIENT, Events, elapsed
 from traffictwin.online.cuts import variances_between
 from traffictwin.online.histogram import Histogram
@@ -19,7 +19,6 @@ from traffictwin.state import Saved
 MOST_OPEN = 768
 _IDLE_WITH_CLIENTS = 600.0
 _TABLE_BITS = 11
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MOST_THINNING = 30
 _LONGEST = 2**32 - 1
 
@@ -44,8 +43,8 @@ class Sessions:
 
     def update(self, events: Events) -> Floats:
         """Returns how many sessions each arrival starts: 0, or the number of clients that its own stands for."""
-        used, room = len(self._clients), (0, MOST_OPEN - len(self._clients))
-        clients, counts, lasts = np.pad(self._clients, room), np.pad(self._counts, room), np.pad(self._lasts, room)
+        used = len(self._clients)
+        clients, counts, lasts = _with_room(self._clients), _with_room(self._counts), _with_room(self._lasts)
         times = events.seconds
         self.one_at_a_time = self.one_at_a_time and bool((events.clients == NO_CLIENT).all())
         # Half a microsecond keeps a gap of exactly `idle` within its session at epoch times too.
@@ -95,6 +94,10 @@ class Sessions:
         return max(float(self._lasts.max(initial=0)), self._started or 0.0)
 
 
+def _with_room(column: NDArray[Any]) -> NDArray[Any]:
+    return np.append(column, np.zeros(MOST_OPEN - len(column), column.dtype))
+
+
 def infer_idle(events: Events, gaps: Floats) -> float:
     """Without clients: the cut that best parts the logarithms of the gaps into short and long."""
     logs = np.sort(np.log(gaps[gaps > 0]))
@@ -108,12 +111,12 @@ def infer_idle(events: Events, gaps: Floats) -> float:
 
 @compiled
 def _is_followed(client: int, thinning: int) -> bool:
-    return bool((np.uint64(client) * _MIXER >> np.uint64(16)) & np.uint64(2**thinning - 1) == 0)
+    return bool((np.uint64(client) * GOLDEN >> np.uint64(16)) & np.uint64(2**thinning - 1) == 0)
 
 
 @compiled
 def _place(table: Ints, clients: Words, client: int) -> int:
-    place = np.int64(np.uint64(client) * _MIXER >> np.uint64(64 - _TABLE_BITS))
+    place = np.int64(np.uint64(client) * GOLDEN >> np.uint64(64 - _TABLE_BITS))
     while table[place] >= 0 and clients[table[place]] != client:
         place = (place + 1) % len(table)
     return int(place)

@@ -60,7 +60,7 @@ class Arrivals:
         self._bulk = int(bulks[-1])
         sizes = events.sizes[~np.isnan(events.sizes)]
         self.sizes.update(sizes)
-        self.whole_sizes = self.whole_sizes and not (sizes % 1).any()
+        self.whole_sizes = self.whole_sizes and bool((sizes == np.rint(sizes)).all())
         self.profile.update(times, self.sessions.update(events))
         self.count += len(events)
         return gaps[1:] if self.timed and self.count == len(events) else gaps

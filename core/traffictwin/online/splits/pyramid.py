@@ -75,16 +75,17 @@ def _climb(
     middles, rows, found = np.empty(room, np.int64), np.empty((room, 6)), 0
     counts, end = np.ones(len(means)), indices[-1] + 1
     for octave in range(OCTAVES):
-        means, counts, indices, halves, usable = _pair(means, counts, indices, numbers[octave], positions[octave])
-        if not len(means):
+        own, places = numbers[octave], positions[octave]
+        means, counts, indices, halves, usable = _pair(means, counts, indices, own, places)
+        if len(means) == 1:
             break
         # An upper bound on the chance of a block of size 1, with room for rounding. The table decides exactly.
         chance = 2.0 ** (end * fading * (1 + 1e-12) + 1e-6 - thresholds[octave])
-        found += _offer(
-            halves, usable, indices, octave, numbers[octave], positions[octave], chance, fading, middles[found:],
-            rows[found:],
-        )  # fmt: skip
-    rows[:found, 1] /= reference
+        sizes = _sizes(halves, usable, indices, 0.5 ** ((2 << octave) * fading), own, places)
+        found += _offer(halves, indices, sizes, octave, chance, own, middles[found:], rows[found:])
+        means, counts, indices = means[1:], counts[1:], indices[1:]
+    for row in range(found):
+        rows[row, 1] /= reference
     return middles[:found], rows[:found]
 
 
@@ -92,71 +93,101 @@ def _climb(
 def _pair(
     means: Floats, counts: Floats, indices: Ints, numbers: Floats, positions: Ints
 ) -> tuple[Floats, Floats, Ints, Floats, Mask]:
-    """Join halves into blocks. A block is closed by its second half, or by any later one."""
-    room = len(means) + 1
+    """Join halves into blocks. A block is closed by its second half, or by any later one.
+
+    The block that was held comes first, and the newest is held in its place.
+    """
+    room = len(means) + 2
     joined, totals, at = np.empty(room), np.empty(room), np.empty(room, np.int64)
-    halves, usable = np.empty((room, 2)), np.empty(room, np.bool_)
-    first, held, following, n = numbers[_OPEN_MEAN], numbers[_OPEN_COUNT], positions[_NEXT_HALF], 0
-    for i in range(len(means)):
-        mean, count, index = means[i], counts[i], indices[i]
+    halves, usable = np.empty((2, room)), np.empty(room, np.bool_)
+
+    def close(block: int, index: int, first: float, held: float, second: float, count: float) -> None:
+        n = np.uint64(block)
+        joined[n] = 0.5 * (first + second) if held == count else (first * held + second * count) / (held + count)
+        totals[n], at[n], usable[n] = held + count, index >> 1, 2 * min(held, count) >= max(held, count)
+        halves[0, n], halves[1, n] = first, second
+
+    close(0, 2 * positions[_NEXT_BLOCK] - 1, numbers[_FIRST], 1.0, numbers[_SECOND], 1.0)
+    usable[0] = numbers[_USABLE] > 0
+    first, held, following, n, i = numbers[_OPEN_MEAN], numbers[_OPEN_COUNT], positions[_NEXT_HALF], 1, 0
+    while i < len(means):
+        pairs = (len(means) - i) // 2
+        if pairs and not following & 1 and indices[-1] + 1 - following == len(means) - i:  # no gap is left
+            for pair in range(pairs):
+                left, right = np.uint64(i + 2 * pair), np.uint64(i + 2 * pair + 1)
+                close(n + pair, following + 2 * pair, means[left], counts[left], means[right], counts[right])
+            i, n, following = i + 2 * pairs, n + pairs, following + 2 * pairs
+            continue
+        mean, count, index, i = means[i], counts[i], indices[i], i + 1
         if following & 1 and index > following:
-            joined[n], totals[n], at[n], usable[n] = first, held, following >> 1, False
-            halves[n, 0] = halves[n, 1] = first
-            held, n = 0.0, n + 1
+            close(n, following, first, held, first, 0.0)
+            joined[n], held, n = first, 0.0, n + 1
         following = index + 1
         if following & 1:
             first, held = mean, count
-            continue
-        if held == count:
-            joined[n] = 0.5 * (first + mean)
         else:
-            first = first if held else mean
-            joined[n] = (first * held + mean * count) / (held + count)
-        totals[n], at[n], usable[n] = held + count, index >> 1, 2 * min(held, count) >= max(held, count)
-        halves[n, 0], halves[n, 1] = first, mean
-        held, n = 0.0, n + 1
+            close(n, index, first if held else mean, held, mean, count)
+            held, n = 0.0, n + 1
     numbers[_OPEN_MEAN], numbers[_OPEN_COUNT], positions[_NEXT_HALF] = first if held else 0.0, held, following
-    return joined[:n], totals[:n], at[:n], halves[:n], usable[:n]
+    numbers[_FIRST], numbers[_SECOND], numbers[_USABLE] = halves[0, n - 1], halves[1, n - 1], usable[n - 1]
+    positions[_NEXT_BLOCK] = at[n - 1] + 1
+    return joined[:n], totals[:n], at[:n], halves, usable[:n]
+
+
+@compiled
+def _sizes(halves: Floats, usable: Mask, indices: Ints, decay: float, numbers: Floats, positions: Ints) -> Floats:
+    """Of all blocks but the newest, which waits for its neighbour; 0 for those with no split to offer."""
+    blocks, silent, centre, spread = numbers[_BLOCKS], numbers[_SILENT], numbers[_CENTRE], numbers[_SPREAD]
+    sizes, spreads, offered = np.empty(len(indices) - 1), np.empty(len(indices) - 1), positions[_NEXT_OFFERED]
+    for i in range(len(sizes)):
+        mean = 0.5 * (halves[0, i] + halves[1, i])
+        if usable[i]:
+            kept = decay if indices[i] == offered else decay ** float(indices[i] + 1 - offered)
+            blocks, silent, offered = blocks * kept + 1, silent * kept + (mean == 0), indices[i] + 1
+            rate, distance = 1 / blocks, mean - centre
+            centre = max(centre + rate * distance, 0.0)
+            spread = (1 - rate) * (spread + rate * distance * distance)
+        sizes[i], spreads[i] = mean - centre, spread
+    for i in range(len(sizes)):  # apart from the running figures, this runs in vectors
+        above = max(sizes[i], 0.0)
+        size = 1 + above * above / spreads[i] if spreads[i] else 1.0
+        sizes[i] = size * (usable[i] & (0.5 * (halves[0, i] + halves[1, i]) > 0))
+    numbers[_BLOCKS], numbers[_SILENT], numbers[_CENTRE], numbers[_SPREAD] = blocks, silent, centre, spread
+    positions[_NEXT_OFFERED] = offered
+    return sizes
 
 
 @compiled
 def _offer(
     halves: Floats,
-    usable: Mask,
     indices: Ints,
+    sizes: Floats,
     octave: int,
-    numbers: Floats,
-    positions: Ints,
     chance: float,
-    fading: float,
+    numbers: Floats,
     middles: Ints,
     rows: Floats,
 ) -> int:
-    """Hold each block in turn, offering the one held before. A missing neighbour counts as equal to the block."""
-    first, second, before, adjacent = numbers[_FIRST], numbers[_SECOND], numbers[_BEFORE], numbers[_ADJACENT]
-    blocks, silent, centre, spread = numbers[_BLOCKS], numbers[_SILENT], numbers[_CENTRE], numbers[_SPREAD]
-    waiting, following, offered, found = numbers[_USABLE] > 0, positions[_NEXT_BLOCK], positions[_NEXT_OFFERED], 0
-    decay = 0.5 ** ((2 << octave) * fading)
-    for i in range(len(indices)):
-        mean, after = 0.5 * (first + second), 0.5 * (halves[i, 0] + halves[i, 1])
-        touching = indices[i] == following and following > 0
-        if waiting:
-            kept = decay if following == offered + 1 else decay ** float(following - offered)
-            blocks, silent, offered = blocks * kept + 1, silent * kept + (mean == 0), following
-            rate, distance = 1 / blocks, mean - centre
-            centre = max(centre + rate * distance, 0.0)
-            spread = (1 - rate) * (spread + rate * distance * distance)
-            size = 1 + max(mean - centre, 0.0) ** 2 / spread if spread else 1.0
-            middle = (2 * following - 1) << octave
-            if lot(middle) <= size * chance and mean > 0:
-                middles[found] = middle
-                rows[found, 0], rows[found, 1], rows[found, 2] = size, mean, second / first
-                rows[found, 3], rows[found, 4] = before / mean, adjacent / mean
-                rows[found, 5] = after / mean if touching else 1.0
-                found += 1
-        before, adjacent = (mean, second) if touching else (after, after)
-        first, second, waiting, following = halves[i, 0], halves[i, 1], usable[i], indices[i] + 1
-    numbers[_FIRST], numbers[_SECOND], numbers[_BEFORE], numbers[_ADJACENT] = first, second, before, adjacent
-    numbers[_BLOCKS], numbers[_SILENT], numbers[_CENTRE], numbers[_SPREAD] = blocks, silent, centre, spread
-    numbers[_USABLE], positions[_NEXT_BLOCK], positions[_NEXT_OFFERED] = waiting, following, offered
+    """Write out the blocks whose lot is drawn, and count them. A missing neighbour counts as equal to the block."""
+
+    def mean(i: int) -> float:
+        return float(0.5 * (halves[0, i] + halves[1, i]))
+
+    def preceding(i: int) -> tuple[float, float]:
+        if i == 0:
+            return numbers[_BEFORE], numbers[_ADJACENT]
+        return (mean(i - 1), halves[1, i - 1]) if 0 < indices[i] == indices[i - 1] + 1 else (mean(i), mean(i))
+
+    drawn, found = np.empty(len(sizes), np.bool_), 0
+    for i in range(len(sizes)):
+        drawn[i] = lot((2 * indices[i] + 1) << octave) <= sizes[i] * chance
+    for i in range(len(sizes)):
+        if drawn[i]:
+            own, (before, adjacent) = mean(i), preceding(i)
+            middles[found] = (2 * indices[i] + 1) << octave
+            rows[found, 0], rows[found, 1], rows[found, 2] = sizes[i], own, halves[1, i] / halves[0, i]
+            rows[found, 3], rows[found, 4] = before / own, adjacent / own
+            rows[found, 5] = mean(i + 1) / own if indices[i + 1] == indices[i] + 1 else 1.0
+            found += 1
+    numbers[_BEFORE], numbers[_ADJACENT] = preceding(len(sizes))
     return found

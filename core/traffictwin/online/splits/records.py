@@ -12,7 +12,7 @@ a zero. Error: 6e-8 of the logarithm for a block's mean, and 0.4% of the logarit
 import numpy as np
 from numpy.typing import NDArray
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.arrays import GOLDEN, Floats, Ints, compiled
 
 RECORD = np.dtype(
     [
@@ -33,7 +33,7 @@ SIZE_STEPS = 4
 @compiled
 def lot(middle: int) -> float:
     """u, by the SplitMix64 hash."""
-    bits = np.uint64(middle) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(middle) * GOLDEN
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float(np.int64(bits >> np.uint64(11)) + 1) * 2.0**-53
@@ -66,10 +66,10 @@ def encode(middles: Ints, rows: Floats) -> Records:
 
 
 def log_ratios(records: Records) -> Floats:
-    return np.asarray((records["ratios"].astype(np.uint32) << 16).view(np.float32).astype(np.float64))
+    """A row for each of the four, and a column for each record."""
+    return np.asarray((records["ratios"].T.astype(np.uint32, order="C") << 16).view(np.float32).astype(np.float64))
 
 
-def octaves(records: Records) -> Ints:
+def octaves(middles: Ints) -> Ints:
     """Octave j has blocks of 2^(j+1) slots."""
-    middles = records["middle"]
-    return np.asarray(np.frexp(middles & -middles)[1] - 1)
+    return np.asarray(np.bitwise_count((middles & -middles) - 1), np.int64)

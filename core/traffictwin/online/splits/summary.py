@@ -28,7 +28,7 @@ _LEAST_BUDGET = 16 * 1024
 _HALF_LIVES_OUTLINED = 3
 _SHORTEST_WINDOW = 512  # slots; however short the half-life, the outline holds enough for a model
 _FEWEST_BLOCKS = 8
-_PIECE = 4096  # samples taken at a time, which keeps the work arrays in cache
+_PIECE = 16384  # samples taken at a time, which keeps the work arrays in cache
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Splits:
         if not self._reference:
             self._reference = float(values[(values > 0).argmax()])
         for start in range(0, len(values), _PIECE):
-            piece, positions = np.array(values[start : start + _PIECE]), slots[start : start + _PIECE] - self.origin
+            piece, positions = values[start : start + _PIECE], slots[start : start + _PIECE] - self.origin
             self._history.update(piece, positions)
             records = self._pyramid.update(piece, positions, self._reference, self._sample.thresholds)
             if records is not None:
@@ -104,13 +104,13 @@ class Splits:
     def tables(self) -> list[SplitTable]:
         """One for each octave that has a block with traffic, the finest first."""
         records, log_counts = self._sample.weighted()
-        octave_of, contrasts = octaves(records), np.tanh(log_ratios(records) / 2)
+        octave_of, contrasts = octaves(records["middle"]), np.tanh(log_ratios(records) / 2)
         means = self._reference * np.exp(records["mean"].astype(np.float64))
         tables = []
         for octave in np.unique(octave_of).tolist():
             rows = octave_of == octave
             starts = records["middle"][rows] - (1 << octave)
-            splits, before, adjacent, after = contrasts[rows].T[[SPLIT, BEFORE, ADJACENT, AFTER]]
+            splits, before, adjacent, after = (contrasts[ratio][rows] for ratio in (SPLIT, BEFORE, ADJACENT, AFTER))
             tables.append(
                 SplitTable(2 << octave, starts, means[rows], splits, before, adjacent, after, log_counts[rows])
             )
