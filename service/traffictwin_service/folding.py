@@ -1,22 +1,37 @@
-"""Folds pending tails into their streams' states.
+"""Folds pending tails, and large chunks, into their streams' states.
 
 The writer of a chunk folds the tail that it fills. A probe's streams all grow in step and may all fill at once, so
 theirs are folded after the reply has gone.
 """
 
 import asyncio
+import time
 import zlib
+from dataclasses import dataclass, replace
 
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
+from traffictwin.chunk import Samples
+from traffictwin.events import Events
 from traffictwin.stream import Stream
 from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.sparing_log import SparingLog
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.head import parse_settings
+from traffictwin_service.store.streams import Once, Stored, StreamStore, Written
 
 FULL_TAIL = 16 * 1024  # bytes
 _OVERFULL_TAIL = 16 * FULL_TAIL
+_DIRECT_TRIES = 2
+_MOST_KEPT = 16
+_KEPT_SECONDS = 2.0  # less than a failover takes, after which the same version could stand for other samples
+
+
+@dataclass(frozen=True)
+class _Recent:
+    stored: Stored
+    stream: Stream
+    since: float
 
 
 class Folding:
@@ -24,11 +39,41 @@ class Folding:
         self._store = store
         self._log = SparingLog(__name__)
         self._due: dict[str, None] = {}  # a set that keeps its order
+        self._recent: dict[str, _Recent] = {}
         self._task: asyncio.Task[None] | None = None
 
     async def open(self, stored: Stored) -> Stream:
         async with self._store.marking_damage(stored):
             return await run_in_threadpool(stored.open)
+
+    async def take(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
+        """Fold a chunk straight into the state. None if the stream is not as `settings` says, or others won."""
+        # A sender's next chunk mostly comes to the same worker, which then need not load what it has just stored.
+        recent = self._recent.pop(name, None)
+        if recent and time.monotonic() - recent.since > _KEPT_SECONDS:
+            recent = None
+        for attempt in range(_DIRECT_TRIES + bool(recent)):
+            if recent and not attempt:
+                stored, stream = recent.stored, recent.stream
+            else:
+                try:
+                    stored = await self._store.load(name)
+                except UnknownStreamError:
+                    return None
+                stream = await self.open(stored)
+            if stream.settings != parse_settings(settings):
+                return None
+            late, state = await run_in_threadpool(_folded, stream, samples)
+            if written := await self._store.commit(stored, stream, changed=True, once=once, state=state):
+                if not (written.repeated or attempt):
+                    self._keep(stored.after_change(), stream)
+                return written if written.repeated else replace(written, late=late)
+        return None
+
+    def _keep(self, stored: Stored, stream: Stream) -> None:
+        self._recent[stored.name] = _Recent(stored, stream, time.monotonic())
+        if len(self._recent) > _MOST_KEPT:
+            del self._recent[next(iter(self._recent))]
 
     async def fold(self, name: str, least_bytes: int = 0) -> Stream | None:
         """Samples are safe in the tail, so a fold that fails, or is never reached, can wait for the next write."""
@@ -71,6 +116,10 @@ class Folding:
         if stored.entries or stored.marked:
             await self._store.commit(stored, stream, changed=False)
         return stream
+
+
+def _folded(stream: Stream, samples: Samples | Events) -> tuple[int, bytes]:
+    return stream.fold(samples), stream.to_bytes()
 
 
 def _full_at(name: str) -> int:

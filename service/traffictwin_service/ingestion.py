@@ -17,9 +17,9 @@ from typing import Any
 
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.chunk import Receipt, Samples, Screened
+from traffictwin.chunk import Chunk, Receipt, Samples, Screened
 from traffictwin.errors import BadInputError, ConflictError
-from traffictwin.events import Events, ScreenedEvents
+from traffictwin.events import EventChunk, Events, ScreenedEvents
 from traffictwin.formats.tabular import Reading, reading_key
 from traffictwin.settings import Settings
 from traffictwin.stream import Stream, receipt, screen
@@ -32,7 +32,7 @@ from traffictwin_service.store.head import parse_settings
 from traffictwin_service.store.streams import DoubtedError, Once, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
-_DIRECT_TRIES = 2
+_QUICK_VALUES = 2**17
 _MOST_TRIES = 100
 _REMEMBERED_STREAMS = 10_000
 _OWN_KEY_TIMEOUTS = 6  # a chunk sent without a key gets one that outlasts this service's own retries to Redis
@@ -133,7 +133,7 @@ class Ingestion:
             screened = screen(reading.chunk, expected)
             return screened, self._once(screened.samples, key)
 
-        screened, once = await run_in_threadpool(prepare) if len(reading.chunk) > _SMALL_CHUNK else prepare()
+        screened, once = await run_in_threadpool(prepare) if _is_slow_to_screen(reading.chunk) else prepare()
         text = await self._settings_for(name, changes | implied, once)
         settings = parse_settings(text)
         if reading_key(settings) != reading_key(expected):
@@ -165,17 +165,8 @@ class Ingestion:
 
     async def _write(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
         """None if the stream is not as `settings` says."""
-        for _ in range(_DIRECT_TRIES if len(samples) > _SMALL_CHUNK else 0):
-            try:
-                stored = await self._store.load(name)
-            except UnknownStreamError:
-                return None
-            stream = await self._folding.open(stored)
-            if stream.settings != parse_settings(settings):
-                break
-            late = await run_in_threadpool(stream.fold, samples)
-            if written := await self._store.commit(stored, stream, changed=True, once=once):
-                return written if written.repeated else replace(written, late=late)
+        if len(samples) > _SMALL_CHUNK and (folded_in := await self._folding.take(name, settings, samples, once)):
+            return folded_in
         try:
             written = await self._store.append(name, settings, samples, once)
         except DoubtedError:
@@ -186,8 +177,13 @@ class Ingestion:
         # Until the interval is settled, only the folded stream can say what it looks like so far.
         inferring = samples.times is not None and written.interval is None and parse_settings(settings).kind == "rate"
         if (inferring or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
-            return replace(written, interval=(await run_in_threadpool(folded.settled)).timeline.interval)
+            return replace(written, interval=folded.timeline.likely_interval)
         return written
+
+
+def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
+    """Next to the half millisecond that a thread costs. Values without times need no sorting."""
+    return len(chunk) > (_SMALL_CHUNK if chunk.times is not None or isinstance(chunk, EventChunk) else _QUICK_VALUES)
 
 
 def _revised(text: bytes | None, changes: dict[str, Any]) -> Settings:

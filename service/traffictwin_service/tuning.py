@@ -1,6 +1,8 @@
 """Readies a worker's interpreter for serving."""
 
+import ctypes
 import gc
+import platform
 import sys
 
 import numpy as np
@@ -8,6 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from traffictwin import Stream, fit, link_loss
 from traffictwin.export import DrawOptions, export
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def warm_up() -> None:
@@ -29,3 +33,8 @@ def tune() -> None:
     # A full collection stops every request, for as long as it takes to walk all that was imported.
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
+    if platform.libc_ver()[0] == "glibc":
+        # Or it hands a chunk's arrays back to the kernel, and each page of the next chunk's is a fault.
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_MMAP_THRESHOLD, 8 * 2**20)
+        libc.mallopt(_TRIM_THRESHOLD, 32 * 2**20)

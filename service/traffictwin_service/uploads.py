@@ -11,8 +11,9 @@ from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.formats.groups import group_labels, stream_names
 from traffictwin.formats.limits import Limits
 from traffictwin.formats.options import FileOptions
-from traffictwin.formats.reading import read_body
+from traffictwin.formats.reading import is_float64, read_body
 from traffictwin.formats.tabular import Group, Reading, reading_key
+from traffictwin.formats.unpacking import HEAD
 from traffictwin.settings import Settings
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.schemas.chunks import ChunkReply
@@ -57,9 +58,14 @@ class Upload:
                 may_infer=may_infer,
                 limits=self.limits,
             )
-            quick = len(self.body) < _READ_IN_PLACE and not self.body.startswith(b"\x1f\x8b")
-            self._readings[key] = job() if quick else await run_in_threadpool(job)
+            self._readings[key] = job() if self._is_quick(settings) else await run_in_threadpool(job)
         return self._readings[key]
+
+    def _is_quick(self, settings: Settings) -> bool:
+        if self.body.startswith(b"\x1f\x8b"):
+            return False
+        floats = self.binary and settings.kind != "arrivals" and len(self.body) > _READ_IN_PLACE
+        return len(self.body) <= _READ_IN_PLACE or (floats and is_float64(self.body[:HEAD]))  # which are only looked at
 
     async def _read_group(self, group: Group, settings: Settings) -> Reading:
         reading = (await self._read(settings))[group]

@@ -111,3 +111,18 @@ def test_racing_writers_and_readers_lose_nothing(service):
     assert sum(repeats) == len(chunks)
     assert summary["count"] == len(everything)
     assert (summary["mean"], summary["variance"]) == pytest.approx((everything.mean(), everything.var()), rel=1e-12)
+
+
+def test_a_worker_that_kept_a_stream_open_sees_what_was_done_to_it_since(service):
+    name, chunks = service.create(), np.split(bursty(10_000), 5)
+    for chunk in chunks[:2]:
+        service.send(name, chunk)
+    service.send(name, chunks[2][:5])
+    for chunk in (chunks[2][5:], chunks[3]):
+        service.send(name, chunk, key="k" if len(chunk) == 2000 else None)
+    service.send(name, chunks[3], key="k")
+    service.send(name, chunks[4])
+    assert service.state(name) == stream_of(np.concatenate(chunks)).to_bytes()
+    service.http.delete(f"/v1/streams/{name}").raise_for_status()
+    service.send(name, chunks[0])
+    assert service.state(name) == stream_of(chunks[0]).to_bytes()

@@ -16,7 +16,7 @@ from traffictwin.formats.reading import is_float64, open_file
 from traffictwin.formats.rows import ROW, Rows
 from traffictwin.formats.tables.table import FIELDS_A_PART, Table
 from traffictwin.formats.tabular import Group, Reading, TabularFile
-from traffictwin.formats.unpacking import unpacked
+from traffictwin.formats.unpacking import HEAD, unpacked
 from traffictwin.settings import Settings
 
 CHUNK_ROWS = 100_000
@@ -30,7 +30,7 @@ class OrderedFile:
         file = unpacked(file)
         self._source = (
             TabularFile(_float64_tables(file), options, settings)
-            if is_float64(file)
+            if is_float64(file.peek(HEAD)[:HEAD])
             else open_file(file, options, settings)
         )
         self._path, digest = scratch / "rows", hashlib.blake2b(digest_size=12)

@@ -40,7 +40,7 @@ def read_body(
 ) -> dict[Group, Reading]:
     """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
     file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
-    if binary and is_float64(file):
+    if binary and is_float64(file.peek(HEAD)[:HEAD]):
         data = body if isinstance(file.raw, io.BytesIO) else file.read()
         limits.check_rows(len(data) // 8)
         numbers = read_float64(data)
@@ -57,8 +57,7 @@ def read_body(
     return {group: opened.reading(part, settings, may_infer) for group, part in zip(opened.groups, parts, strict=True)}
 
 
-def is_float64(file: io.BufferedReader) -> bool:
-    head = file.peek(HEAD)[:HEAD]
+def is_float64(head: bytes) -> bool:
     return bool(head) and not is_capture(head) and is_raw(head)
 
 

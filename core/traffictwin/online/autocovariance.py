@@ -126,7 +126,7 @@ class Autocovariance:
         following = saved.array("next", -1, dtype="<i8")
         levels = len(following)
         saved.require(len(rows) == len(sums) == levels <= self.levels, "has the wrong number of levels")
-        saved.require((following > 0).all() and (2 * following[1:] <= following[:-1]).all(), "has levels out of step")
+        saved.require((following > 0).all() and (following[1:] <= following[:-1] // 2).all(), "has levels out of step")
         self._rows[:levels], self._sums[:levels], self._next[:levels] = rows, sums, following
 
     @property

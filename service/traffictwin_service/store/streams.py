@@ -20,7 +20,7 @@ import sys
 import uuid
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from redis.exceptions import RedisError, ResponseError
@@ -53,6 +53,10 @@ class Stored:
     guessed: bool = False
     marked: bool = False
     """As damaged."""
+
+    def after_change(self) -> "Stored":
+        """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
+        return replace(self, version=self.version + 1, revision=self.revision + 1, state=b"", entries=[], marked=False)
 
     def open(self) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""
@@ -200,14 +204,17 @@ class StreamStore:
         return _written(reply)
 
     async def commit(
-        self, stored: Stored, stream: Stream, *, changed: bool, once: Once | None = None
+        self, stored: Stored, stream: Stream, *, changed: bool, once: Once | None = None, state: bytes = b""
     ) -> Written | None:
-        """Store what `stored` opened into, perhaps `changed` since. None if another writer came first."""
+        """Store what `stored` opened into, perhaps `changed` since. None if another writer came first.
+
+        `state` is the stream's bytes, if the caller has them.
+        """
         seen = (stored.id, stored.revision, stored.version, int(changed))
         folded = (len(stored.entries), hashlib.sha1(b"".join(stored.entries), usedforsecurity=False).hexdigest())
         chunk = (once.fingerprint, once.seconds) if once else ("", 0)
         parts = [*_CONTENT, _record(once)] if once else _CONTENT
-        return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *_fields(stream), *chunk]))
+        return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *_fields(stream, state), *chunk]))
 
     async def delete(self, name: str) -> None:
         deleted = await self.redis.delete(*(key(name, part) for part in (*_CONTENT, "fits", "history")))
@@ -222,9 +229,9 @@ def _record(once: Once) -> str:
     return f"once:{once.key}"
 
 
-def _fields(stream: Stream) -> tuple[bytes, str, str, str]:
+def _fields(stream: Stream, state: bytes = b"") -> tuple[bytes, str, str, str]:
     newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.timeline.interval))
-    return stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
+    return state or stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
 
 
 def _extended(outcome: Any, newest: bytes = b"", pending_bytes: int = 0, reading: bytes = b"") -> Extended:
