@@ -100,6 +100,15 @@ class Chunk:
         """Reject what cannot be traffic and sort the rest by time. Refuses a chunk with nothing left."""
         if not len(self.values):
             raise BadInputError("The chunk holds no samples.")
+        if (
+            self.times is None
+            and self.values.flags.writeable
+            and self.values.min() >= SMALLEST
+            and self.values.max() <= LARGEST
+        ):
+            return Screened(
+                Samples(self.values, None, self.residuals), self, None, []
+            )  # the usual case, without a copy
         bad_values = (self.values < 0) | (self.values > LARGEST)
         bad_times = np.zeros(len(self.values), bool)
         if self.times is not None:

@@ -63,7 +63,7 @@ class Folding:
                 stream = await self.open(stored)
             if stream.settings != parse_settings(settings):
                 return None
-            late, state = await run_in_threadpool(_folded, stream, samples)
+            late, state = await asyncio.to_thread(_folded, stream, samples)
             if written := await self._store.commit(stored, stream, changed=True, once=once, state=state):
                 if not (written.repeated or attempt):
                     self._keep(stored.after_change(), stream)

@@ -13,7 +13,7 @@ from traffictwin.formats.limits import Limits
 from traffictwin.formats.options import FileOptions
 from traffictwin.formats.reading import is_float64, read_body
 from traffictwin.formats.tabular import Group, Reading, reading_key
-from traffictwin.formats.unpacking import HEAD
+from traffictwin.formats.unpacking import HEAD, is_gzip
 from traffictwin.settings import Settings
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.schemas.chunks import ChunkReply
@@ -23,7 +23,7 @@ _READ_IN_PLACE = 4096  # bytes; so little is parsed sooner than it could be hand
 
 @dataclass
 class Upload:
-    body: bytes
+    body: bytearray
     options: FileOptions
     changes: dict[str, Any]
     """The settings in the query."""
@@ -62,10 +62,12 @@ class Upload:
         return self._readings[key]
 
     def _is_quick(self, settings: Settings) -> bool:
-        if self.body.startswith(b"\x1f\x8b"):
+        if is_gzip(self.body):
             return False
         floats = self.binary and settings.kind != "arrivals" and len(self.body) > _READ_IN_PLACE
-        return len(self.body) <= _READ_IN_PLACE or (floats and is_float64(self.body[:HEAD]))  # which are only looked at
+        return len(self.body) <= _READ_IN_PLACE or (
+            floats and is_float64(bytes(self.body[:HEAD]))
+        )  # which are only looked at
 
     async def _read_group(self, group: Group, settings: Settings) -> Reading:
         reading = (await self._read(settings))[group]

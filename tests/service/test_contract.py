@@ -129,6 +129,7 @@ def test_a_break_is_told_from_an_addition(change, breaking):
     assert bool(breaks(released, changed)) == breaking
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500(tmp_path):
     """Reads go to a stream that has samples, so that they reach the models."""
     (tmp_path / "schemathesis.toml").write_text(

@@ -13,6 +13,8 @@ from tests.running import Service, wait_for
 from traffictwin_service.config import StartupError
 from traffictwin_service.store.embedded import embedded_redis
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def victim(tmp_path_factory):

@@ -15,6 +15,8 @@ from tests.running import Service, free_port, wait_for
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.scripting import Script
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def deploy(tmp_path_factory):

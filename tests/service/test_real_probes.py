@@ -14,6 +14,8 @@ import pytest
 from tests.conftest import READ_TOKEN, WRITE_TOKEN
 from tests.running import free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 MANUAL = Path(__file__).parents[2] / "docs" / "probes.md"
 
 

@@ -21,6 +21,8 @@ from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.streams import StreamStore
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def deploy(tmp_path_factory):

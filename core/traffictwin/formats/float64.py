@@ -6,7 +6,7 @@ from traffictwin.chunk import Chunk
 from traffictwin.errors import BadInputError
 
 
-def read_float64(body: bytes) -> Chunk:
+def read_float64(body: bytes | bytearray) -> Chunk:
     if len(body) % 8:
         raise BadInputError(f"The body has {len(body)} bytes, which is not a whole number of 8-byte floats.")
     values = np.frombuffer(body, "<f8")
@@ -25,7 +25,7 @@ def read_float64(body: bytes) -> Chunk:
     return Chunk(values)
 
 
-def _is_float32(body: bytes) -> bool:
+def _is_float32(body: bytes | bytearray) -> bool:
     """In float64, every other 4 bytes are low digits: zeros or noise, never a series like the one between them."""
     words = np.frombuffer(body[:4096], "<u4").reshape(-1, 2).T
     halves = [half[half > 0].view("<f4") for half in words]

@@ -19,7 +19,7 @@ from traffictwin.formats.tables.delimited import read_delimited
 from traffictwin.formats.tables.json_records import is_ndjson, read_json_records, read_ndjson
 from traffictwin.formats.tables.table import Table
 from traffictwin.formats.tabular import Group, Reading, TabularFile
-from traffictwin.formats.unpacking import HEAD, is_raw, join_lines, text_lines, unpacked
+from traffictwin.formats.unpacking import HEAD, is_gzip, is_raw, join_lines, text_lines, unpacked
 from traffictwin.settings import Settings
 
 _DEFAULTS = Settings()
@@ -30,7 +30,7 @@ _JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"
 
 
 def read_body(
-    body: bytes,
+    body: bytes | bytearray,
     options: FileOptions = NO_OPTIONS,
     settings: Settings = _DEFAULTS,
     *,
@@ -39,9 +39,10 @@ def read_body(
     limits: Limits = UNLIMITED,
 ) -> dict[Group, Reading]:
     """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
-    file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
-    if binary and is_float64(file.peek(HEAD)[:HEAD]):
-        data = body if isinstance(file.raw, io.BytesIO) else file.read()
+    plain_floats = binary and not is_gzip(body) and is_float64(bytes(body[:HEAD]))
+    file = unpacked(io.BufferedReader(io.BytesIO(b"" if plain_floats else body)), limits)
+    if plain_floats or (binary and is_float64(file.peek(HEAD)[:HEAD])):
+        data = body if plain_floats else file.read()
         limits.check_rows(len(data) // 8)
         numbers = read_float64(data)
         chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers

@@ -64,9 +64,12 @@ class _Gunzipped(io.RawIOBase):
         return count
 
 
+def is_gzip(head: bytes | bytearray) -> bool:
+    return len(head) > 10 and head.startswith(b"\x1f\x8b\x08") and head[3] < 32 and head[8] in (0, 2, 4)
+
+
 def unpacked(file: io.BufferedReader, limits: Limits = UNLIMITED) -> io.BufferedReader:
-    head = file.peek(HEAD)[:HEAD]
-    if len(head) > 10 and head.startswith(b"\x1f\x8b\x08") and head[3] < 32 and head[8] in (0, 2, 4):
+    if is_gzip(file.peek(HEAD)):
         return io.BufferedReader(_Gunzipped(file, limits), 2**16)
     return file
 

@@ -21,7 +21,7 @@ _LONGEST_SILENCE = 60.0  # seconds
 
 
 @asynccontextmanager
-async def received(request: Request, limit: int, packing: str = "") -> AsyncIterator[bytes]:
+async def received(request: Request, limit: int, packing: str = "") -> AsyncIterator[bytearray]:
     """The body, with room held for working on it. Reading stops as soon as it is known to be too large."""
     declared, workload = int(request.headers.get("content-length", 0)), service(request).workload
     pieces, size, held, stream = [], 0, 0, request.stream()
@@ -39,7 +39,7 @@ async def received(request: Request, limit: int, packing: str = "") -> AsyncIter
                 held = min((declared or (limit if piece else size)) * growth, limit)
                 await room.enter_async_context(workload.upload(held))
             if size <= limit and (not piece or size == declared):
-                body = b"".join(pieces)
+                body = bytearray().join(pieces)  # floats in it can then be learnt from where they lie
                 pieces.clear()
                 yield body
                 return
@@ -49,7 +49,7 @@ async def received(request: Request, limit: int, packing: str = "") -> AsyncIter
 async def read_body(request: Request, limit: int) -> bytes:
     """Of a route whose limit is small."""
     async with received(request, limit) as body:
-        return body
+        return bytes(body)
 
 
 async def read_object(request: Request) -> dict[str, Any]:

@@ -75,7 +75,7 @@ async def _add(request: Request, protocol: str, packing: str, read: Callable[[by
         raise HTTPException(415, f"Content-Encoding {encoding[:40]} is not read on this route. Use {packing}.")
     limit = service(request).config.max_probe_bytes
     async with received(request, limit, "snappy" * (packing == "snappy")) as body:
-        receipt = await service(request).batches.add(protocol, partial(read, body, limit))
+        receipt = await service(request).batches.add(protocol, partial(read, bytes(body), limit))
     count_samples(
         protocol, accepted=receipt.samples_stored, rejected=receipt.samples_dropped, late=receipt.samples_late
     )

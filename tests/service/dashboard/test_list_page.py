@@ -1,10 +1,13 @@
 import gzip
 import uuid
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browsing import chart, choose_file, figure, forgive, upload
 from tests.running import Service
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_empty_service_shows_how_to_begin_and_an_outage_is_ridden_out(page, tmp_path):

@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 from tests.browsing import chart, choose_file, curves, figure, forgive, save, upload
 from tests.catalogue import bursty
 
+pytestmark = pytest.mark.slow
+
 BYTES = (1e5 * bursty(3000) * np.random.default_rng(1).choice([1, 8], 3000)).round()
 
 

@@ -1,10 +1,13 @@
 import uuid
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browsing import choose_file, figure, forgive, save, upload
 from tests.catalogue import bursty
 from tests.conftest import READ_TOKEN, WRITE_TOKEN
+
+pytestmark = pytest.mark.slow
 
 
 def give(page, token):

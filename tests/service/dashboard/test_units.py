@@ -1,3 +1,7 @@
+import pytest
+
+pytestmark = pytest.mark.slow
+
 CASES = [
     ({"unit": "bytes", "interval": 60}, 75e6, "10 Mbit/s"),
     ({"unit": "octets", "interval": 60, "reading": "counter"}, 75e6, "10 Mbit/s"),
