@@ -34,6 +34,8 @@ def test_shell_examples_succeed(code, service, program, tmp_path):
         {"PATH": f"{Path(PROGRAM).parent}:{os.environ['PATH']}"},
     )
     ended = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=60)
+    # The backup example copies a demo stream with its labels, and other tests find the demos by those.
+    service.http.delete("/v1/streams/restored")
     assert ended.returncode == 0, ended.stdout + ended.stderr
 
 
