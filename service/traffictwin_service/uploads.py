@@ -11,9 +11,9 @@ from traffictwin.errors import BadInputError, ConflictError
 from traffictwin.formats.groups import group_labels, stream_names
 from traffictwin.formats.limits import Limits
 from traffictwin.formats.options import FileOptions
-from traffictwin.formats.reading import is_float64, read_body
+from traffictwin.formats.reading import is_plain_float64, read_body
 from traffictwin.formats.tabular import Group, Reading, reading_key
-from traffictwin.formats.unpacking import HEAD, is_gzip
+from traffictwin.formats.unpacking import is_gzip
 from traffictwin.settings import Settings
 from traffictwin_service.ingestion import Ingestion
 from traffictwin_service.schemas.chunks import ChunkReply
@@ -62,12 +62,9 @@ class Upload:
         return self._readings[key]
 
     def _is_quick(self, settings: Settings) -> bool:
-        if is_gzip(self.body):
-            return False
-        floats = self.binary and settings.kind != "arrivals" and len(self.body) > _READ_IN_PLACE
-        return len(self.body) <= _READ_IN_PLACE or (
-            floats and is_float64(bytes(self.body[:HEAD]))
-        )  # which are only looked at
+        if len(self.body) <= _READ_IN_PLACE:
+            return not is_gzip(self.body)
+        return self.binary and settings.kind != "arrivals" and is_plain_float64(self.body)
 
     async def _read_group(self, group: Group, settings: Settings) -> Reading:
         reading = (await self._read(settings))[group]

@@ -79,7 +79,7 @@ class Meaning:
         undecided = may_infer and settings.reading == "amount" and not self.suggested
         if undecided and layout.times and _are_records(rows, settings.interval):
             self.suggested["reading"] = "records"
-            if layout.values and settings.unit in ("packets", "requests", "flows"):
+            if settings.unit in ("packets", "requests", "flows"):
                 self.warnings.append("The values were summed. To count the rows instead, give an empty column=.")
 
     def check_values(self, values: Floats, layout: Layout, settings: Settings) -> None:

@@ -39,14 +39,11 @@ def read_body(
     limits: Limits = UNLIMITED,
 ) -> dict[Group, Reading]:
     """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
-    plain_floats = binary and not is_gzip(body) and is_float64(bytes(body[:HEAD]))
-    file = unpacked(io.BufferedReader(io.BytesIO(b"" if plain_floats else body)), limits)
-    if plain_floats or (binary and is_float64(file.peek(HEAD)[:HEAD])):
-        data = body if plain_floats else file.read()
-        limits.check_rows(len(data) // 8)
-        numbers = read_float64(data)
-        chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
-        return {(): _without_columns(Reading(chunk, "f64"), options)}
+    if binary and is_plain_float64(body):
+        return {(): _read_floats(body, options, settings, limits)}
+    file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
+    if binary and is_gzip(body) and is_float64(file.peek(HEAD)[:HEAD]):
+        return {(): _read_floats(file.read(), options, settings, limits)}
     opened = open_file(file, options, settings, limits)
     if isinstance(opened, Reading):
         return {(): opened}
@@ -60,6 +57,18 @@ def read_body(
 
 def is_float64(head: bytes) -> bool:
     return bool(head) and not is_capture(head) and is_raw(head)
+
+
+def is_plain_float64(body: bytes | bytearray) -> bool:
+    """Such a body is only looked at, and its floats stay where they lie."""
+    return not is_gzip(body) and is_float64(bytes(body[:HEAD]))
+
+
+def _read_floats(data: bytes | bytearray, options: FileOptions, settings: Settings, limits: Limits) -> Reading:
+    limits.check_rows(len(data) // 8)
+    numbers = read_float64(data)
+    chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
+    return _without_columns(Reading(chunk, "f64"), options)
 
 
 def open_file(
