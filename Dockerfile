@@ -17,7 +17,7 @@ ENV TRAFFICTWIN_HOST=0.0.0.0 \
     TRAFFICTWIN_DATA_DIR=/data \
     NUMBA_CACHE_DIR=/home/traffictwin/numba
 # Compile the numerical loops now rather than at each container's start.
-RUN python -c "from traffictwin_service.tuning import warm_up; warm_up()"
+RUN python -c "from traffictwin_service.runtime.tuning import warm_up; warm_up()"
 
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \

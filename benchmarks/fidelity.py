@@ -16,9 +16,9 @@ from scipy.signal import fftconvolve
 from scipy.stats import ks_2samp
 
 import traffictwin
-from traffictwin.fitting import applicable, attempt
-from traffictwin.formats.reading import read_body
 from traffictwin.online.drift import ALARM
+from traffictwin.readers.bodies import read_body
+from traffictwin.selection.fitting import applicable, attempt
 
 SEEDS = range(15)
 BUFFERS = (0, 10, 100)  # in sampling intervals

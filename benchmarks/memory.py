@@ -13,7 +13,7 @@ import numpy as np
 from tests.catalogue import bursty
 from tests.faults import RedisServer, T
 from tests.running import Service, wait_for
-from traffictwin_service.history import MOST_ROWS
+from traffictwin_service.monitoring.history import MOST_ROWS
 from traffictwin_service.store.connection import INDEX, key
 from traffictwin_service.store.embedded import server_program
 

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import median_seconds, processor_seconds
 from tests.running import Service, free_port, own_redis, wait_for
 from traffictwin import Stream
-from traffictwin.chunk import Samples
+from traffictwin.stream.chunk import Samples
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.streams import StreamStore

@@ -5,10 +5,10 @@ import struct
 import numpy as np
 
 from tests.catalogue import EPOCH
-from traffictwin.formats.options import FileOptions
-from traffictwin.formats.reading import read_body
-from traffictwin.screening import screen
-from traffictwin.settings import Settings
+from traffictwin.readers.bodies import read_body
+from traffictwin.readers.options import FileOptions
+from traffictwin.stream.screening import screen
+from traffictwin.stream.settings import Settings
 
 VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]
 CLEAN = "time,bytes\n2026-03-14 10:00:00,1200.5\n2026-03-14 10:05:00,980\n2026-03-14 10:10:00,1500.25\n"

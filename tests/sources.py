@@ -6,7 +6,7 @@ import struct
 import numpy as np
 
 from traffictwin import load_model
-from traffictwin.export import DrawOptions, export
+from traffictwin.export.traces import DrawOptions, export
 
 
 def on_and_off(quantum=700, rates=(0, 0.3, 12), **source):

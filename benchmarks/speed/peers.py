@@ -8,8 +8,8 @@ from benchmarks.measuring import median_seconds, seconds, serving
 from benchmarks.speed.table import Row
 from benchmarks.speed.traffic import chunks, fitted
 from traffictwin import Stream, fit, load_model
-from traffictwin.fidelity import autocorrelations
-from traffictwin_service.demo import DEMOS
+from traffictwin.selection.scores import autocorrelations
+from traffictwin_service.runtime.demo import DEMOS
 
 PHASES, LAGS = 5, np.arange(1, 32)
 OTHER_MMPPS = [{}, {"states": 4, "structure": "doubly-stochastic"}, {"states": 7, "structure": "circulant"}]

@@ -3,14 +3,14 @@
 What is exported here is the library's whole public interface. The modules beneath it may change.
 """
 
-from traffictwin.capacity import link_loss, required_capacity
-from traffictwin.comparison import compare
-from traffictwin.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
-from traffictwin.fitting import fit, load_model, rank
+from traffictwin.analysis.capacity import link_loss, required_capacity
+from traffictwin.analysis.comparison import compare
+from traffictwin.analysis.queueing import mg1
+from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
 from traffictwin.models.mmpp.superposition import superpose
 from traffictwin.online.em import RecursiveEM
-from traffictwin.queueing import mg1
-from traffictwin.stream import Stream
+from traffictwin.selection.fitting import fit, load_model, rank
+from traffictwin.stream.stream import Stream
 
 __all__ = [
     "BadInputError",

@@ -12,7 +12,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["traffictwin.formats"]):
-    from tests.core.formats import test_records, test_tables
+    from tests.core.readers import test_records, test_tables
     from tests.files import QUERIES, read_and_screen
     from traffictwin import BadInputError
 

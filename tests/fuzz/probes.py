@@ -14,12 +14,12 @@ import atheris
 
 from tests.probing import COUNTER, STALE, metadata, time_series, value_list, write_request
 from traffictwin import Stream
-from traffictwin.errors import BadInputError
+from traffictwin.base.errors import BadInputError
 
 with atheris.instrument_imports(include=["traffictwin.formats.probes"]):
-    from traffictwin.formats.probes.collectd import read_collectd
-    from traffictwin.formats.probes.line_protocol import read_line_protocol
-    from traffictwin.formats.probes.remote_write import read_remote_write
+    from traffictwin.readers.probes.collectd import read_collectd
+    from traffictwin.readers.probes.line_protocol import read_line_protocol
+    from traffictwin.readers.probes.remote_write import read_remote_write
 
 NOW, LIMIT = 1_773_482_400, 2**20
 READERS = [

@@ -9,16 +9,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats, Ints
-from traffictwin.errors import BadInputError, ConflictError
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.base.values import Value
 from traffictwin.models import timing
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.settings import Kind, effective_interval
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.settings import Kind, effective_interval
+from traffictwin.stream.stream import Stream
 
 MOST_SAMPLES = 10**10
 _SLOWEST, _FASTEST = 1e-10, 1e12  # arrivals a second

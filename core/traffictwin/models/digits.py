@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 
 
 def significant(values: Floats, sizes: Floats, digits: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 from traffictwin.online.histogram import MOST_DECIMALS
 
 Probability = Annotated[float, Field(ge=0, le=1)]

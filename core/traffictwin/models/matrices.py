@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from traffictwin.values import Value
+from traffictwin.base.values import Value
 
 Matrix = list[list[float]]
 

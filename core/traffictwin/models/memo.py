@@ -9,7 +9,7 @@ from functools import wraps
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 Result = TypeVar("Result")
 

@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from traffictwin.base.values import Value
 from traffictwin.models.table import Table
-from traffictwin.settings import Interval, Kind
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.settings import Interval, Kind
+from traffictwin.stream.stream import Stream
 
 
 class Source(Value):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.online.em import log_likelihood
 from traffictwin.online.families import Family
 from traffictwin.online.segment import Segment

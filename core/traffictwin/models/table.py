@@ -5,11 +5,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
+from traffictwin.base.values import Value
 from traffictwin.models.distribution import Decimals, Probability, check_components, rounded, shares
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.segment import first_bins
-from traffictwin.values import Value
 
 _GUIDES = 4096  # a power of two, so that a chance is scaled to its guide without rounding
 

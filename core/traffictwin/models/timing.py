@@ -5,8 +5,8 @@ from itertools import count
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
-from traffictwin.events import NANOSECONDS_UNTIL
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.times import NANOSECONDS_UNTIL
 
 BLOCK = 32_768
 """Samples drawn at a time. It never varies, so a shorter trace is a prefix of a longer one."""

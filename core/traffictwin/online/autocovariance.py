@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, compiled
-from traffictwin.state import Saved
+from traffictwin.base.arrays import Floats, Ints, compiled
+from traffictwin.base.serialization import Saved
 
 LAGS = 40
 LEVELS = 17

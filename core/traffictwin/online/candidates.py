@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.serialization import Saved
 from traffictwin.online.em import RecursiveEM
 from traffictwin.online.families import FAMILIES
 from traffictwin.online.segment import Cells
-from traffictwin.state import Saved
 
 _MOST_HISTORY = 48
 

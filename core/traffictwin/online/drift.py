@@ -7,9 +7,10 @@ widen the yardstick, while one clear step does not.
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.cuts import variances_between
-from traffictwin.online.series import Series
+from traffictwin.online.moments import Moments
 
 ALARM = 4.0
 _FEWEST_SAMPLES, _FEWEST_BLOCKS = 256, 16
@@ -17,9 +18,8 @@ _CLEAR_STEP = 0.9  # of the variance of the older blocks
 _LEAST_SPREAD = 0.025  # of the mean, so that no change under a tenth raises the alarm
 
 
-def drift_score(load: Series) -> float | None:
+def drift_score(moments: Moments, correlator: Autocovariance) -> float | None:
     """None while the history is too short, or too patchy."""
-    moments, correlator = load.moments, load.autocovariance
     if moments.weight < _FEWEST_SAMPLES:
         return None
     level = min(int(np.log2(moments.weight / 32)), correlator.levels - 1)

@@ -19,11 +19,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from traffictwin.arrays import Floats, compiled
-from traffictwin.errors import BadInputError
+from traffictwin.base.arrays import Floats, compiled
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.serialization import Saved
 from traffictwin.online.families import FAMILIES, Family, Improvement
 from traffictwin.online.segment import Segment
-from traffictwin.state import Saved
 
 _FIRST_RADIUS, _RADIUS_GROWTH = 1e9, 10.0
 _STARVED = 0.05  # samples; a component that explains fewer is of no use

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats
-from traffictwin.state import Saved
+from traffictwin.base.arrays import Floats
+from traffictwin.base.serialization import Saved
 
 LEAST_WEIGHT = 256
 _TICKS, _STRIDE = 8, 64

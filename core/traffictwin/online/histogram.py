@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import GOLDEN, Floats, Ints, compiled
-from traffictwin.state import Saved
+from traffictwin.base.arrays import GOLDEN, Floats, Ints, compiled
+from traffictwin.base.serialization import Saved
 
 MOST_BINS = 2048
 MOST_DECIMALS = 15

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, compiled
-from traffictwin.state import Saved
+from traffictwin.base.arrays import Floats, compiled
+from traffictwin.base.serialization import Saved
 
 
 class Moments:

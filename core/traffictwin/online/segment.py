@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.online.histogram import Histogram
 
 _CELLS_PER_AXIS = 96

@@ -10,7 +10,7 @@ import typer
 
 from traffictwin_service import RELEASE
 from traffictwin_service.cli.flags import DRAWING, FILE, SETTINGS, Flags, as_flags, with_flags
-from traffictwin_service.errors import CommandError
+from traffictwin_service.runtime.errors import CommandError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -51,7 +51,7 @@ def _explain(error: Exception) -> tuple[str, int]:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.", 1
     if isinstance(error, CommandError):
         return str(error), 1
-    from traffictwin.errors import TrafficTwinError
+    from traffictwin.base.errors import TrafficTwinError
 
     if isinstance(error, TrafficTwinError):
         return as_flags(str(error)), 1
@@ -91,7 +91,7 @@ def serve(
     """
     flags: dict[str, Any] = {name: value for name, value in locals().items() if value is not None}
     gc.disable()  # importing makes no garbage, and looking for some would take a tenth of the start
-    from traffictwin_service.server import run
+    from traffictwin_service.runtime.server import run
 
     gc.freeze()
     gc.enable()

@@ -6,9 +6,9 @@ from typing import Any
 
 import httpx
 
-from traffictwin_service import naming
+from traffictwin_service.api import naming
 from traffictwin_service.cli.flags import as_flags
-from traffictwin_service.errors import CommandError
+from traffictwin_service.runtime.errors import CommandError
 
 _WORTH_RETRYING = (408, 429, 502, 503, 504)
 

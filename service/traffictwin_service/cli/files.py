@@ -12,14 +12,14 @@ from typing import IO, Any
 
 from tqdm import tqdm
 
-from traffictwin.chunk import MOST_PROBLEMS, Receipt
-from traffictwin.errors import BadInputError
-from traffictwin.formats.options import FileOptions
-from traffictwin.formats.ordering import OrderedFile
-from traffictwin.formats.tabular import Reading
-from traffictwin.settings import Settings
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.options import FileOptions
+from traffictwin.readers.ordered_file import OrderedFile
+from traffictwin.readers.tabular import ParsedChunk
+from traffictwin.stream.chunk import MOST_PROBLEMS, Receipt
+from traffictwin.stream.settings import Settings
+from traffictwin_service.api.schemas.common import parse_labels
 from traffictwin_service.cli.flags import FILE, SETTINGS, Flags, as_flags, only
-from traffictwin_service.schemas.common import parse_labels
 
 _COUNTS = ("accepted", "rejected", "missing", "late")
 
@@ -83,14 +83,14 @@ class Report:
         self._read_as = ""
         self._refusal: BadInputError | None = None
 
-    def add(self, reading: Reading, receipt: Receipt) -> None:
+    def add(self, reading: ParsedChunk, receipt: Receipt) -> None:
         self._counts.update({count: getattr(receipt, count) for count in _COUNTS})
         self._problems += receipt.problems
         self._warnings |= dict.fromkeys(reading.meaning.warnings + receipt.warnings)
         used = (f"{name.replace('_', ' ')} {value}" for name, value in reading.options if value)
         self._read_as = ", ".join([reading.format, *used])
 
-    def add_refused(self, reading: Reading, refusal: BadInputError) -> None:
+    def add_refused(self, reading: ParsedChunk, refusal: BadInputError) -> None:
         """One chunk without a usable row does not stop a file that has others."""
         self._counts["rejected"] += len(reading.chunk)
         self._problems.append(str(refusal))

@@ -9,15 +9,16 @@ from typing import IO
 from pydantic_core import from_json
 from threadpoolctl import threadpool_limits
 
-from traffictwin import BadInputError, Stream, fit, fitting, load_model
-from traffictwin.export import FORMATS, DrawOptions, export
-from traffictwin.formats.columns import listed
-from traffictwin.formats.tabular import Group
+from traffictwin import BadInputError, Stream, fit, load_model
+from traffictwin.export.traces import FORMATS, DrawOptions, export
 from traffictwin.models.base import Model
-from traffictwin.settings import Settings
+from traffictwin.readers.columns.lookup import listed
+from traffictwin.readers.tabular import Group
+from traffictwin.selection import fitting
+from traffictwin.stream.settings import Settings
 from traffictwin_service.cli.files import Report, chosen_settings, in_order, opened, progress
 from traffictwin_service.cli.flags import DRAWING, Flags, only
-from traffictwin_service.errors import CommandError
+from traffictwin_service.runtime.errors import CommandError
 
 _LARGEST_MODEL = 2**20
 _BINARY = ("f64", "pcap")

@@ -15,9 +15,9 @@ from typing import Any
 import orjson
 import psutil
 
-from traffictwin_service import naming
+from traffictwin_service.api import naming
 from traffictwin_service.cli.client import Client, UnavailableError
-from traffictwin_service.errors import CommandError
+from traffictwin_service.runtime.errors import CommandError
 
 _COUNTERS = {"rx_bytes": "bytes_recv", "tx_bytes": "bytes_sent"}
 _MOST_HELD = 86_400  # readings a stream, while the service is away

@@ -13,15 +13,16 @@ import numpy as np
 import orjson
 from tqdm import tqdm
 
-from traffictwin.arrays import Floats
-from traffictwin.chunk import LARGEST, Chunk, Origin, Receipt
-from traffictwin.errors import BadInputError
-from traffictwin.events import NO_CLIENT, EventChunk
-from traffictwin.formats.groups import group_labels, stream_names
-from traffictwin.formats.ordering import OrderedFile
-from traffictwin.formats.tabular import Group
-from traffictwin.screening import screen
-from traffictwin.settings import Settings, expected_settings
+from traffictwin.base.arrays import LARGEST, Floats
+from traffictwin.base.errors import BadInputError
+from traffictwin.online.sessions import NO_CLIENT
+from traffictwin.readers.columns.groups import group_labels, stream_names
+from traffictwin.readers.ordered_file import OrderedFile
+from traffictwin.readers.tabular import Group
+from traffictwin.stream.chunk import Chunk, Origin, Receipt
+from traffictwin.stream.events import EventChunk
+from traffictwin.stream.screening import screen
+from traffictwin.stream.settings import Settings, expected_settings
 from traffictwin_service.cli.client import Client, UnavailableError
 from traffictwin_service.cli.files import Report, chosen_settings, in_order, opened, progress
 from traffictwin_service.cli.flags import Flags

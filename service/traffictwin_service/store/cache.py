@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from redis.exceptions import RedisError, ResponseError
 
 from traffictwin_service import RELEASE
-from traffictwin_service.errors import UnknownStreamError
+from traffictwin_service.runtime.errors import UnknownStreamError
 from traffictwin_service.store.connection import Connection, key
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script

@@ -15,8 +15,8 @@ from urllib.parse import quote
 
 import redis
 
-from traffictwin_service.config import StartupError
-from traffictwin_service.sparing_log import SparingLog
+from traffictwin_service.runtime.config import StartupError
+from traffictwin_service.runtime.logs import RateLimitedLog
 
 _LONGEST_SOCKET_PATH = 100  # bytes; the kernel's limit is 104 or 108
 _LOCK_WAIT = 5.0
@@ -177,7 +177,7 @@ def _trim_zeros(path: Path) -> None:
 
 
 def _sync_each_second(folder: Path, stopping: threading.Event) -> None:
-    log = SparingLog(__name__)
+    log = RateLimitedLog(__name__)
     while not stopping.wait(1.0):
         for path in _growing_files(folder):
             try:

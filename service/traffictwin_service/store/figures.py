@@ -14,11 +14,11 @@ from typing import Any
 
 from redis.exceptions import ResponseError
 
-from traffictwin.errors import BadInputError
-from traffictwin.settings import Settings
-from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
-from traffictwin_service.figures import Figures
-from traffictwin_service.sparing_log import SparingLog
+from traffictwin.base.errors import BadInputError
+from traffictwin.stream.settings import Settings
+from traffictwin_service.monitoring.figures import Figures
+from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
+from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import row
 from traffictwin_service.store.connection import INDEX, Connection, key
 from traffictwin_service.store.head import read_settings
@@ -72,7 +72,7 @@ class Measured:
 
 class FigureStore:
     def __init__(self, redis: Connection) -> None:
-        self._redis, self._leases, self._log = redis, Leases(redis), SparingLog(__name__)
+        self._redis, self._leases, self._log = redis, Leases(redis), RateLimitedLog(__name__)
         self._measured, self._record = Script(redis, "head", "measured"), Script(redis, "record")
 
     async def count(self) -> int:

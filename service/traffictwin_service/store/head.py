@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from pydantic import ValidationError
 
-from traffictwin.settings import Settings
-from traffictwin_service.errors import DamagedStreamError
+from traffictwin.stream.settings import Settings
+from traffictwin_service.runtime.errors import DamagedStreamError
 
 
 def read_settings(name: str, text: bytes) -> Settings:

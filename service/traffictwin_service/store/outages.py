@@ -2,7 +2,7 @@
 
 from redis import exceptions
 
-from traffictwin_service.sparing_log import SparingLog
+from traffictwin_service.runtime.logs import RateLimitedLog
 
 _CAUSES: dict[type[Exception], str] = {
     exceptions.OutOfMemoryError: "Redis is out of memory. Its operator can raise maxmemory, or delete streams",
@@ -11,7 +11,7 @@ _CAUSES: dict[type[Exception], str] = {
     exceptions.TimeoutError: "Redis did not answer within TRAFFICTWIN_REDIS_TIMEOUT_SECONDS",
     exceptions.ClusterDownError: "Redis Cluster is down, as for a moment during a failover",
 }
-_log = SparingLog(__name__)
+_log = RateLimitedLog(__name__)
 
 
 def report(error: exceptions.RedisError) -> str:

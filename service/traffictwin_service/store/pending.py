@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.chunk import LARGEST, REJECTED, Samples
-from traffictwin.errors import BadInputError
-from traffictwin.events import Events
+from traffictwin.base.arrays import LARGEST
+from traffictwin.base.errors import BadInputError
+from traffictwin.stream.chunk import REJECTED, Samples
+from traffictwin.stream.events import Events
 
 _SAMPLES, _ARRIVALS = 1, 2
 # The form; whether there are times; whether residuals follow them, which arrivals never have; dropped rows.

@@ -3,8 +3,8 @@
 import math
 import struct
 
-from traffictwin.errors import BadInputError
-from traffictwin_service.figures import Figures
+from traffictwin.base.errors import BadInputError
+from traffictwin_service.monitoring.figures import Figures
 
 _FORM = 1
 _OPTIONAL = ("weight", "interval", "mean", "burstiness", "p50", "p95", "p99", "hurst", "drift")

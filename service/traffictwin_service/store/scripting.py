@@ -7,7 +7,7 @@ from typing import Any
 
 from redis.exceptions import NoScriptError, ResponseError
 
-from traffictwin_service.errors import DamagedStreamError
+from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import Arguments, Connection, key
 
 

@@ -25,12 +25,12 @@ from typing import Any, Literal
 
 from redis.exceptions import RedisError, ResponseError
 
-from traffictwin.chunk import Samples
-from traffictwin.errors import BadInputError, ConflictError
-from traffictwin.events import Events
-from traffictwin.settings import Settings
-from traffictwin.stream import Stream
-from traffictwin_service.errors import DamagedStreamError, UnknownStreamError
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.stream.chunk import Samples
+from traffictwin.stream.events import Events
+from traffictwin.stream.settings import Settings
+from traffictwin.stream.stream import Stream
+from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import read_settings
@@ -72,7 +72,7 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Once:
+class Idempotency:
     """What makes a chunk count once: its key, a fingerprint of its content, and how long they are kept."""
 
     key: str
@@ -103,7 +103,7 @@ class Extended:
     """The stream's setting, if these were its first samples."""
 
 
-class DoubtedError(Exception):
+class MarkedAsDamagedError(Exception):
     """The stream is marked as damaged, so nothing was written."""
 
 
@@ -125,7 +125,7 @@ class StreamStore:
         read_settings(name, found)
         return bytes(found)
 
-    async def fingerprint(self, name: str, once: Once) -> str | None:
+    async def fingerprint(self, name: str, once: Idempotency) -> str | None:
         """Of the chunk that came to this stream under this key, if one did."""
         commands = [("HGET", key(name, "head"), "id"), ("GET", key(name, _record(once)))]
         stream_id, record = await self.redis.exchange(commands)
@@ -194,17 +194,17 @@ class StreamStore:
             for name, reply in replies.items()
         }
 
-    async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Once) -> Written | None:
+    async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
         """None if the stream is gone, or no longer has these settings."""
         newest = "" if samples.times is None else repr(float(samples.times[-1]))
         arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
         reply = await self._append.on(name, [*_CONTENT, _record(once)], arguments)
         if reply[0] == b"doubted":
-            raise DoubtedError
+            raise MarkedAsDamagedError
         return _written(reply)
 
     async def commit(
-        self, stored: Stored, stream: Stream, *, changed: bool, once: Once | None = None, state: bytes = b""
+        self, stored: Stored, stream: Stream, *, changed: bool, once: Idempotency | None = None, state: bytes = b""
     ) -> Written | None:
         """Store what `stored` opened into, perhaps `changed` since. None if another writer came first.
 
@@ -225,7 +225,7 @@ class StreamStore:
             raise UnknownStreamError(name)
 
 
-def _record(once: Once) -> str:
+def _record(once: Idempotency) -> str:
     return f"once:{once.key}"
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from tests.catalogue import SHAPES, bursty, drawn_after_the_first_block, present, stream_of
 from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
-from traffictwin.diagnostics import diagnose
+from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.models.registry import MODELS
 from traffictwin.models.tails.independent import Independent
 from traffictwin.models.timing import BLOCK

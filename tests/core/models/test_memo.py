@@ -3,8 +3,8 @@ import weakref
 
 from tests.catalogue import bursty, stream_of
 from traffictwin import Stream, fit, load_model
-from traffictwin.fidelity import score
 from traffictwin.models.registry import MODELS
+from traffictwin.selection.scores import score
 
 
 def test_the_two_mixtures_of_a_stream_share_one_marginal():

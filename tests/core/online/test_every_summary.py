@@ -6,13 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.catalogue import EPOCH, SHAPES, N, stream_of
-from traffictwin import Stream, fit, state
+from traffictwin import Stream, fit
+from traffictwin.base import serialization
 
 KINDS = [{"kind": "rate"}, {"kind": "rate", "reading": "counter"}, {"kind": "duration"}]
 
 
 def parts(stream):
-    return {name: state.encode(part.save()) for name, part in stream._parts().items() if part}
+    return {name: serialization.encode(part.save()) for name, part in stream._parts().items() if part}
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from tests.catalogue import SHAPES, bursty
-from traffictwin import BadInputError, state
+from traffictwin import BadInputError
+from traffictwin.base import serialization
 from traffictwin.online.splits.summary import Splits
 
 
@@ -13,7 +14,7 @@ def splits_of(values, slots=None, **options):
 
 
 def saved(splits):
-    return state.encode(splits.save())
+    return serialization.encode(splits.save())
 
 
 def block_means(values, scale):
@@ -77,7 +78,7 @@ def test_any_chunking_with_saves_between_gives_the_same_bytes(options):
         splits.update(values[rows], slots[rows])
         if random.random() < 0.1:
             data, splits = saved(splits), Splits(**options)
-            splits.restore(state.decode(data))
+            splits.restore(serialization.decode(data))
     assert saved(splits) == saved(splits_of(values, slots, **options))
 
 
@@ -126,7 +127,7 @@ def test_a_half_life_halves_the_weight_of_old_traffic(half_lives):
     ],
 )
 def test_a_damaged_part_is_refused(part, name, damage):
-    fields = state.decode(saved(splits_of(bursty()))).fields
+    fields = serialization.decode(saved(splits_of(bursty()))).fields
     fields[part][name] = damage(fields[part][name])
     with pytest.raises(BadInputError, match=part):
-        Splits().restore(state.Saved(fields, "splits"))
+        Splits().restore(serialization.Saved(fields, "splits"))

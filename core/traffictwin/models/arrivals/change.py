@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import gammainc
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.values import Between, Value, needs
 from traffictwin.models.arrivals.clock import Clock, Warp
 from traffictwin.models.arrivals.spline import Spline
-from traffictwin.values import Between, Value, needs
 
 Times = Annotated[tuple[Annotated[float, Field(ge=0, le=1e30)], ...], Field(min_length=2, max_length=20_000)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]

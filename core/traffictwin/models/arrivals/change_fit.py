@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc, fdtri
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Value
 from traffictwin.models.arrivals.change import CountTable
 from traffictwin.models.arrivals.gaps import TableGaps
-from traffictwin.online.arrivals.profile import PARTS, ROUNDS, Profile
-from traffictwin.values import Value
+from traffictwin.online.arrival_profile import PARTS, ROUNDS, ArrivalProfile
 
 _SIGNIFICANCE = 1e-3
 _WEEK = 7
@@ -29,7 +29,7 @@ def steadied(gaps: TableGaps, change: CountTable | None) -> TableGaps:
     return gaps.without_silences(change.times[1] - change.times[0]).narrowed(change.unevenness) if change else gaps
 
 
-def fit_change(profile: Profile, row: int, wanted: str, dispersion: float) -> CountTable | None:
+def fit_change(profile: ArrivalProfile, row: int, wanted: str, dispersion: float) -> CountTable | None:
     """`dispersion` is the variance over the mean that the outline's counts would have in a steady stream."""
     counts, watched = profile.folded()
     if wanted == "auto" and profile.cyclic:

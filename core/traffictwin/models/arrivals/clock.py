@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 
 Warp = Callable[[Floats], Floats]
 

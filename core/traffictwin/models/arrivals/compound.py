@@ -13,8 +13,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import BadInputError, ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.base.values import Value
 from traffictwin.models.arrivals.change import Change
 from traffictwin.models.arrivals.change_fit import ChangeOptions, steadied
 from traffictwin.models.arrivals.clock import steady
@@ -23,9 +24,8 @@ from traffictwin.models.arrivals.gaps import MovingGaps, TableGaps
 from traffictwin.models.arrivals.process import ArrivalProcess, arrivals_of, instants
 from traffictwin.models.arrivals.submodel import SubModel
 from traffictwin.models.timing import BLOCK, MOST_AT_ONCE
-from traffictwin.online.arrivals.sessions import Sessions
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.online.sessions import Sessions
+from traffictwin.stream.stream import Stream
 
 _SHORTFALL = 1e-3
 _SAMPLED = 100_000  # arrivals, from which the delays behind their parents are read

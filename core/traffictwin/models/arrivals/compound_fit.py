@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 from traffictwin.models.arrivals.change import CountTable
 from traffictwin.models.arrivals.change_fit import fit_change
 from traffictwin.models.arrivals.gaps import ExponentialGaps, TableGaps, cv2
 from traffictwin.models.arrivals.submodel import SubModel
-from traffictwin.online.arrivals.profile import STARTS
-from traffictwin.online.arrivals.sessions import Sessions
-from traffictwin.online.arrivals.summaries import Arrivals
+from traffictwin.online.arrival_profile import STARTS
 from traffictwin.online.histogram import Histogram
+from traffictwin.online.sessions import Sessions
+from traffictwin.stream.arrival_summaries import Arrivals
 
 _LISTED_STEPS = 512
 _ENOUGH_ENDINGS = 30  # to estimate one continuation from

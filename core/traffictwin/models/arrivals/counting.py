@@ -12,10 +12,10 @@ arrivals each probability is within 1e-5 of the exact one.
 
 import numpy as np
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import BadInputError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.values import Figure, Value
 from traffictwin.models.arrivals.gaps import GapLaw
-from traffictwin.values import Figure, Value
 
 _MOST_EXPECTED, _MOST_COUNTS = 2000, 200_000
 _FEWEST_CELLS, _MOST_CELLS, _CELLS_A_GAP = 2**12, 2**16, 256

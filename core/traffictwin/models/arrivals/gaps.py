@@ -10,15 +10,15 @@ import numpy as np
 from pydantic import AfterValidator, Field
 from scipy.optimize import brentq
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Value, needs
 from traffictwin.models.distribution import shares
 from traffictwin.models.table import Table
 from traffictwin.models.tails.independent import Positive
 from traffictwin.models.tails.pareto import ParetoLaw
 from traffictwin.models.tails.phases import Phases
 from traffictwin.models.tails.weibull import WeibullLaw
-from traffictwin.values import Value, needs
 
 _LONGEST_MEAN = 1e10
 _SILENCE = 20  # mean gaps

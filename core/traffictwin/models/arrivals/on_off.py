@@ -9,14 +9,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Between, Value
 from traffictwin.models.arrivals.gaps import GapLaw
 from traffictwin.models.arrivals.period import find_peak
 from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.arrivals.silences import Estimate, MomentEstimates, Silences, by_moments, departures
-from traffictwin.stream import Stream
-from traffictwin.values import Between, Value
+from traffictwin.stream.stream import Stream
 
 _MOST_SILENT = 0.85  # of the gaps; beyond it, hardly an active period has two packets
 _MOST_HIDDEN, _FEW = 3.0, 0.1  # silences this many times those seen, in over this share of the gaps, are a guess

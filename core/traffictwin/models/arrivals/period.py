@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from traffictwin.errors import ConflictError
-from traffictwin.stream import Stream
+from traffictwin.base.errors import ConflictError
+from traffictwin.stream.stream import Stream
 
 _WINDOW = 1.1  # the peak is sought as the fullest range from a gap to this many times it
 _MOST_EARLY = 0.05  # of the gaps, under half the period

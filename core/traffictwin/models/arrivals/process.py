@@ -7,14 +7,14 @@ from itertools import chain, count
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.arrivals.clock import Clock
 from traffictwin.models.arrivals.gaps import GapLaw, first_wait
 from traffictwin.models.base import Model
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK, accumulated
-from traffictwin.online.arrivals.summaries import Arrivals
-from traffictwin.stream import Stream
+from traffictwin.stream.arrival_summaries import Arrivals
+from traffictwin.stream.stream import Stream
 
 _SIMULATED = 100_000
 

@@ -7,8 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import BadInputError, ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.base.values import Figure, Value, figure
 from traffictwin.models.arrivals import counting
 from traffictwin.models.arrivals.change import Change
 from traffictwin.models.arrivals.change_fit import ChangeOptions, fit_change, steadied
@@ -31,10 +32,9 @@ from traffictwin.models.tails.independent import Independent
 from traffictwin.models.tails.pareto import Pareto
 from traffictwin.models.tails.weibull import Weibull
 from traffictwin.models.timing import repeated
-from traffictwin.online.arrivals.profile import ARRIVALS
+from traffictwin.online.arrival_profile import ARRIVALS
 from traffictwin.online.histogram import Histogram
-from traffictwin.stream import Stream
-from traffictwin.values import Figure, Value, figure
+from traffictwin.stream.stream import Stream
 
 _LARGEST_BULK = 4096
 _FITTED: dict[str, tuple[type[Independent], Any]] = {

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, betainccinv, betaincinv, gammaincinv
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.values import Value
 from traffictwin.models.arrivals.period import Peak
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 
 class Estimate(Value):

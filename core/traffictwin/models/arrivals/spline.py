@@ -10,7 +10,7 @@ a jump in T, and the stretches on either side of it are splined apart.
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 
 _STEEPEST = 4.0
 _SHARES = np.linspace(0, 1, 17)[:, None]

@@ -12,11 +12,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.values import Value
 from traffictwin.models.arrivals.gaps import Gaps
 from traffictwin.models.distribution import Probability
 from traffictwin.models.timing import MOST_AT_ONCE
-from traffictwin.values import Value
 
 _MOST_DEPTH = 8
 _MOST_OFFSPRING = 0.99

@@ -14,9 +14,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.values import Value
 from traffictwin.models.cycles.steps import LOWEST_FACTOR, multiply
-from traffictwin.values import Value
 
 MOST_CYCLES = 4
 LONGEST_PERIOD = 1e12

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 from traffictwin.models.cycles.profile_fit import MOST_HARMONICS
 from traffictwin.models.cycles.spectrum import Spectrum
 

@@ -4,9 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import Field
 
+from traffictwin.base.values import Value
 from traffictwin.models.base import Model
 from traffictwin.models.cycles.cycle import Cycles
-from traffictwin.values import Value
 
 
 class Timing(Value):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, Mask
+from traffictwin.base.arrays import Floats, Ints, Mask
 from traffictwin.models.cycles.cycle import Cycle
 from traffictwin.models.cycles.spectrum import Evidence, Spectrum
 from traffictwin.models.cycles.steps import LOWEST_FACTOR, half_log_ratios, integral

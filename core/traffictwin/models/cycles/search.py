@@ -10,13 +10,13 @@ from itertools import chain
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 from traffictwin.models.cycles import lines
 from traffictwin.models.cycles.cycle import MOST_CYCLES, Cycle, Seasons, typical_slots
 from traffictwin.models.cycles.profile_fit import MOST_HARMONICS, PLAIN_HARMONICS, fit_profile, predicts_other_turns
 from traffictwin.models.cycles.spectrum import Evidence, Spectrum
 from traffictwin.models.memo import once_a_stream
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 _CALENDAR = (86_400, 604_800, 3_600)  # seconds
 _WEEK = 7

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.models.cycles.cycle import LONGEST_PERIOD, Cycle, Seasons, contrast
 from traffictwin.online.splits.summary import Splits, SplitTable
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
 
 LOWEST_FACTOR = 1e-4
 

@@ -10,7 +10,7 @@ and a white term are always candidates too.
 import numpy as np
 from scipy.optimize import nnls
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.mixture.ar_sum import Correlation
 
 _NUM_1, _NUM_2 = 2.0, 1.8  # window i of step 1 starts at lag NUM_1^i and is NUM_2^i long

@@ -17,9 +17,9 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
+from traffictwin.base.values import Value
 from traffictwin.models.timing import BLOCK
-from traffictwin.values import Value
 
 
 class Correlation(Value):

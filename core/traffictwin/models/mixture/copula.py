@@ -12,7 +12,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.base import NoOptions, measuring_scales
 from traffictwin.models.cycles.cycle import Cycles
 from traffictwin.models.cycles.model import CyclicModel, Timing
@@ -24,7 +24,7 @@ from traffictwin.models.mixture.hermite import SCORES, CovarianceMap
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 _PASSES = 4
 _LEAST_OVERLAP = 0.25

@@ -16,7 +16,7 @@ from itertools import count
 import numpy as np
 from scipy.special import ndtr
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.models.cycles.cycle import Cycle, Seasons, typical_slots
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction, normal_scores

@@ -7,7 +7,7 @@ With c_k the coefficients of g in the orthonormal Hermite polynomials (Mehler's 
 
 import numpy as np
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 
 SCORES = np.linspace(-8.0, 8.0, 8001)
 """Where g is sampled."""

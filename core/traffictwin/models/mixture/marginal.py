@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy.special import ndtr, ndtri
 
-from traffictwin.arrays import Floats, compiled
-from traffictwin.chunk import SMALLEST
+from traffictwin.base.arrays import SMALLEST, Floats, compiled
+from traffictwin.base.values import Value
 from traffictwin.models.distribution import (
     Decimals,
     Probability,
@@ -19,7 +19,6 @@ from traffictwin.models.distribution import (
     shares,
 )
 from traffictwin.models.mixture.hermite import SCORES, expectation
-from traffictwin.values import Value
 
 _HIGHEST = 1e31
 HIGHEST_LOG = 72

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from traffictwin.base.values import Value
 from traffictwin.models.memo import once_a_stream
 from traffictwin.models.mixture.marginal import HIGHEST_LOG, Marginal
-from traffictwin.models.selection import choose, ladder, refit, validate
+from traffictwin.models.model_order import choose, ladder, refit, validate
 from traffictwin.models.squarem import Finished
 from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 
 class Candidate(Value):

@@ -12,7 +12,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.base import NoOptions
 from traffictwin.models.distribution import shares
 from traffictwin.models.mixture.ar_fit import fit_ar_sum
@@ -20,7 +20,7 @@ from traffictwin.models.mixture.ar_sum import Correlation
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 
 class MixtureSwitching(MixtureSystem):

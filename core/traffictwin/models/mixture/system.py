@@ -2,15 +2,15 @@
 
 from typing import Any, ClassVar
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.values import Value
 from traffictwin.models.base import Model
 from traffictwin.models.mixture.ar_sum import Correlation
 from traffictwin.models.mixture.marginal import Marginal
 from traffictwin.models.mixture.marginal_fit import MarginalFit
 from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.hurst import hurst_exponent
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 
 class MixtureParameters(Value):

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import expm
 from threadpoolctl import threadpool_limits
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 from traffictwin.models.matrices import CountFigures, MarkovianArrivals
 from traffictwin.models.mmpp.embedding import EXACT, distance, nearest_generator
 from traffictwin.models.mmpp.process import Process

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm, expm_frechet, logm
 from scipy.optimize import Bounds, minimize
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
 
 EXACT = 1e-9
 # Jumps an interval from one state to another. Where P has a negative eigenvalue, a faster chain is always a little

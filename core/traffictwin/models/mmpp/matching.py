@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import gammaln, pdtr, xlogy
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import Permuting, Structure
 from traffictwin.models.squarem import finish

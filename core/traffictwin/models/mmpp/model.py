@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import model_validator
 from threadpoolctl import threadpool_limits
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
 from traffictwin.models.matrices import MarkovianArrivals
 from traffictwin.models.mmpp.continuous import markovian_arrivals
@@ -16,8 +17,7 @@ from traffictwin.models.mmpp.process import Process
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import STRUCTURES, Circulant
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.stream import Stream
-from traffictwin.values import Between, Value
+from traffictwin.stream.stream import Stream
 
 _WORTHWHILE = 0.9  # a further state must bring the cost below this share of what it was
 

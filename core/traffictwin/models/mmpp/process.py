@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import pdtrc
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
+from traffictwin.base.values import Value
 from traffictwin.models.distribution import Probability, steps_within
 from traffictwin.models.timing import BLOCK
-from traffictwin.values import Value
 
 MOST_STATES = 128
 

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import hankel, svdvals
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
 from traffictwin.models.base import require_traffic
 from traffictwin.online.segment import Segment
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 _LARGEST_PLAIN_COUNT = 1000
 _LARGEST_MEAN = 1e6  # beyond this, rounding error in R(n) reaches the size of the distribution's part of the cost

@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.linalg import circulant
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 
 
 class Evaluation(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.errors import BadInputError
+from traffictwin.base.errors import BadInputError
 from traffictwin.models.base import Model
 from traffictwin.models.mmpp.model import Mmpp
 from traffictwin.models.mmpp.process import MOST_STATES, Process

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.cycles.cycle import Cycle, Seasons
 from traffictwin.models.multiscale.examples import Examples
 from traffictwin.models.multiscale.marginal import Ranges

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.cycles.cycle import Cycle, Seasons
 from traffictwin.models.multiscale.cascade import Cascade, Stretches
 from traffictwin.models.multiscale.marginal import MarginalMap, Ranges

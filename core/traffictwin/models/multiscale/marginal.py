@@ -9,12 +9,11 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats, compiled
-from traffictwin.chunk import LARGEST
+from traffictwin.base.arrays import LARGEST, Floats, compiled
+from traffictwin.base.values import Value
 from traffictwin.models.digits import significant
 from traffictwin.models.distribution import Decimals, rounded, rounding_thresholds, shares
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 _BODY_RANGES = 256  # a range holds less than two of these
 _TAIL_RATIO = 1.1  # from the share of samples above one range to that above the next

@@ -11,8 +11,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats, Ints
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Value
 from traffictwin.models.base import NoOptions
 from traffictwin.models.cycles.cycle import Seasons
 from traffictwin.models.cycles.model import CyclicModel, Timing
@@ -24,8 +25,7 @@ from traffictwin.models.multiscale.outline import Outline
 from traffictwin.models.multiscale.rhythm import fit_rhythm
 from traffictwin.online.splits.pyramid import OCTAVES
 from traffictwin.online.splits.summary import Splits
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 _EVEN = Octave(totals=(1.0,), splits=(0.0,))
 _CYCLIC = 0.05  # of the variance of an octave's splits; where cycles make more, a rhythm would count them again

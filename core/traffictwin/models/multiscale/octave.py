@@ -8,12 +8,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.values import Value
 from traffictwin.models.cycles.cycle import Seasons, contrast
 from traffictwin.models.digits import significant
 from traffictwin.models.multiscale.rhythm import Rhythm
 from traffictwin.online.splits.summary import SplitTable
-from traffictwin.values import Value
 
 _MOST_EXAMPLES = 4096
 _FADED = 1e-6  # an example with a smaller share than this, of a typical one's, would never be chosen

@@ -9,11 +9,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.values import Value
 from traffictwin.models.cycles.cycle import Seasons
 from traffictwin.models.digits import significant
 from traffictwin.online.splits.summary import Splits
-from traffictwin.values import Value
 
 _MOST_LEVELS = 256
 _RUN = 8

@@ -12,9 +12,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats
+from traffictwin.base.arrays import Floats
+from traffictwin.base.values import Value
 from traffictwin.models.digits import significant
-from traffictwin.values import Value
 
 BEHIND, AHEAD = 32, 3
 _BLOCKS_A_TERM = 8

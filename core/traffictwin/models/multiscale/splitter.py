@@ -12,7 +12,7 @@ halves, and no traffic is made or lost.
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.models.multiscale.examples import (
     ADJACENT,
     AFTER,

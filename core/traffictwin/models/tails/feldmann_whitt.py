@@ -15,15 +15,15 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from scipy.optimize import brentq, differential_evolution
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Between, Value
 from traffictwin.models.tails.independent import LikelihoodFit
 from traffictwin.models.tails.pareto import ParetoLaw, fit_lomax
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.models.tails.weibull import WeibullLaw, fit_weibull
-from traffictwin.settings import MOST_PHASES
-from traffictwin.stream import Stream
-from traffictwin.values import Between, Value
+from traffictwin.stream.settings import MOST_PHASES
+from traffictwin.stream.stream import Stream
 
 Base = WeibullLaw | ParetoLaw
 

@@ -5,14 +5,14 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 
+from traffictwin.base.values import Between, Value
 from traffictwin.models.base import require_traffic
-from traffictwin.models.selection import Validated, choose, ladder, refit, validate
+from traffictwin.models.model_order import Validated, choose, ladder, refit, validate
 from traffictwin.models.tails.independent import LikelihoodFit, zeros_and_rounding
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.online.segment import Cells
-from traffictwin.settings import MOST_PHASES
-from traffictwin.stream import Stream
-from traffictwin.values import Between, Value
+from traffictwin.stream.settings import MOST_PHASES
+from traffictwin.stream.stream import Stream
 
 _NO_GAIN = 1e-6  # nats a sample
 

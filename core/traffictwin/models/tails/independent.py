@@ -7,15 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from traffictwin.arrays import Floats, Ints
-from traffictwin.chunk import LARGEST
+from traffictwin.base.arrays import LARGEST, Floats, Ints
+from traffictwin.base.values import Value
 from traffictwin.models.base import Model, require_traffic
 from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.segment import Segment
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
 

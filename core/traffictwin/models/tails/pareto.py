@@ -14,8 +14,9 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import minimize_scalar
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Value
 from traffictwin.models.tails.independent import (
     Independent,
     Law,
@@ -24,8 +25,7 @@ from traffictwin.models.tails.independent import (
     positive_samples,
     zeros_and_rounding,
 )
-from traffictwin.stream import Stream
-from traffictwin.values import Value
+from traffictwin.stream.stream import Stream
 
 _MOST_SHAPE = 1e5
 

@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 from scipy.special import softmax
 
-from traffictwin.arrays import Floats
-from traffictwin.chunk import LARGEST
-from traffictwin.errors import BadInputError
+from traffictwin.base.arrays import LARGEST, Floats
+from traffictwin.base.errors import BadInputError
 from traffictwin.models.distribution import Weights, check_components, shares
 from traffictwin.models.matrices import PhaseType
 from traffictwin.models.tails.independent import Independent, Law, Positive

@@ -10,8 +10,8 @@ from pydantic import Field
 from scipy.optimize import brentq
 from scipy.special import gammaincc, gammaln
 
-from traffictwin.arrays import Floats
-from traffictwin.errors import ConflictError
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import ConflictError
 from traffictwin.models.base import NoOptions
 from traffictwin.models.tails.independent import (
     Independent,
@@ -21,7 +21,7 @@ from traffictwin.models.tails.independent import (
     positive_samples,
     zeros_and_rounding,
 )
-from traffictwin.stream import Stream
+from traffictwin.stream.stream import Stream
 
 _LEAST_SHAPE, _MOST_SHAPE = 0.05, 1e4  # within these, the first three moments fit in a float
 

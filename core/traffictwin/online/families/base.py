@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.online.segment import Segment
 
 _NEGLIGIBLE = -36.0  # the logarithm of a share that would be lost in rounding

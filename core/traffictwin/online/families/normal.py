@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.online.families.base import Family, Improvement, normalise
 from traffictwin.online.segment import Segment
 

@@ -12,7 +12,7 @@ from abc import abstractmethod
 import numpy as np
 from scipy.special import gammaln
 
-from traffictwin.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.online.families.base import Family, Improvement, normalise
 from traffictwin.online.segment import Segment
 

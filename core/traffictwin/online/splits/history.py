@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, compiled
-from traffictwin.chunk import LARGEST
+from traffictwin.base.arrays import LARGEST, Floats, Ints, compiled
+from traffictwin.base.serialization import Saved
 from traffictwin.online.splits.pyramid import OCTAVES
-from traffictwin.state import Saved
 
 MOST_BLOCKS = 63
 BYTES = MOST_BLOCKS * 4 * 8
@@ -19,7 +18,7 @@ _FIRST, _EXCESS, _COUNT = range(3)  # samples are summed from the first of their
 
 
 @dataclass(frozen=True)
-class Outline:
+class BlockOutline:
     """Blocks of `scale` slots, oldest first."""
 
     scale: int
@@ -43,10 +42,10 @@ class History:
             values, slots, self._indices, self._rows, self._doublings, self._used, self._window
         )
 
-    def outline(self) -> Outline:
+    def outline(self) -> BlockOutline:
         firsts, excesses, counts = self._rows[: self._used].T
         means = np.maximum(firsts + excesses / counts, 0.0)
-        return Outline(1 << self._doublings, self._indices[: self._used] << self._doublings, means, counts.copy())
+        return BlockOutline(1 << self._doublings, self._indices[: self._used] << self._doublings, means, counts.copy())
 
     def save(self) -> dict[str, Any]:
         return {"doublings": self._doublings, "indices": self._indices[: self._used], "rows": self._rows[: self._used]}

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints, Mask, compiled
+from traffictwin.base.arrays import Floats, Ints, Mask, compiled
+from traffictwin.base.serialization import Saved
 from traffictwin.online.splits.records import lot
-from traffictwin.state import Saved
 
 OCTAVES = 32
 _PIECE = 4096  # samples taken at a time, which keeps the work arrays in cache

@@ -12,7 +12,7 @@ a zero. Error: 6e-8 of the logarithm for a block's mean, and 0.4% of the logarit
 import numpy as np
 from numpy.typing import NDArray
 
-from traffictwin.arrays import GOLDEN, Floats, Ints, compiled
+from traffictwin.base.arrays import GOLDEN, Floats, Ints, compiled
 
 RECORD = np.dtype(
     [

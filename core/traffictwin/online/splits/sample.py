@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.serialization import Saved
 from traffictwin.online.splits.pyramid import OCTAVES
 from traffictwin.online.splits.records import (
     RECORD,
@@ -21,7 +22,6 @@ from traffictwin.online.splits.records import (
     octaves,
     priorities,
 )
-from traffictwin.state import Saved
 
 MOST_PER_OCTAVE = 512  # more draws no better traffic, and would hold the whole of a short trace
 _SHARES = range(1, MOST_PER_OCTAVE + 1)

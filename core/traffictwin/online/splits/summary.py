@@ -13,14 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.arrays import Floats, Ints
-from traffictwin.chunk import LARGEST
+from traffictwin.base.arrays import LARGEST, Floats, Ints
+from traffictwin.base.serialization import Saved
 from traffictwin.online.splits import history, pyramid
-from traffictwin.online.splits.history import History, Outline
+from traffictwin.online.splits.history import BlockOutline, History
 from traffictwin.online.splits.pyramid import OCTAVES, Pyramid
 from traffictwin.online.splits.records import ADJACENT, AFTER, BEFORE, RECORD, SPLIT, log_ratios, octaves
 from traffictwin.online.splits.sample import BlockSample
-from traffictwin.state import Saved
 
 DEFAULT_BUDGET = 112 * 1024
 _FIXED_BYTES = pyramid.BYTES + history.BYTES + 1024  # the last for thresholds, names and lengths
@@ -105,7 +104,7 @@ class Splits:
     def next_slot(self) -> int:
         return (self.origin or 0) + self._pyramid.next_slot
 
-    def outline(self) -> Outline:
+    def outline(self) -> BlockOutline:
         return self._history.outline()
 
     def tables(self) -> list[SplitTable]:

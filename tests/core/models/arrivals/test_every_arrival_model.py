@@ -8,10 +8,10 @@ import pytest
 
 from tests.catalogue import EPOCH, SHAPES, arrivals_of, drawn_after_the_first_block, present
 from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
-from traffictwin.diagnostics import diagnose
-from traffictwin.fitting import applicable
+from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.models.registry import MODELS
 from traffictwin.models.timing import BLOCK
+from traffictwin.selection.fitting import applicable
 
 pytestmark = pytest.mark.parametrize("name", applicable(Stream(kind="arrivals")))
 

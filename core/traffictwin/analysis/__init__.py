@@ -1,0 +1,1 @@
+"""Answers that build on a fitted model: capacity, queues, comparisons, diagnostics and plots."""

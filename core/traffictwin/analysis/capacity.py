@@ -1,0 +1,175 @@
+"""What capacity a stream needs, and what it suffers at a given one.
+
+Replicas of the stream's history are put through a fluid queue, and the answer is their median. One end of
+the range is the best case for the history itself, from the replicas' spread. The other allows for another such period,
+from how much the quarters of the history differ: traffic has long memory, so whole periods differ about as much.
+Both are widened by the model's own error, which is its burstiness score. The range is lopsided on purpose: a period
+without the bursts that were seen is no guide to a link.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from traffictwin.analysis.link_simulation import SEEN_ENOUGH, LinkSimulation
+from traffictwin.base import fluid_queue
+from traffictwin.base.values import Between, Value
+from traffictwin.models.base import Model
+from traffictwin.stream.stream import Stream
+
+_DOUBT = 1.1  # of a bound from sampled blocks
+_FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
+_ENDLESS = 1e9  # seconds
+_BEYOND_BOUND = 1.5  # bursts seldom line up with blocks, so they need more than the blocks show
+_MISSED = "The model's replicas miss bursts that the stream's own summaries show."
+_MOST_POINTS = 10
+_LEVELS = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999}
+
+Delay = Annotated[float, Between(0, _ENDLESS)]
+LossShare = Annotated[float, Between(0, 0.5)]
+Scale = Annotated[float, Between(1e-6, 1e6)]
+
+
+class Target(Value):
+    delay: Delay = 0.0
+    """The buffer, as the seconds that the link takes to empty it."""
+    loss: LossShare = 0.001
+    """The share of the traffic that may be lost."""
+    scale: Scale = 1.0
+    """Growth: every interval carries this many times the traffic."""
+
+
+class CurveTarget(Value):
+    loss: LossShare = 0.001
+    """The share of the traffic that may be lost."""
+    scale: Scale = 1.0
+    """Growth: every interval carries this many times the traffic."""
+
+
+class Link(Value):
+    capacity: Annotated[float, Field(ge=1e-60, le=1e60)]
+    """In the stream's unit a second."""
+    delay: Delay = _ENDLESS
+    """The buffer, as the seconds that the link takes to empty it. By default it never fills."""
+    scale: Scale = 1.0
+    """Growth: every interval carries this many times the traffic."""
+
+
+class Answer(Value):
+    model: str
+    unit: str | None
+    """What is counted each second. For arrivals without sizes, `arrivals`."""
+    mean: float
+    """The traffic a second, after `scale`."""
+    utilisation: float | None
+    """The mean over the capacity; null where both are zero."""
+    low: float
+    high: float
+    warnings: list[str]
+
+
+class Capacity(Answer, Target):
+    """`low` and `high` are the range of the capacity."""
+
+    capacity: float
+    """In the stream's unit a second."""
+
+
+class Loss(Answer, Link):
+    """`low` and `high` are the range of the loss."""
+
+    loss: float
+    """The share of the traffic that is lost."""
+    delay_quantiles: dict[str, float]
+    """Of the seconds that traffic waits in the buffer, weighted by its amount."""
+
+
+class CapacityCurve(Value):
+    points: list[Capacity]
+    """By rising `delay`: from a tenth of the interval to a hundredth of the history."""
+
+
+def required_capacity(stream: Stream, *, model: Model | None = None, **target: float) -> Capacity:
+    """The least capacity that meets a `Target`, given as keywords. By default with the stream's best model."""
+    return _capacity(Target.parse(target), LinkSimulation(stream, model))
+
+
+def capacity_curve(stream: Stream, *, model: Model | None = None, **target: float) -> CapacityCurve:
+    """What `required_capacity` gives for a range of buffers. The replicas are drawn and scored once for all."""
+    wanted, trial = CurveTarget.parse(target), LinkSimulation(stream, model)
+    # A longer buffer would hold enough of the history for a link slower than the mean to seem to do.
+    delays = np.geomspace(0.1, max(len(trial.traces[0]) / 100, 1), _MOST_POINTS) * trial.interval
+    rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
+    return CapacityCurve(points=[_capacity(Target(delay=delay, **dict(wanted)), trial) for delay in rounded])
+
+
+def _capacity(wanted: Target, trial: LinkSimulation) -> Capacity:
+    delay, known = wanted.delay / trial.interval, max(wanted.loss, trial.rarest)
+    rate, below, above, quiet = trial.need(delay, wanted.loss)
+    warnings = trial.warnings(wanted.delay)
+    if (bound := trial.least_rate_seen(delay, wanted.loss)) > _DOUBT * rate:
+        warnings.append(
+            f"{_MISSED} The capacity is raised to what they need at the least, from {rate / bound:.0%} of that."
+        )
+        rate, above = bound, max(above, math.log(_BEYOND_BOUND))
+    if trial.is_long(wanted.delay):
+        rate = max(rate, trial.mean * (1 - wanted.loss))  # or the buffer would only put the loss off
+    if quiet < _FEW_BURSTS and not trial.is_long(wanted.delay):
+        warnings.append(
+            f"The answer rests on very few bursts: a typical quarter of the history needs {quiet:.0%} of it, and a "
+            "period with a larger burst would need more than the range shows."
+        )
+    if rate and wanted.loss < known:
+        # No replica has a burst that the history lacked. Let the need go on growing as over the last known decade.
+        near, far = (fluid_queue.least_rate(trial.traces[0], delay, min(share, 0.5)) for share in (known, 10 * known))
+        above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
+        warnings.append(trial.too_rare(f"A loss of {wanted.loss:.2g}"))
+    capacity = rate * wanted.scale / trial.seconds
+    return Capacity(
+        **dict(wanted),
+        **trial.about(wanted.scale, capacity),
+        capacity=capacity,
+        low=capacity * math.exp(-below),
+        high=capacity * math.exp(above),
+        warnings=warnings,
+    )
+
+
+def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **others: float) -> Loss:
+    """The loss and delay on a `Link`, given as keywords."""
+    given, trial = Link.parse({"capacity": capacity, **others}), LinkSimulation(stream, model)
+    delay, rate = given.delay / trial.interval, given.capacity * trial.seconds / given.scale
+
+    def lost(at: float) -> float:
+        return float(
+            np.median([fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in trial.traces])
+        )
+
+    loss, warnings, waits = lost(rate), trial.warnings(given.delay if given.delay < _ENDLESS else None), []
+    _, below, above, _ = trial.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, trial.rarest), 0.5))
+    low, high = lost(rate * math.exp(below)), lost(rate * math.exp(-above))
+    if trial.least_loss_seen(delay, _DOUBT * rate) > loss:
+        warnings.append(f"{_MISSED} The loss is raised to what they suffer at the least; the delays are too short.")
+        loss, high = (max(x, trial.least_loss_seen(delay, rate / f)) for x, f in ((loss, 1), (high, _BEYOND_BOUND)))
+    for trace in trial.traces:
+        queued, weights = fluid_queue.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
+        waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
+    about = trial.about(given.scale, given.capacity)
+    if about["mean"] >= given.capacity:
+        warnings.append(
+            "The mean traffic fills the link, so with a large buffer the delay grows for as long as it runs."
+        )
+    elif loss < trial.rarest and given.delay < _ENDLESS:
+        warnings.append(trial.too_rare("The loss at this capacity"))
+        high = max(high, trial.rarest / SEEN_ENOUGH)
+    return Loss(
+        **dict(given),
+        **about,
+        loss=loss,
+        low=low,
+        high=high,
+        delay_quantiles=dict(zip(_LEVELS, np.median(waits, axis=0) * trial.interval, strict=True)),
+        warnings=warnings,
+    )

@@ -1,0 +1,90 @@
+"""A stream's moments and quantiles beside each model's, as in Tables 1 and 2 of El Abdouni Khayari et al."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from traffictwin.base.errors import TooFewSamplesError
+from traffictwin.base.values import Figure, Value, figure
+from traffictwin.models.base import Model
+from traffictwin.selection.fitting import attempt_all
+from traffictwin.selection.ranking import Outcomes
+from traffictwin.stream.stream import Stream
+
+_LEVELS = {"median": 0.5, "p90": 0.9, "p99": 0.99, "p99.9": 0.999, "p99.99": 0.9999}
+
+Figures = dict[str, Figure | None]
+
+
+class Compared(Value):
+    model: str
+    figures: Figures | None = None
+    relative_errors: Figures | None = None
+    """Fitted over measured, less 1. Null where a figure is null, or only the measured one is zero."""
+    unavailable: str | None = None
+    """Why the model cannot be fitted to this stream, if it cannot."""
+
+
+class Comparison(Value):
+    samples: int
+    measured: Figures
+    """`mean`, `cv2` (variance over squared mean; null if the mean is zero or infinite), `third_moment` (raw),
+    `median`, and tail quantiles. A quantile is null where the samples are too few to reach it."""
+    models: list[Compared]
+
+
+def compare(stream: Stream, models: Iterable[Model] | None = None) -> Comparison:
+    """By default, with every model that applies to the stream."""
+    stream = stream.settled()
+    if models is None:
+        return compare_outcomes(stream, attempt_all(stream))
+    measured = _measured(stream)
+    return Comparison(samples=stream.samples, measured=measured, models=[_row(m, measured) for m in models])
+
+
+def compare_outcomes(stream: Stream, outcomes: Outcomes) -> Comparison:
+    measured = _measured(stream)
+    rows = [
+        _row(outcome, measured) if isinstance(outcome, Model) else Compared(model=name, unavailable=str(outcome))
+        for name, outcome in outcomes.items()
+    ]
+    return Comparison(samples=stream.samples, measured=measured, models=rows)
+
+
+def _measured(stream: Stream) -> Figures:
+    moments = stream.moments
+    if stream.samples < Model.FEWEST_SAMPLES:
+        raise TooFewSamplesError(stream.samples, Model.FEWEST_SAMPLES)
+    third = moments.third_central + 3 * moments.mean * moments.variance + moments.mean**3
+    quantiles = stream.histogram.quantiles(np.array(list(_LEVELS.values())))
+    unreached = {name: None for name, level in _LEVELS.items() if moments.weight * (1 - level) < 0.999}
+    return _figures(moments.mean, moments.variance, third, quantiles) | unreached
+
+
+def _row(model: Model, measured: Figures) -> Compared:
+    if model.draws_times and model.OF_ARRIVALS == "counts":
+        return Compared(
+            model=model.model, unavailable=f"{model.model} describes counts, and these figures are of gaps."
+        )
+    variance, quantiles = model.autocovariance(np.zeros(1, int))[0], model.quantiles(np.array(list(_LEVELS.values())))
+    figures = _figures(model.moment(1), variance, model.moment(3), quantiles)
+    errors = {name: _relative_error(figures[name], value) for name, value in measured.items()}
+    return Compared(model=model.model, figures=figures, relative_errors=errors)
+
+
+def _figures(mean: float, variance: float, third: float, quantiles: Iterable[float]) -> Figures:
+    return {
+        "mean": figure(mean),
+        "cv2": figure(variance / mean / mean) if 0 < mean < math.inf else None,
+        "third_moment": figure(third),
+        **dict(zip(_LEVELS, map(figure, quantiles), strict=True)),
+    }
+
+
+def _relative_error(fitted: Figure | None, measured: Figure | None) -> Figure | None:
+    if fitted is None or not isinstance(measured, float):
+        return None
+    if not measured:
+        return 0.0 if fitted == 0 else None
+    return fitted if isinstance(fitted, str) else figure(fitted / measured - 1)

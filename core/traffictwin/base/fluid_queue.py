@@ -1,0 +1,70 @@
+"""A link as a fluid queue: each interval's traffic comes in, `rate` goes out, and what the buffer cannot hold is lost.
+
+    backlog ← min(max(backlog + amount - rate, 0), buffer)        buffer = rate·delay
+
+Rates are amounts an interval, and delays are in intervals.
+"""
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats, compiled
+
+_GRID, _ROUNDS = 16, 4
+
+
+def least_rate(trace: Floats, delay: float, loss: float) -> float:
+    """At which no more than this share of the traffic is lost, to within 0.05%."""
+    if not trace.any():
+        return 0.0
+    # Below this the link and its buffer could not take that much even of steady traffic.
+    total = trace.sum()
+    low, high = total * (1 - loss) / (len(trace) + delay), trace.max()
+    for _ in range(_ROUNDS):
+        rates = np.geomspace(low, high, _GRID + 1)[1:]
+        enough = min(int((losses(trace, rates, delay) > loss * total).sum()), _GRID - 1)
+        low, high = rates[enough - 1] if enough else low, rates[enough]
+    return float(high)
+
+
+def peak_rate(amounts: Floats, weights: Floats | None, loss: float) -> float:
+    """The least rate above which at most this share of the traffic lies: what a link without a buffer needs."""
+    weights = np.ones(len(amounts)) if weights is None else np.array(weights, np.float64)
+    return _peak_rate(np.array(amounts, np.float64), weights, loss * float(amounts @ weights))
+
+
+@compiled
+def _peak_rate(amounts: Floats, weights: Floats, allowed: float) -> float:
+    """Newton's method on a broken line: each step keeps, in place, only the amounts that are still above the rate."""
+    count, rate = len(amounts), 0.0
+    while count:
+        traffic = weight = 0.0
+        for i in range(count):
+            traffic, weight = traffic + amounts[i] * weights[i], weight + weights[i]
+        rate, kept = (traffic - allowed) / weight, 0
+        for i in range(count):
+            amounts[kept], weights[kept] = amounts[i], weights[i]
+            kept += amounts[kept] > rate
+        count = kept if kept < count else 0
+    return rate
+
+
+@compiled
+def losses(trace: Floats, rates: Floats, delay: float) -> Floats:
+    """The traffic lost at each rate."""
+    lost, queued, buffers = np.zeros(len(rates)), np.zeros(len(rates)), rates * delay
+    for amount in trace:
+        for k in range(len(rates)):
+            level = max(queued[k] + amount - rates[k], 0.0)
+            queued[k] = min(level, buffers[k])
+            lost[k] += level - queued[k]
+    return lost
+
+
+@compiled
+def backlogs(trace: Floats, rate: float, delay: float) -> Floats:
+    """At the end of each interval."""
+    levels, queued = np.empty(len(trace)), 0.0
+    for t in range(len(trace)):
+        queued = min(max(queued + trace[t] - rate, 0.0), rate * delay)
+        levels[t] = queued
+    return levels

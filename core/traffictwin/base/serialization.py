@@ -1,0 +1,109 @@
+"""The stored form of a stream: `TTWN`, a format version, MessagePack, and a CRC-32 of all that precedes it.
+
+Arrays are stored as their little-endian bytes, so a state restores bit for bit. Nothing in it is code.
+"""
+
+import math
+import struct
+import zlib
+from typing import Any, NoReturn, Protocol
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from traffictwin.base.errors import BadInputError
+
+FORMAT_VERSION = 3
+MOST_BYTES = 256 * 1024
+
+_MAGIC = b"TTWN"
+_HEADER = struct.Struct("<4sH")
+_CHECKSUM = struct.Struct("<I")
+
+
+def encode(fields: dict[str, Any]) -> bytes:
+    body: bytes = _HEADER.pack(_MAGIC, FORMAT_VERSION) + msgpack.packb(fields, default=_array_bytes)
+    return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
+def _array_bytes(array: NDArray[Any]) -> bytes:
+    return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
+
+
+def decode(data: bytes) -> "Saved":
+    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(_MAGIC):
+        raise BadInputError("This is not a traffictwin state: it does not start with TTWN.")
+    _, version = _HEADER.unpack_from(data)
+    if version > FORMAT_VERSION:
+        raise BadInputError(
+            f"This state has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade traffictwin to open it."
+        )
+    body, checksum = memoryview(data)[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
+    if _CHECKSUM.pack(zlib.crc32(body)) != checksum:
+        raise BadInputError("This state is damaged or cut short: its checksum does not match. Export it again.")
+    try:
+        return Saved(msgpack.unpackb(body[_HEADER.size :]), "state")
+    except (ValueError, msgpack.UnpackException) as error:
+        raise BadInputError(f"This state is damaged: {error}") from None
+
+
+class Part(Protocol):
+    """A summary that is stored under its own name."""
+
+    def save(self) -> dict[str, Any]: ...
+    def restore(self, saved: "Saved") -> None: ...
+
+
+class Saved:
+    """One part of a decoded state. Every field is checked as it is read, since compiled loops trust their input."""
+
+    def __init__(self, fields: Any, path: str) -> None:
+        self.path = path
+        self.require(isinstance(fields, dict), "is not a map")
+        self.fields: dict[str, Any] = fields
+
+    def require(self, condition: Any, complaint: str) -> None:
+        if not condition:
+            self.refuse(complaint)
+
+    def refuse(self, complaint: str) -> NoReturn:
+        raise BadInputError(f"This state is not valid: {self.path} {complaint}.")
+
+    def part(self, name: str) -> "Saved":
+        return Saved(self.fields.get(name), f"{self.path}.{name}")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.fields
+
+    def count(self, name: str, most: int = 2**62) -> int:
+        value = self.fields.get(name)
+        if type(value) is not int or not 0 <= value <= most:
+            self.refuse(f"needs {name} from 0 to {most}")
+        return value
+
+    def flag(self, name: str) -> bool:
+        return bool(self.count(name, most=1))
+
+    def number(self, name: str, least: float = 0.0, most: float = 1e150) -> float:
+        value = self.fields.get(name)
+        if type(value) is not float or not least <= value <= most:
+            self.refuse(f"needs {name} from {least:g} to {most:g}")
+        return value
+
+    def optional_number(self, name: str, least: float = 0.0, most: float = 1e150) -> float | None:
+        return None if self.fields.get(name) is None else self.number(name, least, most)
+
+    def array(self, name: str, *shape: int, dtype: str = "<f8", finite: bool = True) -> NDArray[Any]:
+        """A writable array of this shape, in which one length may be -1 for any."""
+        data = self.fields.get(name)
+        if not isinstance(data, bytes):
+            self.refuse(f"has no array {name}")
+        row = np.dtype(dtype).itemsize * abs(math.prod(shape))
+        if len(data) % row if -1 in shape else len(data) != row:
+            self.refuse(f"has {name} of the wrong size")
+        array = np.frombuffer(data, dtype).reshape(shape).copy()
+        if finite and array.dtype.kind == "f" and np.count_nonzero(np.isfinite(array)) < array.size:
+            self.refuse(f"has {name} that is not finite")
+        return array

@@ -1,0 +1,93 @@
+"""A trace as the numbers that were drawn: JSON, CSV or float64."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import orjson
+
+from traffictwin.base.arrays import Floats, Ints
+
+YEAR_9999 = 253_370_764_800
+_DATED_FROM = 1e8  # arrival times before 1973 count from the start of a capture, not from 1970
+
+
+@dataclass(frozen=True)
+class Trace:
+    blocks: Iterable[Floats]
+    about: dict[str, Any]
+    """What JSON says of the trace beside its values."""
+    interval: float | None
+    """Seconds between samples; None where they have no times."""
+    start: float | None
+    """Seconds since 1970; None for times that count from 0."""
+    arrivals: bool = False
+    """Whether the blocks hold times, not values."""
+    sizes: Iterator[Floats] | None = None
+    """For arrivals: endless, in blocks as long as those of the times."""
+
+
+def _numbers(values: Floats) -> bytes:
+    """Separated by commas, in the fewest digits that read back exactly."""
+    whole = values.max() < 2**53 and (values == np.rint(values)).all()
+    return orjson.dumps(values.astype(np.int64) if whole else values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+
+
+def _json(trace: Trace) -> Iterator[bytes]:
+    yield orjson.dumps({**trace.about, "interval": trace.interval, "start": trace.start})[:-1]
+    yield b',"times":[' if trace.arrivals else b',"values":['
+    total = 0
+    for block in trace.blocks:
+        yield b"," * bool(total) + _numbers(block)
+        total += len(block)
+    if trace.sizes is not None:
+        yield b'],"sizes":['
+        written = 0
+        while written < total:
+            sizes = next(trace.sizes)[: total - written]
+            yield b"," * bool(written) + _numbers(sizes)
+            written += len(sizes)
+    yield b"]}"
+
+
+def _csv(trace: Trace) -> Iterator[bytes]:
+    if trace.arrivals:
+        yield b"time\n" if trace.sizes is None else b"time,size\n"
+    else:
+        yield b"value\n" if trace.interval is None else b"time,value\n"
+    for columns in _arrival_columns(trace) if trace.arrivals else _sample_columns(trace):
+        yield b"\n".join(map(b",".join, zip(*columns, strict=True))) + b"\n"
+
+
+def _sample_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
+    written, interval, start = 0, trace.interval, trace.start
+    for block in trace.blocks:
+        indices, values = np.arange(written, written + len(block), dtype=float), _numbers(block).split(b",")
+        written += len(block)
+        if interval is None:
+            yield [values]
+        elif start is None:
+            yield [_numbers((indices * interval).round(9)).split(b","), values]
+        else:
+            microseconds = round(start * 1e6) + np.rint(indices * (interval * 1e6)).astype(np.int64)
+            yield [_dates(microseconds, "us" if interval % 1 or start % 1 else "s"), values]
+
+
+def _arrival_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
+    dated = (trace.start or 0) >= _DATED_FROM
+    for block in trace.blocks:
+        times = _dates(np.rint(block.clip(max=YEAR_9999) * 1e6), "us") if dated else _numbers(block).split(b",")
+        yield [times] if trace.sizes is None else [times, _numbers(next(trace.sizes)[: len(block)]).split(b",")]
+
+
+def _dates(microseconds: Floats | Ints, unit: Literal["s", "us"]) -> list[bytes]:
+    moments = microseconds.astype(np.int64).astype("datetime64[us]")
+    return list(np.datetime_as_string(moments, unit=unit, timezone="UTC").astype(bytes))
+
+
+def _float64(trace: Trace) -> Iterator[bytes]:
+    return (block.astype("<f8", copy=False).tobytes() for block in trace.blocks)
+
+
+SAMPLE_WRITERS: dict[str, Callable[[Trace], Iterator[bytes]]] = {"json": _json, "csv": _csv, "f64": _float64}

@@ -1,0 +1,111 @@
+"""From a model to the bytes of a synthetic trace, in any format."""
+
+import secrets
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.values import Value
+from traffictwin.export.mgen import MgenWriter
+from traffictwin.export.ns3 import Ns3Writer
+from traffictwin.export.packet_writer import PacketWriter
+from traffictwin.export.packets import choose_cutting
+from traffictwin.export.pcap import PcapWriter
+from traffictwin.export.samples import SAMPLE_WRITERS, YEAR_9999, Trace
+from traffictwin.models.base import MOST_SAMPLES, Model
+from traffictwin.readers.parsing.times import parse_start
+from traffictwin.stream.settings import effective_interval
+
+_PACKET_OPTIONS = ("packet_size", "source", "destination")
+_MOST_CHECKED = 20_000_000  # samples; a trace of packets is drawn once through before its first byte
+_MOST_BYTES, _MOST_BYTES_UNASKED = 2e10, 1e9
+
+
+@dataclass(frozen=True)
+class Format:
+    media_type: str
+    suffix: str
+    options: tuple[str, ...] = ()
+
+
+FORMATS = {
+    "json": Format("application/json", "json"),
+    "csv": Format("text/csv", "csv"),
+    "f64": Format("application/octet-stream", "f64"),
+    "ns3": Format("text/plain", "ns3.txt", ("packet_size",)),
+    "mgen": Format("text/plain", "mgn", _PACKET_OPTIONS),
+    "pcap": Format("application/vnd.tcpdump.pcap", "pcap", _PACKET_OPTIONS),
+}
+
+
+class DrawOptions(Value):
+    n: Annotated[int, Field(ge=1, le=MOST_SAMPLES)] | None = None
+    """Samples to draw. By default as many as the stream has, up to 100,000."""
+    duration: Annotated[float, Field(gt=0)] | None = None
+    """Seconds to draw, instead of `n`."""
+    seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
+    """Fixes the trace. Without it one is picked, and returned in the Traffictwin-Seed header."""
+    scale: Annotated[float, Field(gt=0, le=1e30)] = 1
+    """Multiplies every sample, or the rate of arrivals."""
+    start: str | None = None
+    """The time of the first sample, in ISO 8601 or seconds since 1970. By default the stream's own."""
+    format: Literal["json", "csv", "f64", "ns3", "mgen", "pcap"] = "json"
+    """The numbers themselves, or packets: a trace for ns-3's UdpTraceClient, an MGEN script, or a capture."""
+    packet_size: int | None = None
+    """For `ns3`, `mgen` and `pcap`: the bytes in a packet, or the most where the stream gives bytes. By default 1,000,
+    but arrivals with the sizes of packets keep them."""
+    source: str | None = None
+    """For `pcap`: `address`, `:port` or `address:port`. For `mgen`: `:port`. By default 192.0.2.1:5005."""
+    destination: str | None = None
+    """For `mgen` and `pcap`: `address`, `:port` or `address:port`. By default 198.51.100.1:5006."""
+
+    @model_validator(mode="after")
+    def _suit_the_format(self) -> Self:
+        for option in _PACKET_OPTIONS:
+            if getattr(self, option) is not None and option not in FORMATS[self.format].options:
+                users = ", ".join(name for name, form in FORMATS.items() if option in form.options)
+                raise ValueError(f"format={self.format} does not use {option}, which is for these formats: {users}")
+        return self
+
+    def seeded(self) -> Self:
+        return self if self.seed is not None else self.model_copy(update={"seed": secrets.randbits(48)})
+
+
+def export(model: Model, options: DrawOptions) -> Iterator[bytes]:
+    """The trace in blocks, in constant memory. Whatever is wrong is raised by this call, before the first block."""
+    options = options.seeded()
+    start = model.source.start if options.start is None else parse_start(options.start)
+    samples, seconds = model.extent(options.n, options.duration, options.scale)
+    if start is not None and start + seconds > YEAR_9999:
+        raise BadInputError("The trace would run past the year 9999. Ask for fewer samples.")
+    if options.format in SAMPLE_WRITERS:
+        return SAMPLE_WRITERS[options.format](_trace(model, options, start))
+
+    writer = _packet_writer(options, start or 0.0)
+    cutting = choose_cutting(model.source, writer, options.packet_size)
+    if samples > _MOST_CHECKED:
+        raise BadInputError(f"format={options.format} takes up to {_MOST_CHECKED:,} samples. Ask for fewer.")
+    if options.n or options.duration:
+        limit = _MOST_BYTES, "Ask for a shorter duration or a smaller scale."
+    else:
+        limit = _MOST_BYTES_UNASKED, f"Give duration or n; a file may then have up to {_MOST_BYTES / 1e9:g} GB."
+    writer.check(cutting.bursts(_trace(model, options, start)), *limit)
+    return writer.write(cutting.bursts(_trace(model, options, start)))
+
+
+def _trace(model: Model, options: DrawOptions, start: float | None) -> Trace:
+    source, seed = model.source, options.seed
+    blocks = model.blocks(options.n, seed=seed, scale=options.scale, duration=options.duration, start=start)
+    about = {"model": model.model, "seed": seed, "unit": source.unit}
+    if model.draws_times:
+        return Trace(blocks, about, None, start, True, model.size_blocks(seed) if source.sizes else None)
+    return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
+
+
+def _packet_writer(options: DrawOptions, start: float) -> PacketWriter:
+    if options.format == "pcap":
+        return PcapWriter(start, options.source, options.destination)
+    return MgenWriter(options.source, options.destination) if options.format == "mgen" else Ns3Writer()

@@ -1,1 +1,0 @@
-"""Bytes to chunks, and traces to bytes."""

@@ -1,1 +1,0 @@
-"""What an arrival stream learns beside its gaps."""

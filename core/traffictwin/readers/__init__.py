@@ -1,0 +1,1 @@
+"""Bytes to chunks: files, request bodies and probes' protocols."""

@@ -1,0 +1,122 @@
+"""Reads a body or a file, knowing its format by its content: `curl --data-binary` labels everything a form."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.float64 import read_float64
+from traffictwin.readers.json_chunk import is_chunk, read_json
+from traffictwin.readers.limits import UNLIMITED, Limits
+from traffictwin.readers.options import COLUMN_OPTIONS, NO_OPTIONS, FileOptions
+from traffictwin.readers.tables.access_log import is_access_log, read_access_log
+from traffictwin.readers.tables.capture import is_capture, read_capture
+from traffictwin.readers.tables.delimited import read_delimited
+from traffictwin.readers.tables.json_records import is_ndjson, read_json_records, read_ndjson
+from traffictwin.readers.tables.table import FileTable
+from traffictwin.readers.tabular import Group, ParsedChunk, TabularFile
+from traffictwin.readers.unpacking import HEAD, is_gzip, is_raw, join_lines, text_lines, unpacked
+from traffictwin.stream.events import EventChunk
+from traffictwin.stream.settings import Settings
+
+_DEFAULTS = Settings()
+_HEAD_LINES, _HEAD_CHARACTERS = 500, 2**18
+_USUAL_WIDTH = 10  # columns
+_NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
+_JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"]))")  # not a time in brackets
+
+
+def read_body(
+    body: bytes | bytearray,
+    options: FileOptions = NO_OPTIONS,
+    settings: Settings = _DEFAULTS,
+    *,
+    binary: bool = False,
+    may_infer: bool = True,
+    limits: Limits = UNLIMITED,
+) -> dict[Group, ParsedChunk]:
+    """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
+    if binary and is_plain_float64(body):
+        return {(): _read_floats(body, options, settings, limits)}
+    file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
+    if binary and is_gzip(body) and is_float64(file.peek(HEAD)[:HEAD]):
+        return {(): _read_floats(file.read(), options, settings, limits)}
+    opened = open_file(file, options, settings, limits)
+    if isinstance(opened, ParsedChunk):
+        return {(): opened}
+    rows = np.concatenate(list(opened.parts()))
+    parts = [rows]
+    if len(opened.groups) > 1:
+        rows = rows[np.argsort(rows["group"], kind="stable")]
+        parts = np.split(rows, np.flatnonzero(np.diff(rows["group"])) + 1)
+    return {group: opened.reading(part, settings, may_infer) for group, part in zip(opened.groups, parts, strict=True)}
+
+
+def is_float64(head: bytes) -> bool:
+    return bool(head) and not is_capture(head) and is_raw(head)
+
+
+def is_plain_float64(body: bytes | bytearray) -> bool:
+    """Such a body is only looked at, and its floats stay where they lie."""
+    return not is_gzip(body) and is_float64(bytes(body[:HEAD]))
+
+
+def _read_floats(data: bytes | bytearray, options: FileOptions, settings: Settings, limits: Limits) -> ParsedChunk:
+    limits.check_rows(len(data) // 8)
+    numbers = read_float64(data)
+    chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
+    return _without_columns(ParsedChunk(chunk, "f64"), options)
+
+
+def open_file(
+    file: io.BufferedReader, options: FileOptions, settings: Settings, limits: Limits = UNLIMITED
+) -> ParsedChunk | TabularFile:
+    """A JSON chunk is read at once, and a table is left to be read part by part."""
+    head = file.peek(HEAD)[:HEAD]
+    if not head:
+        raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, a file, or float64.')
+    if is_capture(head):
+        return TabularFile(_within(read_capture(file, head), limits), options, settings)
+    found = _read_text(text_lines(file, options.encoding, limits), options, settings, limits)
+    if isinstance(found, ParsedChunk):
+        return _without_columns(found, options)
+    return TabularFile(_within(found, limits), options, settings)
+
+
+def _within(tables: Iterator[FileTable], limits: Limits) -> Iterator[FileTable]:
+    rows = 0.0
+    for table in tables:
+        rows += len(table.numbers) * max(len(table.names) / _USUAL_WIDTH, 1)
+        limits.check_rows(rows)
+        yield table
+
+
+def _without_columns(reading: ParsedChunk, options: FileOptions) -> ParsedChunk:
+    for name in COLUMN_OPTIONS:
+        if getattr(options, name) is not None:
+            raise BadInputError(f"{name} chooses from a table, but the body is {reading.format}.")
+    return reading
+
+
+def _read_text(
+    lines: Iterator[str], options: FileOptions, settings: Settings, limits: Limits
+) -> ParsedChunk | Iterator[FileTable]:
+    head: list[str] = []
+    size = 0
+    while len(head) < _HEAD_LINES and size < _HEAD_CHARACTERS and (line := next(lines, "")):
+        head.append(line)
+        size += len(line)
+    head += filter(None, [next(lines, "")])  # so that one long line is not taken for the whole file
+    start = "".join(line[:HEAD] for line in head[:20] if not line.startswith(_NOT_JSON))
+    if not _JSON.match(start):
+        return read_access_log(chain(head, lines)) if is_access_log(head) else read_delimited(head, lines, options)
+    lines = ("\n" if line.startswith(_NOT_JSON) and len(line) < HEAD else line for line in chain(head, lines))
+    if is_ndjson([line for line in head[:20] if not line.startswith(_NOT_JSON)]):
+        return read_ndjson(lines, limits)
+    if not is_chunk(start):
+        return read_json_records(lines, limits)
+    limits.check_json(text := join_lines(lines, limits))
+    return read_json(text, options, settings.kind == "arrivals")

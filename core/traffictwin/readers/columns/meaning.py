@@ -1,0 +1,136 @@
+"""What a table's rows are, beyond their numbers: samples or records, and in what unit."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import AmbiguousError, BadInputError
+from traffictwin.base.units import Unit, parse_unit, unit_in_name
+from traffictwin.readers.columns import names
+from traffictwin.readers.columns.layout import Layout
+from traffictwin.readers.columns.rows import Rows
+from traffictwin.stream.settings import Settings
+
+_PER_SECOND = re.compile(r"(?i)(ps|/s|/sec| per second)$")
+
+
+@dataclass
+class Meaning:
+    """What a file says of its stream."""
+
+    required: dict[str, Any] = field(default_factory=dict)
+    """Settings without which its rows would be misread."""
+    suggested: dict[str, Any] = field(default_factory=dict)
+    """Settings for a stream that has yet to learn anything."""
+    factor: float = 1.0
+    """Brings the values to the stream's unit."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def implied(self) -> dict[str, Any]:
+        return self.suggested | self.required
+
+    def take_unit(self, written: Unit | None, column: str, layout: Layout, settings: Settings) -> None:
+        """Numbers written with units are converted, and so are a tool's. A unit in the name only labels them."""
+        named = layout.unit or unit_in_name(column) or ""
+        unit, kind, subject = written or parse_unit(named), settings.kind, f"The column {column[:40]}"
+        if unit is None:
+            if settings.unit is None and names.UNIT_VARIES.fullmatch(column):
+                self.warnings.append(f"{subject} is in seconds, ms or us, as its writer chose. Say which with unit=.")
+            return
+        if kind == "arrivals" and settings.unit is None:
+            self.factor = unit.in_terms_of(Unit("bytes")) or 1.0
+            return
+        if written and written.base and not written.per_second and settings.reading == "per_second":
+            self.warnings.append(f"{subject} has amounts, but the stream's reading is per_second.")
+        if unit.per_second and kind == "rate" and settings.reading == "amount":
+            self.suggested["reading"] = "per_second"
+        if not unit.base:
+            return
+        label = unit.base if written else _label(named, unit)
+        if settings.unit is None:
+            self.required["unit"] = label
+        elif (factor := _factor(unit, settings.unit)) and (written or layout.tool or layout.unit):
+            self.factor = factor
+        elif written:
+            raise BadInputError(f"{subject} is in {label}, but the stream's unit is {settings.unit}.")
+        elif factor != 1:
+            self.warnings.append(f"{subject} was taken as it is, though the unit is {settings.unit}.")
+        if unit.base in (("bytes", "bits") if kind == "duration" else ("seconds",)):
+            self.warnings.append(f"{subject} is in {label}, which is unusual for kind={kind}.")
+
+    def take_spacing(self, rows: Rows, layout: Layout, settings: Settings, may_infer: bool) -> None:
+        """For a rate: whether the rows are records, to be summed into intervals."""
+        if layout.tool or not layout.values:
+            if settings.reading not in ("amount", "records") or not layout.times:
+                raise BadInputError(
+                    "Each row of this file is a record, and a rate sums them into intervals. That takes their times, "
+                    "and reading=records or no reading=."
+                )
+            self.required["reading"] = "records"
+            if layout.tool and not layout.values and settings.unit is None:
+                self.required["unit"] = layout.tool.records
+            return
+        undecided = may_infer and settings.reading == "amount" and not self.suggested
+        if undecided and layout.times and _are_records(rows, settings.interval):
+            self.suggested["reading"] = "records"
+            if settings.unit in ("packets", "requests", "flows"):
+                self.warnings.append("The values were summed. To count the rows instead, give an empty column=.")
+
+    def check_values(self, values: Floats, layout: Layout, settings: Settings) -> None:
+        values = values[(values >= 0) & (values < 1e100)]
+        if len(values) < 4 or layout.tool or settings.reading == "counter" or settings.kind == "arrivals":
+            return
+        steps = np.diff(values)
+        rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+        if settings.kind == "rate" and max(rises, 0 if layout.times else falls) >= 4 + 5 * min(rises, falls):
+            self.warnings.append("The values go mostly one way. If they are a counter, send them with reading=counter.")
+        if not layout.times and values[-1] > values[:-1].max() and np.isclose(values[-1], values[:-1].sum(), 1e-6, 0):
+            self.warnings.append("The last value is the sum of the others. If it is a total, remove it.")
+
+
+def _factor(unit: Unit, wanted: str) -> float | None:
+    """None if they measure different things. A unit of the user's own is taken to be the file's."""
+    known = parse_unit(wanted)
+    return unit.in_terms_of(known) if known else 1.0
+
+
+def _label(named: str, unit: Unit) -> str:
+    """The unit of the amounts: `Mbit` for `Mbps`."""
+    if unit.factor == 1:
+        return unit.base
+    if unit.base == "seconds":
+        return named.lower()
+    label = _PER_SECOND.sub("", named)
+    return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"
+
+
+def _distinct(rows: Rows) -> Floats:
+    """The times in order, without rows that merely repeat another."""
+    rows = rows[np.isfinite(rows["seconds"])][:100_000]
+    return np.asarray(np.unique(np.column_stack([rows["seconds"], np.nan_to_num(rows["value"])]), axis=0)[:, 0])
+
+
+def _are_records(rows: Rows, interval: float | None) -> bool:
+    distances = np.diff(_distinct(rows).clip(0, 1e11))
+    apart = distances[distances > 0]
+    if len(distances) < 3:
+        return False
+    if interval and len(apart) and (apart < 0.5 * interval).mean() > 0.25:
+        return True
+    # Polls are a whole number of intervals apart, though many may be skipped.
+    shortest = interval or (np.quantile(apart, 0.25, method="higher") if len(apart) else 1.0)
+    multiples = apart / shortest
+    uneven = len(apart) >= 8 and not interval and (np.abs(multiples - multiples.round().clip(1)) > 0.3).mean() > 0.3
+    if uneven or (distances == 0).mean() > 0.25:
+        raise AmbiguousError(
+            f"The rows {'come at uneven times' if uneven else 'share their times'}, but a rate has one sample an "
+            "interval. Give reading=records and an interval= to sum them, kind=arrivals if each is an event, "
+            "split_by= if they are of several series, or reading=amount to take them as they are.",
+            "reading",
+            ["records", "amount"],
+        )
+    return False

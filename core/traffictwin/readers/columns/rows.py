@@ -1,0 +1,168 @@
+"""Reads the chosen columns of a file's tables into rows of numbers."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import elapsed
+from traffictwin.base.units import Unit, parse_unit, unit_of_name
+from traffictwin.readers.columns.layout import Layout
+from traffictwin.readers.columns.lookup import Columns
+from traffictwin.readers.columns.names import LAYERED
+from traffictwin.readers.options import FileOptions
+from traffictwin.readers.parsing.fields import is_empty, plain
+from traffictwin.readers.parsing.numbers import NumberColumn, Parsed
+from traffictwin.readers.parsing.times import TimeColumn
+from traffictwin.readers.tables.table import FileTable
+from traffictwin.stream.chunk import REJECTED
+from traffictwin.stream.events import client_hashes
+
+ROW = np.dtype(
+    [("seconds", "<f8"), ("value", "<f8"), ("residual", "<f8"), ("number", "<i8"), ("client", "<u4"), ("group", "<u4")]
+)
+"""`seconds` is a time or a gap, and `number` the row's place in the file."""
+Rows = NDArray[Any]
+
+MOST_GROUPS = 1000
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_MOST_FAULTS = 100_000
+
+
+class RowReader:
+    """The layout is that of the file's first table."""
+
+    def __init__(self, first: FileTable, layout: Layout, options: FileOptions) -> None:
+        self._layout, self._options, self._names = layout, options, first.names
+        self._numbers: dict[int, NumberColumn] = {}
+        self._times = [TimeColumn(self.name(c) or "", first.delimiter, options) for c in (layout.times, layout.ends)]
+        self.groups: dict[tuple[str, ...], int] = {}
+        self.faults: dict[int, str] = {}
+        """By a row's number."""
+
+    def name(self, columns: Columns) -> str | None:
+        return ",".join(self._names[column] for column in columns) or None
+
+    @property
+    def unit(self) -> Unit | None:
+        """Of the values as read, if they were written with units."""
+        return next(filter(None, (self._numbers[column].unit for column in self._layout.values)), None)
+
+    @property
+    def warnings(self) -> list[str]:
+        of_numbers = [warning for column in self._numbers.values() for warning in column.warnings]
+        return of_numbers + [warning for column in self._times for warning in column.warnings]
+
+    @property
+    def used(self) -> FileOptions:
+        layout, (times, _) = self._layout, self._times
+        durations = f"{self.name(layout.ends)} - {self.name(layout.times)}" if layout.ends else None
+        settled = {
+            "column": durations or self.name(layout.values),
+            "time_column": self.name(layout.times),
+            "gap_column": self.name(layout.gaps),
+            "client_column": self.name(layout.clients),
+            "split_by": self.name(layout.groups),
+            "decimal": next(filter(None, (column.decimal for column in self._numbers.values())), None),
+            "date_order": times.date_order,
+            "time_unit": times.time_unit,
+        }
+        return self._options.model_copy(update={name: value and value[:1000] for name, value in settled.items()})
+
+    def read(self, table: FileTable) -> Rows:
+        layout, rows = self._layout, np.zeros(len(table.numbers), ROW)
+        rows["number"], rows["value"] = table.numbers, 1.0
+        if layout.times:
+            rows["seconds"] = self._read_times(table, layout.times, self._times[0])
+        elif layout.gaps:
+            rows["seconds"] = self._read_gaps(table, layout.gaps[0])
+        if layout.ends:
+            ends = self._read_times(table, layout.ends, self._times[1])
+            rows["value"] = elapsed(rows["seconds"].clip(-1e11, 1e11), ends.clip(-1e11, 1e11))
+            rows["value"][np.isin(rows["number"], list(self.faults))] = REJECTED
+        elif layout.values:
+            parts = [self._read_numbers(table, column) for column in layout.values]
+            rows["value"] = _sum(np.array([part.values for part in parts]))
+            if len(parts) == 1 and parts[0].residuals is not None:
+                rows["residual"] = parts[0].residuals
+        if layout.clients:
+            fields = zip(*(table.texts(column) for column in layout.clients), strict=True)
+            names = ["".join(row) for row in fields]
+            known = {name: None if is_empty(name) else name.strip() for name in set(names)}
+            rows["client"] = client_hashes(map(known.get, names))
+        if layout.groups:
+            rows["group"] = self._read_groups(table)
+        unread = np.isin(rows["number"], list(table.faults))
+        rows["value"][unread], rows["seconds"][unread] = REJECTED, np.nan
+        self._note(table.faults)
+        return rows
+
+    def _note(self, faults: dict[int, str]) -> None:
+        if len(self.faults) < _MOST_FAULTS:
+            self.faults |= faults
+
+    def _read_numbers(self, table: FileTable, index: int) -> Parsed:
+        column = self._numbers.setdefault(
+            index, NumberColumn(self._names[index], table.delimiter, self._options.decimal)
+        )
+        fields = table.columns[index]
+        if isinstance(fields, np.ndarray):
+            return Parsed(fields)
+        if index + 1 < len(table.names) and _holds_units(table.columns[index + 1][:20]):
+            fields = [
+                t if is_empty(t) else f"{t} {unit}" for t, unit in zip(fields, table.texts(index + 1), strict=True)
+            ]
+        if self._names[index] in LAYERED:
+            fields = [text.partition(",")[0] for text in fields]
+        others = (text for i, look in enumerate(table.looks) if look == "number" for text in table.samples[i])
+        dotted_dates = any(_DOTTED_DATE.match(sample[0]) for sample in table.samples if sample)
+        parsed = column.read(fields, others, dotted_dates=dotted_dates)
+        self._note({table.numbers[row]: fault for row, fault in parsed.faults.items()})
+        return parsed
+
+    def _read_gaps(self, table: FileTable, index: int) -> Floats:
+        gaps = self._read_numbers(table, index).values
+        unit = self._numbers[index].unit or unit_of_name(self._names[index])
+        return gaps * unit.factor if unit and unit.base == "seconds" else gaps
+
+    def _read_times(self, table: FileTable, columns: Columns, reader: TimeColumn) -> Floats:
+        fields = table.columns[columns[0]]
+        if isinstance(fields, np.ndarray):
+            return fields
+        if len(columns) > 1:
+            fields = [" ".join(map(str.strip, row)) for row in zip(*map(table.texts, columns), strict=True)]
+        parsed = reader.read(fields)
+        self._note({table.numbers[row]: fault for row, fault in parsed.faults.items()})
+        return parsed.values
+
+    def _read_groups(self, table: FileTable) -> list[int]:
+        keys = list(zip(*(table.texts(column) for column in self._layout.groups), strict=True))
+        # A row that cannot be read is reported with the first group, rather than making one of its own.
+        readable = dict.fromkeys(
+            key for key, number in zip(keys, table.numbers, strict=True) if number not in table.faults
+        )
+        known = {key: self.groups.setdefault(tuple(map(plain, key)), len(self.groups)) for key in readable}
+        if len(self.groups) > MOST_GROUPS:
+            raise BadInputError(
+                f"split_by={self.name(self._layout.groups)} would make over {MOST_GROUPS} streams. "
+                "Choose a column with fewer values."
+            )
+        return [known.get(key, 0) for key in keys]
+
+
+def _holds_units(fields: Sequence[str] | Floats) -> bool:
+    """Whether a column gives the units of the numbers before it. Single letters are more likely labels."""
+    written = {plain(str(text)) for text in fields} - {""}
+    return any(len(text) > 1 for text in written) and all((unit := parse_unit(text)) and unit.base for text in written)
+
+
+def _sum(columns: Floats) -> Floats:
+    """Missing only where all are, and rejected where any is."""
+    if len(columns) == 1:
+        return np.asarray(columns[0])
+    total = np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns.clip(0, 1e300), axis=0))
+    return np.where((columns < 0).any(axis=0), np.fmin.reduce(columns), total)

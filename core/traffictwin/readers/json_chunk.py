@@ -1,0 +1,72 @@
+"""A chunk as JSON: an object of arrays, or a bare array."""
+
+import re
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+from pydantic_core import from_json
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.columns.meaning import Meaning
+from traffictwin.readers.options import FileOptions
+from traffictwin.readers.parsing.numbers import NumberColumn
+from traffictwin.readers.parsing.times import TimeColumn, in_seconds
+from traffictwin.readers.tables.table import FIELDS_A_PART
+from traffictwin.readers.tabular import ParsedChunk
+from traffictwin.stream.chunk import MOST_PROBLEMS, Chunk, Origin, as_floats
+from traffictwin.stream.events import EventChunk
+
+_SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
+_ARRIVALS = 'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes" and "clients".'
+_CHUNK = re.compile(r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients)"\s*:(?!\s*\[\s*[\[{])))')
+
+
+def is_chunk(start: str) -> bool:
+    """Rather than records."""
+    return bool(_CHUNK.match(start))
+
+
+def read_json(text: str, options: FileOptions, arrivals: bool) -> ParsedChunk:
+    shape = _ARRIVALS if arrivals else _SAMPLES
+    try:
+        # Unlike orjson, this keeps big integers exact and reads the NaN and Infinity that Python's json writes.
+        document = from_json(text)
+    except ValueError as error:
+        raise BadInputError(f"The body is not valid JSON: {error}. {shape}") from None
+    named = isinstance(document, dict)
+    known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}
+    fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
+    if not arrivals and "values" not in fields:
+        raise BadInputError(f'The JSON has no "values". {shape}')
+    origin, meaning = Origin(), Meaning()
+    for name in fields.keys() - {"clients"}:
+        fields[name] = _numbers(name, fields[name], options, origin, meaning)
+    chunk = replace(EventChunk.of(**fields) if arrivals else Chunk.of(**fields), origin=origin)
+    if isinstance(chunk, EventChunk) and not named:
+        chunk.refuse_gaps_as_times()
+    return ParsedChunk(chunk, "json", options, meaning)
+
+
+def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, Any]:
+    if unknown := sorted(document.keys() - known):
+        raise BadInputError(f"The JSON has the unknown field {unknown[0][:40]!r}. {shape}")
+    if others := [name for name, items in document.items() if not isinstance(items, list | None)]:
+        raise BadInputError(f'"{others[0]}" should be an array. {shape}')
+    return {name: items for name, items in document.items() if items is not None}
+
+
+def _numbers(name: str, items: list[Any], options: FileOptions, origin: Origin, meaning: Meaning) -> Any:
+    """Numbers and times may come as text. Why any cannot be read is added to the origin."""
+    if set(map(type, items)) <= {int, float, type(None)}:
+        return in_seconds(as_floats(items, name), options.time_unit) if name == "times" else items
+    column = TimeColumn(name, ",", options) if name == "times" else NumberColumn(name, ",", options.decimal)
+    numbers: list[float] = []
+    for start in range(0, len(items), FIELDS_A_PART):
+        parsed = column.read(["" if item is None else str(item) for item in items[start : start + FIELDS_A_PART]])
+        numbers += Chunk(parsed.values, None, parsed.residuals).exact_values()
+        origin.unreadable.update((start + row, fault) for row, fault in islice(parsed.faults.items(), MOST_PROBLEMS))
+    if isinstance(column, NumberColumn) and column.unit:
+        raise BadInputError(f'"{name}" should be plain numbers. Name their unit with unit=.')
+    meaning.warnings += column.warnings
+    return numbers

@@ -1,0 +1,81 @@
+"""A probe's series, and the name and settings of its stream.
+
+A name is the metric's parts joined by dots, and then `:label.value` for each label in order:
+
+    net.bytes_recv:host.edge1:interface.eth0
+
+Such a name can be read back, so no two series share one. Prometheus's metrics have one part, InfluxDB's two and
+collectd's three, which keeps the protocols apart too. Where a name could not be read back it ends in a hash of the
+series. Streams are found again by these names, so the rule can never change.
+"""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from traffictwin.readers.probes import meaning
+from traffictwin.stream.settings import Settings
+
+_LONGEST_NAME = 200
+_MOST_LABELS, _LONGEST_LABEL, _LONGEST_VALUE = 32, 100, 200  # the limits of `Settings`
+_ORIGIN_LABELS = ("host", "instance", "job")
+
+_UNFIT_FOR_NAME = re.compile(r"[^A-Za-z0-9_.:-]+")
+_UNFIT_FOR_LABEL = re.compile(r"[^A-Za-z0-9_./-]")
+_LABEL_OPENING = re.compile(r":([A-Za-z_][A-Za-z0-9_]*)\.")
+_HASH_ENDING = re.compile(r"--[a-z2-7]{16}")
+
+Labels = tuple[tuple[str, str], ...]
+
+
+def sorted_labels(pairs: Iterable[tuple[str, str]]) -> Labels:
+    """In all three protocols, a label without a value is as good as none."""
+    labels = tuple(sorted(pair for pair in pairs if pair[1]))
+    if len(dict(labels)) < len(labels):
+        raise ValueError("a label is given twice")
+    return labels
+
+
+@dataclass(frozen=True)
+class ProbeSeries:
+    metric: tuple[str, ...]
+    labels: Labels
+    counter: bool | None = None
+    """Whether it is one, if the sender says."""
+    interval: float | None = None
+
+    @cached_property
+    def stream_name(self) -> str:
+        name = ".".join(self.metric) + "".join([f":{label}.{value}" for label, value in self.labels])
+        if (
+            len(name) <= _LONGEST_NAME
+            and "." not in "".join(self.metric)
+            and _LABEL_OPENING.findall(name) == [label for label, _ in self.labels]
+            and all(label.isidentifier() for label, _ in self.labels)
+            and not _UNFIT_FOR_NAME.search(name)
+            and not _HASH_ENDING.fullmatch(name[-18:])
+        ):
+            return name
+        digest = hashlib.blake2b(json.dumps([self.metric, self.labels]).encode(), digest_size=10).digest()
+        ending = f"--{base64.b32encode(digest).decode().lower()}"
+        return _UNFIT_FOR_NAME.sub("_", name)[: _LONGEST_NAME - len(ending)] + ending
+
+    def settings(self) -> Settings:
+        """For a stream that does not exist yet."""
+        return Settings(
+            reading=meaning.reading(self.metric, self.counter),
+            unit=meaning.unit(self.metric),
+            interval=self.interval,
+            labels=self._fitted_labels(),
+        )
+
+    def _fitted_labels(self) -> dict[str, str]:
+        kept = sorted(self.labels, key=lambda pair: pair[0] not in _ORIGIN_LABELS)[:_MOST_LABELS]
+        return {
+            _UNFIT_FOR_LABEL.sub("_", label[:_LONGEST_LABEL]): value[:_LONGEST_VALUE].encode(errors="replace").decode()
+            for label, value in sorted(kept)
+        }

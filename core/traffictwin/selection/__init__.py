@@ -1,0 +1,1 @@
+"""Fits models by name, scores them against their stream, and ranks them."""

@@ -1,0 +1,1 @@
+"""Puts samples on a stream's time grid: polls, counters, records and arrivals."""

@@ -1,0 +1,85 @@
+"""What a user chooses about a stream."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+
+from traffictwin.base.values import Between, Value
+
+MOST_COMPONENTS = 8
+MOST_PHASES = 20
+SHORTEST_INTERVAL = 1e-9
+_REORDER_WINDOW = 60.0
+
+Kind = Literal["rate", "duration", "size", "arrivals"]
+Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
+LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
+
+
+def effective_interval(kind: Kind, interval: float | None) -> float | None:
+    """A rate's samples are a second apart unless something says otherwise; sizes and durations need no spacing."""
+    return interval or (1.0 if kind == "rate" else None)
+
+
+class Settings(Value):
+    """A stream's settings. All are optional."""
+
+    kind: Kind = "rate"
+    """What one sample is: the traffic of one interval, the duration or size of one flow or object, or one event."""
+    interval: Interval | None = None
+    """Seconds between the samples of a rate stream, or over which arrivals are counted. Inferred if unset."""
+    unit: Annotated[str, Field(max_length=64)] | None = None
+    """What is counted, such as `bytes`. Numbers in a file are converted to it only where their own unit is known."""
+    reading: Literal["amount", "per_second", "counter", "records"] = "amount"
+    """A rate's values: amounts per interval, rates per second, a counter to difference, or records to sum."""
+    family: Literal["auto", "gaussian", "lognormal"] = "auto"
+    """The mixture's components; `auto` chooses on held-out samples."""
+    components: Annotated[Literal["auto"] | int, Between(1, MOST_COMPONENTS)] = "auto"
+    """How many components the mixture has; `auto` chooses on held-out samples."""
+    segment: Annotated[int, Between(16, 1_000_000)] = 256
+    """The fewest new samples between two steps of the recursive EM."""
+    step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
+    """Step k of the recursive EM has size k ** -step_exponent."""
+    period: Literal["auto", "none"] | Interval = "auto"
+    """Seconds in a cycle, which is kept if the samples show it. `auto` looks for cycles; `none` keeps none."""
+    half_life: Interval | None = None
+    """Seconds after which a sample counts for half. If unset, nothing is forgotten."""
+    reorder_window: Annotated[float, Between(0, 1e9)] = _REORDER_WINDOW
+    """Arrivals and records up to this many seconds older than the newest are put in order; older ones are late."""
+    idle: Interval | None = None
+    """Seconds of silence that end a session of arrivals. If unset, 600 with clients, and inferred without."""
+    labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
+    """Names and values to find the stream by."""
+
+    @field_validator("period", mode="wrap")
+    @classmethod
+    def _period_has_one_complaint(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError:
+            raise ValueError(f"should be 'auto', 'none' or seconds from {SHORTEST_INTERVAL:g} to 1e10") from None
+
+    @model_validator(mode="after")
+    def _suit_the_kind(self) -> Self:
+        if self.kind != "rate" and self.reading != "amount":
+            raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
+        if self.kind != "arrivals" and self.idle:
+            raise ValueError(f"idle applies to arrivals, not to kind={self.kind}")
+        if self.kind != "arrivals" and self.reading != "records" and self.reorder_window != _REORDER_WINDOW:
+            raise ValueError("reorder_window applies to kind=arrivals and to reading=records")
+        if self.kind in ("size", "duration") and not isinstance(self.period, str):
+            raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
+        return self
+
+    def revised(self, changes: dict[str, Any]) -> "Settings":
+        return Settings.parse(self.model_dump() | changes) if changes else self
+
+
+def expected_settings(known: Settings | None, changes: dict[str, Any]) -> Settings:
+    """Those that a chunk which brings these changes is read under.
+
+    A change of kind is for the stream to refuse, since only it knows whether it has samples.
+    """
+    if known is None or changes.get("kind") not in (None, known.kind):
+        return Settings.parse(changes)
+    return known.revised({name: value for name, value in changes.items() if getattr(known, name, None) != value})

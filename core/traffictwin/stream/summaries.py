@@ -1,0 +1,149 @@
+"""All the summaries of one series of numbers: rates, sizes, durations, or the gaps or counts of arrivals."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.serialization import Part, Saved
+from traffictwin.base.threads import side_by_side
+from traffictwin.online.autocovariance import LEVELS, Autocovariance
+from traffictwin.online.candidates import Candidates
+from traffictwin.online.forgetting import LEAST_WEIGHT
+from traffictwin.online.histogram import MOST_BINS, Histogram
+from traffictwin.online.moments import Moments
+from traffictwin.online.segment import Cells
+from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
+from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings
+
+_WORTH_A_THREAD = 2**16  # samples
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    """How large a series' summaries may grow. An arrival stream has two series, and more, in the same 256 KiB."""
+
+    bins: int = MOST_BINS
+    levels: int = LEVELS
+    split_bytes: int = DEFAULT_BUDGET
+    mixtures: bool = True
+
+
+class Summaries:
+    def __init__(self, settings: Settings, room: SizeLimits) -> None:
+        self.settings = settings
+        self.moments = Moments()
+        self.histogram = Histogram(room.bins)
+        self.autocovariance = Autocovariance(room.levels)
+        # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
+        self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(room.levels)
+        self.splits = Splits(room.split_bytes) if settings.kind == "rate" else None
+        self._room = room
+        families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
+        most = MOST_COMPONENTS if settings.components == "auto" else settings.components
+        self.candidates: dict[str, Candidates] = {
+            family: Candidates(family, most, settings.step_exponent) for family in families if room.mixtures
+        }
+        if settings.kind != "rate":
+            self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, settings.step_exponent)
+        self._slots = 0
+        self._next_step = settings.segment
+
+    @property
+    def decimals(self) -> int | None:
+        """The decimal places that the samples are rounded to, where that is known; 0 for whole numbers."""
+        return 0 if self.moments.whole else self.histogram.decimals()
+
+    @property
+    def span(self) -> int:
+        """The slots that the remembered samples lie in, without long outages. With a half-life, three of those."""
+        return max(min(self._slots, int(self.moments.weight * 3 * np.log(2))), 1)
+
+    def by_scale(self) -> list[BlockMeans]:
+        """The distribution of single samples, and for a rate that of their means over 2, 4, 8, … slots."""
+        return [BlockMeans(1, *self.histogram.with_zeros()), *(self.splits.by_scale() if self.splits else [])]
+
+    def _set_half_life(self, slots: float) -> None:
+        """The splits fade by themselves, from their first sample on."""
+        if self.splits is not None and self.splits.origin is None:
+            self.splits = Splits(self._room.split_bytes, slots)
+
+    def _learn(self, values: Floats, slots: Ints) -> None:
+        """The splits are half of the work and share nothing with the rest, so a long run has a thread for them."""
+        if self.splits is not None and len(values) >= _WORTH_A_THREAD:
+            split = partial(self.splits.update, values, slots, thin=True)
+            side_by_side(partial(self._summarise, values, slots), split)
+            return
+        self._summarise(values, slots)
+        if self.splits is not None:
+            self.splits.update(values, slots)
+
+    def _summarise(self, values: Floats, slots: Ints) -> None:
+        self.autocovariance.update(values, slots)
+        if self.log_autocovariance is not None:
+            positive = values > 0
+            self.log_autocovariance.update(np.log(values[positive]), slots[positive])
+        while len(values):
+            due = self._next_step - self.moments.count
+            segment, values = values[:due], values[due:]
+            self.moments.update(segment)
+            self.histogram.update(segment)
+            if self.moments.count == self._next_step:
+                self._step()
+
+    def _step(self) -> None:
+        # A step sees all samples so far, so it has something new to say only once they have grown by a fair share.
+        self._next_step += max(self.settings.segment, int(self.moments.weight) // 8)
+        if self.moments.maximum > 0 and self.candidates:
+            cells = Cells(self.histogram, self.decimals)
+            for candidates in self.candidates.values():
+                candidates.update(cells, self.moments.count)
+
+    def _fade(self, factor: float) -> float:
+        """Returns the factor that was applied, which leaves enough weight to fit a model."""
+        factor = max(factor, LEAST_WEIGHT / max(self.moments.weight, LEAST_WEIGHT))
+        if factor < 1:
+            histogram = self.histogram
+            histogram.fade(factor)
+            least = 0.0 if histogram.zeros or not len(histogram.counts) else float(histogram.lows[0])
+            most = float(np.nextafter(histogram.highs[-1], 0)) if len(histogram.counts) else 0.0
+            self.moments.fade(factor, *((np.ceil(least), np.floor(most)) if self.moments.whole else (least, most)))
+            for correlator in filter(None, (self.autocovariance, self.log_autocovariance)):
+                correlator.fade(factor)
+        return factor
+
+    def _parts(self) -> dict[str, Part | None]:
+        return {
+            "moments": self.moments,
+            "histogram": self.histogram,
+            "autocovariance": self.autocovariance,
+            "log_autocovariance": self.log_autocovariance,
+            "splits": self.splits,
+            **self.candidates,
+        }
+
+    def save(self) -> dict[str, Any]:
+        parts = {name: part.save() for name, part in self._parts().items() if part is not None}
+        half_life = self.splits.half_life if self.splits else None
+        return {"slots": self._slots, "next_step": self._next_step, "half_life": half_life, **parts}
+
+    def restore(self, saved: Saved) -> None:
+        self._slots, self._next_step = saved.count("slots"), saved.count("next_step")
+        if half_life := saved.optional_number("half_life", 1.0):
+            self._set_half_life(half_life)
+        for name, part in self._parts().items():
+            if part is not None and (name in saved or part is not self.splits):
+                part.restore(saved.part(name))
+        if self.splits and "splits" not in saved and self.moments.count:
+            # Format 1 has no splits. Cycles still count from the first sample, which follows a counter's baseline.
+            self.splits.origin = int(self.settings.reading == "counter")
+        count, placed = self.moments.count, (self.autocovariance, self.log_autocovariance, self.splits)
+        saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
+        saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")
+        unfaded = math.isclose(self.histogram.weight, count, rel_tol=1e-5) and self.moments.weight == count
+        saved.require(unfaded or self.settings.half_life, "has lost weight without a half-life")
+        saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
+        saved.require(all(part.next_slot <= self._slots for part in placed if part), "has positions that disagree")

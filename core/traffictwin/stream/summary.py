@@ -1,0 +1,65 @@
+"""A stream's measured figures."""
+
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.values import Value
+from traffictwin.online.drift import ALARM, drift_score
+from traffictwin.online.hurst import hurst_exponent
+from traffictwin.stream.settings import Kind, Settings
+from traffictwin.stream.summaries import Summaries
+
+_QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
+
+
+class Summary(Value):
+    """A stream's measured figures. Those that need samples are null until there are some.
+
+    For arrivals, `count` is events, `hurst` and `drift` are of their counts, and the rest describe their gaps.
+    """
+
+    kind: Kind
+    interval: float | None
+    """Seconds between samples, or over which arrivals are counted; null for sizes and durations unless it was set."""
+    count: int
+    """Of all samples taken, faded or not."""
+    mean: float | None = None
+    variance: float | None = None
+    """Over n."""
+    min: float | None = None
+    max: float | None = None
+    quantiles: dict[str, float] | None = None
+    quantile_error: float | None = None
+    """The largest relative error of a quantile."""
+    hurst: float | None = None
+    """The Hurst exponent: 0.5 without memory, towards 1 with long-range dependence. Needs 128 samples that vary."""
+    drift: float | None = None
+    """How far recent traffic is from the mean, in the stream's own standard deviations. Needs 256 samples."""
+    drifting: bool = False
+    """Whether that is 4 or more."""
+    missing: int
+    late: int
+    rejected: int
+    start: float | None
+    """The time of the first sample that had one, in seconds since 1970."""
+    settings: Settings
+
+
+def measured_figures(samples: Summaries, load: Summaries) -> dict[str, Any]:
+    """The two series are one, except for arrivals: their gaps, and their counts."""
+    moments = samples.moments
+    if not moments.count:
+        return {}
+    quantiles = samples.histogram.quantiles(np.array(list(_QUANTILES.values())))
+    return {
+        "mean": moments.mean,
+        "variance": moments.variance,
+        "min": moments.minimum,
+        "max": moments.maximum,
+        "quantiles": dict(zip(_QUANTILES, quantiles.clip(moments.minimum, moments.maximum), strict=True)),
+        "quantile_error": samples.histogram.relative_error,
+        "hurst": hurst_exponent(load.autocovariance.by_scale()),
+        "drift": (drift := drift_score(load.moments, load.autocovariance)),
+        "drifting": (drift or 0) >= ALARM,
+    }

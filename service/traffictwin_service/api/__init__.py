@@ -1,0 +1,1 @@
+"""The HTTP interface: routes, schemas, authentication, errors and limits."""

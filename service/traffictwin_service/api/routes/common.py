@@ -1,0 +1,53 @@
+"""What the routes share: the parts of the service, and replies with an ETag."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Path, Request, Response
+
+from traffictwin_service.api import naming
+from traffictwin_service.ingest.batches import Batches
+from traffictwin_service.ingest.ingestion import Ingestion
+from traffictwin_service.query.answers import Answers
+from traffictwin_service.query.listing import Polling
+from traffictwin_service.runtime.config import Config
+from traffictwin_service.runtime.workload import Workload
+from traffictwin_service.store.streams import StreamStore
+
+Name = Annotated[str, Path(pattern=naming.PATTERN, examples=["uplink"])]
+
+
+@dataclass(frozen=True)
+class Service:
+    config: Config
+    store: StreamStore
+    ingestion: Ingestion
+    batches: Batches
+    answers: Answers
+    polling: Polling
+    workload: Workload
+
+
+def service(request: Request) -> Service:
+    found: Service = request.state.service
+    return found
+
+
+async def put_reply(request: Request, name: str, created: bool) -> Response:
+    summary = await service(request).answers.summary(name)
+    return Response(summary, 201 if created else 200, media_type="application/json")
+
+
+def validators(content: bytes) -> dict[str, str]:
+    return {"ETag": f'"{hashlib.blake2b(content, digest_size=12).hexdigest()}"', "Cache-Control": "no-cache"}
+
+
+def is_unchanged(request: Request, headers: dict[str, str]) -> bool:
+    known = request.headers.get("if-none-match", "")
+    return request.method == "GET" and (known == "*" or headers["ETag"] in known)
+
+
+def tagged(request: Request, body: bytes, media_type: str = "application/json") -> Response:
+    headers = validators(body)
+    return Response(None, 304, headers) if is_unchanged(request, headers) else Response(body, 200, headers, media_type)

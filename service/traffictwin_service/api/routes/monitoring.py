@@ -1,0 +1,15 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import PlainTextResponse
+
+from traffictwin_service.api.routes.common import service
+from traffictwin_service.api.schemas.streams import MetricsQuery
+
+router = APIRouter(tags=["health"])
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(request: Request, query: Annotated[MetricsQuery, Query()]) -> PlainTextResponse:
+    """For Prometheus: the service's own figures, and gauges of the streams as last measured. Starts no fit."""
+    return PlainTextResponse(await service(request).polling.scrape(query), media_type="text/plain; version=0.0.4")

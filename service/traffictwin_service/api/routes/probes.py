@@ -1,0 +1,82 @@
+"""Probes' own protocols. Their senders add parameters such as `org` and `db`, so unknown ones are not refused here."""
+
+import re
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any
+from urllib.parse import parse_qsl
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.probes.batch import Batch
+from traffictwin.readers.probes.collectd import read_collectd
+from traffictwin.readers.probes.line_protocol import read_line_protocol
+from traffictwin.readers.probes.remote_write import read_remote_write
+from traffictwin_service.api.routes.bodies import read_body, received
+from traffictwin_service.api.routes.common import service
+from traffictwin_service.api.schemas import probes as schemas
+from traffictwin_service.api.schemas.probes import BatchReceipt
+from traffictwin_service.monitoring.metrics import count_samples
+
+router = APIRouter(tags=["probes"])
+
+_LONGEST_STATEMENT = 4096
+_OTHER_MESSAGE = re.compile(r'proto=(?!"?prometheus\.WriteRequest\b)')
+
+Precision = Annotated[str, Query(description="The unit of the lines' times: `ns`, `us`, `ms`, `s`, `m` or `h`.")]
+
+
+@router.post(
+    "/v1/prometheus/write",
+    status_code=204,
+    responses={200: {"model": BatchReceipt, "description": "Stored, but for what the reply names"}},
+    openapi_extra=schemas.REMOTE_WRITE_BODY,
+)
+async def prometheus_write(request: Request) -> Response:
+    """Prometheus remote-write 1.0. Each series becomes a stream."""
+    version = request.headers.get("x-prometheus-remote-write-version", "")
+    if version.startswith("2") or _OTHER_MESSAGE.search(request.headers.get("content-type", "")):
+        raise HTTPException(415, "Only remote-write 1.0 is read. Set protobuf_message to prometheus.WriteRequest.")
+    receipt = await _add(request, "remote-write", "snappy", read_remote_write)
+    return (
+        Response(receipt.model_dump_json(), media_type="application/json") if receipt.problems else Response(None, 204)
+    )
+
+
+@router.post("/write", name="influx_write_v1", status_code=204, openapi_extra=schemas.LINES_BODY)
+@router.post("/api/v2/write", status_code=204, openapi_extra=schemas.LINES_BODY)
+async def influx_write(request: Request, precision: Precision = "ns") -> Response:
+    """InfluxDB's line protocol. Each field becomes a stream. `X-Influxdb-Error` names what was left out."""
+    read = partial(read_line_protocol, precision=precision or "ns", now=time.time())
+    receipt = await _add(request, "line-protocol", "gzip", read)
+    # Telegraf sends a batch again and again on any status but 204, so there is no body to report in.
+    return Response(None, 204, {"X-Influxdb-Error": receipt.account()} if receipt.problems else None)
+
+
+@router.post("/query")
+async def influx_query(request: Request) -> dict[str, Any]:
+    """Agrees to the `CREATE DATABASE` that Telegraf's `influxdb` output starts with, and does nothing."""
+    form = dict(parse_qsl((await read_body(request, _LONGEST_STATEMENT)).decode(errors="replace")))
+    if form.get("q", request.query_params.get("q", "")).upper().split()[:2] != ["CREATE", "DATABASE"]:
+        raise BadInputError("Only CREATE DATABASE is answered here. Read streams at /v1/streams.")
+    return {"results": [{"statement_id": 0}]}
+
+
+@router.post("/v1/collectd", openapi_extra=schemas.COLLECTD_BODY)
+async def collectd_write(request: Request) -> BatchReceipt:
+    """The JSON of collectd's `write_http`. Each data source becomes a stream."""
+    return await _add(request, "collectd", "gzip", read_collectd)
+
+
+async def _add(request: Request, protocol: str, packing: str, read: Callable[[bytes, int], Batch]) -> BatchReceipt:
+    if (encoding := request.headers.get("content-encoding", "").lower()) not in ("", "identity", packing):
+        raise HTTPException(415, f"Content-Encoding {encoding[:40]} is not read on this route. Use {packing}.")
+    limit = service(request).config.max_probe_bytes
+    async with received(request, limit, "snappy" * (packing == "snappy")) as body:
+        receipt = await service(request).batches.add(protocol, partial(read, bytes(body), limit))
+    count_samples(
+        protocol, accepted=receipt.samples_stored, rejected=receipt.samples_dropped, late=receipt.samples_late
+    )
+    return receipt

@@ -1,0 +1,34 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from traffictwin.base.serialization import MOST_BYTES
+from traffictwin.stream.stream import Stream
+from traffictwin_service.api import openapi
+from traffictwin_service.api.limits import check_labels
+from traffictwin_service.api.routes.bodies import read_body
+from traffictwin_service.api.routes.common import Name, put_reply, service, tagged
+from traffictwin_service.api.schemas.common import NoQuery
+from traffictwin_service.api.schemas.streams import StreamSummary
+
+router = APIRouter(prefix="/v1/streams", tags=["state"])
+
+
+@router.get("/{name}/state", response_class=Response, responses={200: {"content": openapi.BYTES}})
+async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
+    """The whole stream in at most 256 KiB, for backup or moving."""
+    return tagged(request, await service(request).answers.state(name), "application/octet-stream")
+
+
+@router.put(
+    "/{name}/state",
+    response_model=StreamSummary,
+    responses={201: {"model": StreamSummary, "description": "Created"}},
+    openapi_extra=openapi.request_body(openapi.BYTES),
+)
+async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
+    """Restore an exported state under this name, replacing any stream that has it."""
+    stream = await service(request).workload.compute(Stream.from_bytes, await read_body(request, MOST_BYTES))
+    check_labels(dict(stream.settings), service(request).config)
+    created = await service(request).store.create(name, stream, overwrite=True)
+    return await put_reply(request, name, created)

@@ -1,0 +1,58 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import TypeAdapter
+
+from traffictwin.stream.settings import Settings
+from traffictwin_service.api import openapi
+from traffictwin_service.api.limits import check_labels
+from traffictwin_service.api.routes.bodies import read_object
+from traffictwin_service.api.routes.common import Name, put_reply, service, tagged
+from traffictwin_service.api.schemas.common import NoQuery, ReadQuery
+from traffictwin_service.api.schemas.history import HistoryQuery, HistoryRow
+from traffictwin_service.api.schemas.streams import ListQuery, StreamPage, StreamSummary
+
+router = APIRouter(prefix="/v1/streams", tags=["streams"])
+
+_HISTORY = TypeAdapter(list[HistoryRow])
+
+
+@router.get("", response_model=StreamPage)
+async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
+    """Streams in name order, a page at a time, with their figures as last measured."""
+    page = await service(request).polling.page(query)
+    return tagged(request, page.model_dump_json().encode())
+
+
+@router.put(
+    "/{name}",
+    response_model=StreamSummary,
+    responses={201: {"model": StreamSummary, "description": "Created"}},
+    openapi_extra=openapi.SETTINGS_BODY,
+)
+async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
+    """Create a stream, or change the settings given. Once it has samples, few can change."""
+    changes = await read_object(request)
+    Settings.parse(changes)
+    check_labels(changes, service(request).config)
+    created = await service(request).ingestion.configure(name, changes)
+    return await put_reply(request, name, created)
+
+
+@router.get("/{name}", response_model=StreamSummary)
+async def describe_stream(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
+    """What has been measured, with every acknowledged chunk counted."""
+    return tagged(request, await service(request).answers.summary(name, query.max_age))
+
+
+@router.get("/{name}/history", response_model=list[HistoryRow])
+async def stream_history(request: Request, name: Name, query: Annotated[HistoryQuery, Query()]) -> Response:
+    """The stream's figures over time, oldest first. Older rows span longer."""
+    rows = await service(request).polling.history(name, *query.span())
+    return tagged(request, _HISTORY.dump_json(rows, by_alias=True))
+
+
+@router.delete("/{name}", status_code=204)
+async def delete_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> None:
+    """Forget a stream and all that it has learnt."""
+    await service(request).store.delete(name)

@@ -1,0 +1,61 @@
+"""A chunk of samples, and the reply to it."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated, Any
+
+from pydantic import Field
+from starlette.datastructures import QueryParams
+
+from traffictwin.base.values import Value
+from traffictwin.readers.options import FileOptions
+from traffictwin.stream.chunk import Receipt
+from traffictwin.stream.settings import Settings
+from traffictwin_service.api.schemas.common import parse_labels
+
+
+class JsonChunk(Value):
+    values: list[float | None]
+    """Null is a missing value."""
+    times: list[float | str] | None = None
+    """Seconds since 1970 or ISO 8601, one for each value."""
+
+
+class JsonArrivals(Value):
+    """Give `times` or `gaps`."""
+
+    times: list[float | str] | None = None
+    """Seconds since 1970 or ISO 8601."""
+    gaps: list[float] | None = None
+    """Seconds since the arrival before."""
+    sizes: list[float | None] | None = None
+    clients: list[str | int | None] | None = None
+
+
+class ChunkQuery(FileOptions, Settings):
+    labels: Annotated[list[str], Field(description="Each as `name:value`.")] = []  # type: ignore[assignment]
+
+
+@lru_cache(maxsize=256)
+def parse_chunk_query(query: bytes) -> tuple[FileOptions, Mapping[str, Any]]:
+    """How to read the body, and the settings that were given. FastAPI would take as long as all the rest."""
+    given = QueryParams(query)
+    parsed = ChunkQuery.parse(dict(given) | ({"labels": given.getlist("labels")} if "labels" in given else {}))
+    options, changes = (
+        {name: getattr(parsed, name) for name in given if name in part.model_fields} for part in (FileOptions, Settings)
+    )
+    return FileOptions(**options), changes | ({"labels": parse_labels(parsed.labels)} if parsed.labels else {})
+
+
+class ChunkReply(FileOptions, Receipt):
+    """What became of the rows, and how they were read."""
+
+    repeated: bool
+    """Whether this Idempotency-Key came before, so that the chunk was not counted again."""
+    format: str
+    interval: float | None
+    """As set, or as inferred from times so far."""
+    reading: str
+    unit: str | None
+    streams: dict[str, "ChunkReply"] | None = None
+    """With `split_by`, the reply of each stream. The counts beside it are then their sums."""

@@ -1,0 +1,58 @@
+"""A stream, and the list of them."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from traffictwin.base.values import Value
+from traffictwin.stream.settings import Kind
+from traffictwin.stream.summary import Summary
+
+
+class StreamSummary(Summary):
+    name: str
+
+
+class Selection(Value):
+    prefix: Annotated[str, Field(max_length=200)] = ""
+    label: list[str] = []
+    """As `name:value`. A stream must have all that are given."""
+
+
+class ListQuery(Selection):
+    after: Annotated[str, Field(max_length=200)] = ""
+    """The `next` of the page before."""
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+
+
+class MetricsQuery(Selection):
+    limit: Annotated[int, Field(ge=0, le=100_000)] = 1000
+    """The most streams to give gauges for, in name order."""
+
+
+class StreamRow(Value):
+    """The fields from `interval` on are measured in the background, and are null until they have been."""
+
+    name: str
+    kind: Kind
+    unit: str | None
+    labels: dict[str, str]
+    last_seen: int | None
+    """When the last chunk came, in seconds since 1970."""
+    interval: float | None = None
+    reading: str | None = None
+    count: int | None = None
+    mean: float | None = None
+    burstiness: float | None = None
+    """The standard deviation over the mean."""
+    hurst: float | None = None
+    drift: float | None = None
+    drifting: bool | None = None
+    measured_at: float | None = None
+    """The figures cover the chunks that came before this time, in seconds since 1970."""
+
+
+class StreamPage(Value):
+    streams: list[StreamRow]
+    next: str | None
+    """Pass it as `after` for the next page; null on the last."""

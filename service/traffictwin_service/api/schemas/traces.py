@@ -1,0 +1,24 @@
+"""A synthetic trace, and the request for it."""
+
+from pydantic import ConfigDict
+
+from traffictwin.base.values import Value
+from traffictwin.export.traces import DrawOptions
+from traffictwin_service.api.schemas.common import ModelQuery
+
+
+class StreamDrawQuery(ModelQuery, DrawOptions):
+    model_config = ConfigDict(extra="allow")
+
+
+class JsonTrace(Value):
+    model: str
+    seed: int
+    unit: str | None
+    interval: float | None
+    start: float | None
+    values: list[float] | None = None
+    times: list[float] | None = None
+    """Of arrivals, which have no `values`."""
+    sizes: list[float] | None = None
+    """Of arrivals, if the stream's had them."""

@@ -1,0 +1,1 @@
+"""The dashboard's files, which are served as they are."""

@@ -1,0 +1,1 @@
+"""The write path: chunks, uploads and probes' batches, from the request to Redis."""

@@ -1,0 +1,142 @@
+"""The write path for a probe's request, which brings a few samples for each of many streams.
+
+All are appended to their pending tails in one exchange with Redis, for which a worker need know nothing of them. Redis
+answers which streams are absent, and which have some of the samples already; only those take further exchanges.
+Nothing is folded before the reply, not even to infer an interval, which a probe has no use for.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.probes import meaning
+from traffictwin.readers.probes.batch import Batch, SeriesSamples
+from traffictwin.stream.chunk import REJECTED
+from traffictwin_service.api.schemas.probes import BatchReceipt
+from traffictwin_service.ingest.declarations import Declarations
+from traffictwin_service.ingest.folding import Folding
+from traffictwin_service.runtime.errors import BusyError, DamagedStreamError
+from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.store.streams import Extended, StreamStore
+
+_SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
+_MOST_TRIES = 10
+_DAMAGED = "the stored stream cannot be opened; delete it, or import a backup of it"
+_NO_ROOM = "the service has as many streams as TRAFFICTWIN_MAX_STREAMS allows"
+
+
+@dataclass
+class _Tally:
+    batch: Batch
+    stored: int = 0
+    late: int = 0
+    served: set[str] = field(default_factory=set)
+    """The streams with a sample that was stored or late."""
+    tails: dict[str, int] = field(default_factory=dict)
+
+    def count(self, name: str, run: SeriesSamples, reply: Extended) -> SeriesSamples | None:
+        """Returns what is still to be written."""
+        if reply.outcome == "written":
+            self._count_written(name, run, reply)
+        elif reply.outcome == "late":
+            return self._count_late(name, run, reply.newest)
+        elif reply.outcome == "arrivals":
+            self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
+        elif reply.outcome == "damaged":
+            self.batch.drop(name, _DAMAGED, len(run.samples))
+        elif run.usable or reply.outcome == "doubted":
+            return run
+        else:
+            self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
+        return None
+
+    def _count_written(self, name: str, run: SeriesSamples, reply: Extended) -> None:
+        self.tails[name] = reply.pending_bytes
+        if rejected := int(np.count_nonzero(run.samples.values == REJECTED)):
+            self.batch.dropped[name] += rejected
+        if rejected < len(run.samples):
+            self.stored += len(run.samples) - rejected
+            self.served.add(name)
+        if reply.reading == "amount" and meaning.reading(run.series.metric, run.series.counter) == "counter":
+            self.batch.note(name, "it looks like a counter, but its stream has reading=amount, which was kept")
+
+    def _count_late(self, name: str, run: SeriesSamples, newest: float) -> SeriesSamples | None:
+        assert run.samples.times is not None
+        late = int(np.searchsorted(run.samples.times, newest, side="right"))
+        self.late += late
+        self.served.add(name)
+        self.batch.note(name, "samples are no newer than the stream, as after a retry or when a clock is set back")
+        return replace(run, samples=run.samples.take(slice(late, None))) if late < len(run.samples) else None
+
+    def receipt(self) -> BatchReceipt:
+        return BatchReceipt(
+            samples_stored=self.stored,
+            samples_late=self.late,
+            samples_dropped=self.batch.dropped.total(),
+            series_dropped=len(self.batch.dropped.keys() - self.served),
+            problems=list(self.batch.problems.values()),
+        )
+
+
+class Batches:
+    def __init__(self, store: StreamStore) -> None:
+        self._store, self._declarations, self._folding = store, Declarations(store), Folding(store)
+        self._log = RateLimitedLog(__name__)
+
+    async def add(self, protocol: str, read: Callable[[], Batch]) -> BatchReceipt:
+        """Read a request and store what can be used. The rest is logged too, since few probes show a reply."""
+        try:
+            batch, runs = await run_in_threadpool(_screen, read)
+        except BadInputError as error:
+            self._log.warn(f"{protocol} refusals", f"Refused a {protocol} request: {error}")
+            raise
+        for name in (await self._declarations.record(batch.declared))[:1] if batch.declared else ():
+            batch.note(name, "its reading is not the type that Prometheus declares; delete it to start it afresh")
+        tally, waiting = _Tally(batch), iter(runs.items())
+        while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
+            await self._write(some, tally)
+        await self._folding.fold_full_tails(tally.tails)
+        receipt = tally.receipt()
+        if receipt.problems:
+            self._log.warn(protocol, f"A {protocol} request: {receipt.account()}")
+        return receipt
+
+    async def _write(self, runs: dict[str, SeriesSamples], tally: _Tally) -> None:
+        for _ in range(_MOST_TRIES):
+            replies = await self._store.extend({name: run.samples for name, run in runs.items()})
+            runs = {name: rest for name, run in runs.items() if (rest := tally.count(name, run, replies[name]))}
+            refused = await self._create({name: run for name, run in runs.items() if replies[name].outcome == "absent"})
+            refused |= await self._examine([name for name in runs if replies[name].outcome == "doubted"])
+            for name, cause in refused.items():
+                tally.batch.drop(name, cause, len(runs.pop(name).samples))
+            if not runs:
+                return
+        raise BusyError("Other requests kept changing the same streams. Send this one again; it will count once.")
+
+    async def _create(self, absent: dict[str, SeriesSamples]) -> dict[str, str]:
+        """Returns why some could not be created."""
+        refused = dict.fromkeys(await self._store.admit(absent) if absent else (), _NO_ROOM)
+        if admitted := {name: run.series for name, run in absent.items() if name not in refused}:
+            damaged = await self._store.create_guessed(await self._declarations.settings(admitted))
+            refused |= dict.fromkeys(damaged, _DAMAGED)
+        return refused
+
+    async def _examine(self, doubted: list[str]) -> dict[str, str]:
+        """Returns why some still take no samples."""
+        refused = {}
+        for name in doubted:
+            try:
+                await self._folding.examine(name)
+            except DamagedStreamError:
+                refused[name] = _DAMAGED
+        return refused
+
+
+def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, SeriesSamples]]:
+    batch = read()
+    return batch, batch.screened(time.time())

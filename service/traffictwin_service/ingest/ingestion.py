@@ -1,0 +1,204 @@
+"""The write path: a chunk or a change of settings, from the request to Redis.
+
+A small chunk is appended to the stream's pending tail in one round trip, and whoever fills the tail folds it.
+A large one is folded here and committed by compare-and-set, so that only the state crosses to Redis. If it
+keeps losing to other writers it is appended like a small one, which cannot lose.
+"""
+
+import asyncio
+import hashlib
+import math
+import random
+import uuid
+import zlib
+from collections import deque
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import Any
+
+from starlette.concurrency import run_in_threadpool
+
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.readers.tabular import ParsedChunk, reading_key
+from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
+from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
+from traffictwin.stream.screening import receipt, screen
+from traffictwin.stream.settings import Settings, expected_settings
+from traffictwin.stream.stream import Stream
+from traffictwin_service.api.schemas.chunks import ChunkReply
+from traffictwin_service.ingest.folding import FULL_TAIL, QUICK_VALUES, Folding
+from traffictwin_service.monitoring.metrics import count_samples
+from traffictwin_service.runtime.errors import BusyError, UnknownStreamError
+from traffictwin_service.store import pending
+from traffictwin_service.store.head import parse_settings
+from traffictwin_service.store.streams import Idempotency, MarkedAsDamagedError, StreamStore, Written
+
+_SMALL_CHUNK = 1024  # samples
+_ALONE_AFTER = 8  # chunks in a row for one stream
+_MOST_TRIES = 100
+_REMEMBERED_STREAMS = 10_000
+_OWN_KEY_TIMEOUTS = 6  # a chunk sent without a key gets one that outlasts this service's own retries to Redis
+_LEAST_OWN_KEY_SECONDS = 60
+
+Reader = Callable[[Settings], Awaitable[ParsedChunk]]
+"""Reads the request's body for a stream with these settings."""
+
+
+class Ingestion:
+    def __init__(self, store: StreamStore, key_seconds: int) -> None:
+        self._store, self._key_seconds = store, key_seconds
+        self._own_key_seconds = max(math.ceil(_OWN_KEY_TIMEOUTS * store.redis.timeout), _LEAST_OWN_KEY_SECONDS)
+        self._folding = Folding(store)
+        self._settings_seen: dict[str, bytes] = {}  # only a guess that saves a round trip; Redis checks it
+        self._latest_names: deque[str] = deque(maxlen=_ALONE_AFTER)
+
+    async def configure(self, name: str, changes: dict[str, Any]) -> bool:
+        """Create the stream or change its settings. Returns whether it is new."""
+        for attempt in range(_MOST_TRIES):
+            try:
+                stored = await self._store.load(name)
+            except UnknownStreamError:
+                if await self._store.create(name, Stream(**changes)):
+                    return True
+                continue
+            before = await self._folding.open(stored)
+            after = await run_in_threadpool(before.reconfigured, changes)
+            unchanged = after.settings == before.settings == parse_settings(stored.settings)
+            if unchanged or await self._store.commit(stored, after, changed=True):
+                return False
+            await asyncio.sleep(random.uniform(0, 0.001 * attempt))
+        raise BusyError("The stream is being written too fast for its settings to change. Try again.")
+
+    async def add(self, name: str, read: Reader, changes: dict[str, Any], key: str | None) -> ChunkReply:
+        """Read a chunk, screen it and store it. Nothing is created or changed for a chunk that is refused."""
+        for _ in range(_MOST_TRIES):
+            guess = self._settings_seen.get(name)
+            text = guess or await self._store.settings(name)
+            try:
+                expected = expected_settings(parse_settings(text) if text else None, changes)
+                if reply := await self._add_as(name, expected, read, changes, key):
+                    return reply
+            except (BadInputError, ConflictError):
+                # It may have been read for a stream that has changed since, or is gone.
+                if guess is None or guess == await self._store.settings(name):
+                    raise
+            self._settings_seen.pop(name, None)
+        raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
+
+    async def _add_as(
+        self, name: str, expected: Settings, read: Reader, changes: dict[str, Any], key: str | None
+    ) -> ChunkReply | None:
+        """None if the stream's settings are not as expected."""
+        reading = await read(expected)
+        meaning, warnings = reading.meaning, reading.meaning.warnings
+        if name in self._settings_seen and not _has(self._settings_seen[name], meaning.implied):
+            return None  # a file changes no setting on the strength of a guess
+        try:
+            stored = await self._store_as(name, expected, reading, changes, meaning.implied, key)
+        except ConflictError:
+            if not meaning.suggested:
+                raise
+            stored = await self._store_as(name, expected, reading, changes, meaning.required, key)
+            hint = meaning.suggested["reading"]
+            warnings = [*warnings, f"The file looks like reading={hint}, but the stream has learnt otherwise."]
+        if stored is None:
+            return None
+        outcome, settings, written = stored
+        if not written.repeated:
+            count_samples(
+                "chunk",
+                accepted=outcome.accepted,
+                rejected=outcome.rejected,
+                missing=outcome.missing,
+                late=outcome.late,
+            )
+        return ChunkReply(
+            **dict(outcome) | {"warnings": warnings + outcome.warnings},
+            **dict(reading.options),
+            repeated=written.repeated,
+            format=reading.format,
+            interval=written.interval,
+            reading=settings.reading,
+            unit=settings.unit,
+        )
+
+    async def _store_as(
+        self,
+        name: str,
+        expected: Settings,
+        reading: ParsedChunk,
+        changes: dict[str, Any],
+        implied: dict[str, Any],
+        key: str | None,
+    ) -> tuple[Receipt, Settings, Written] | None:
+        expected = expected.revised(implied)
+
+        def prepare() -> tuple[Screened | ScreenedEvents, Idempotency]:
+            screened = screen(reading.chunk, expected)
+            return screened, self._once(screened.samples, key)
+
+        screened, once = await run_in_threadpool(prepare) if _is_slow_to_screen(reading.chunk) else prepare()
+        text = await self._settings_for(name, changes | implied, once)
+        settings = parse_settings(text)
+        if reading_key(settings) != reading_key(expected):
+            return None
+        if (written := await self._write(name, text, screened.samples, once)) is None:
+            return None
+        _refuse_reused_key(once, written.fingerprint)
+        if written.repeated and key is None:  # by this service, after a reply from Redis was lost
+            written = replace(written, repeated=False)
+        return receipt(screened, written.newest_before, written.interval, settings, written.late), settings, written
+
+    def _once(self, samples: Samples | Events, key: str | None) -> Idempotency:
+        if key is None:
+            return Idempotency(uuid.uuid4().hex, "-", self._own_key_seconds)
+        checksum = zlib.crc32(pending.encode(samples))
+        return Idempotency(
+            hashlib.blake2b(key.encode(), digest_size=12).hexdigest(), f"{checksum:x}", self._key_seconds
+        )
+
+    async def _settings_for(self, name: str, changes: dict[str, Any], once: Idempotency) -> bytes:
+        """The stream's settings as JSON, once it exists and has these changes."""
+        if (guess := self._settings_seen.get(name)) and _has(guess, changes):
+            return guess
+        while not ((text := await self._store.settings(name)) and _has(text, changes)):
+            _refuse_reused_key(once, await self._store.fingerprint(name, once))
+            await self.configure(name, changes)
+        if len(self._settings_seen) >= _REMEMBERED_STREAMS:
+            self._settings_seen.clear()
+        self._settings_seen[name] = text
+        return text
+
+    async def _write(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
+        """None if the stream is not as `settings` says."""
+        self._latest_names.append(name)
+        if len(samples) > _SMALL_CHUNK:
+            alone = self._latest_names.count(name) == _ALONE_AFTER
+            if folded_in := await self._folding.take(name, settings, samples, once, alone=alone):
+                return folded_in
+        try:
+            written = await self._store.append(name, settings, samples, once)
+        except MarkedAsDamagedError:
+            await self._folding.examine(name)
+            return None
+        if written is None:
+            return None
+        # Until the interval is settled, only the folded stream can say what it looks like so far.
+        inferring = samples.times is not None and written.interval is None and parse_settings(settings).kind == "rate"
+        if (inferring or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
+            return replace(written, interval=folded.timeline.likely_interval)
+        return written
+
+
+def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
+    """Next to the half millisecond that a thread costs. Values without times need no sorting."""
+    return len(chunk) > (_SMALL_CHUNK if chunk.times is not None or isinstance(chunk, EventChunk) else QUICK_VALUES)
+
+
+def _has(text: bytes, changes: dict[str, Any]) -> bool:
+    return all(getattr(parse_settings(text), name) == value for name, value in changes.items())
+
+
+def _refuse_reused_key(once: Idempotency, first_fingerprint: str | None) -> None:
+    if first_fingerprint not in (None, once.fingerprint):
+        raise BadInputError("This Idempotency-Key came before with other samples. Give each chunk its own key.")

@@ -1,0 +1,1 @@
+"""Each stream's figures, their history, and the metrics that Prometheus scrapes."""

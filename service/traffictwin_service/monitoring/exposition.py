@@ -1,0 +1,76 @@
+"""The text that Prometheus scrapes: the service's own figures, and then what Redis holds."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+
+from traffictwin_service import RELEASE
+from traffictwin_service.monitoring.metrics import own_metrics
+from traffictwin_service.store.figures import Listed
+
+_GAUGES = {
+    "samples": ("count", "Samples taken, faded or not."),
+    "interval_seconds": ("interval", "Time between samples, or over which arrivals are counted."),
+    "mean": ("mean", "The mean sample, in the stream's unit."),
+    "burstiness": ("burstiness", "The standard deviation over the mean."),
+    "hurst": ("hurst", "The Hurst exponent."),
+    "drift": ("drift", "How far recent traffic is from the mean, in the stream's own standard deviations."),
+    "drifting": ("drifting", "1 if the drift is 4 or more."),
+}
+_QUANTILES = {"0.5": "p50", "0.95": "p95", "0.99": "p99"}
+
+
+@dataclass(frozen=True)
+class Scrape:
+    streams: Sequence[Listed] = ()
+    total: int | None = None
+    """Of all streams, chosen or not. None if Redis did not answer."""
+    truncated: bool = False
+
+    def text(self) -> bytes:
+        """Too slow for the event loop."""
+        return generate_latest(self)
+
+    def collect(self) -> Iterator[Metric]:
+        yield from own_metrics()
+        release = GaugeMetricFamily("traffictwin_build_info", "The release.", labels=["version"])
+        release.add_metric([RELEASE], 1)
+        yield release
+        yield GaugeMetricFamily("traffictwin_redis_up", "1 if Redis answered this scrape.", self.total is not None)
+        if self.total is not None:
+            yield GaugeMetricFamily("traffictwin_streams", "Streams in Redis.", self.total)
+            yield GaugeMetricFamily("traffictwin_scrape_truncated", "1 if `limit` left streams out.", self.truncated)
+            yield from _stream_gauges(self.streams)
+
+
+def _stream_gauges(streams: Sequence[Listed]) -> Iterator[Metric]:
+    def gauge(name: str, meaning: str, series: Iterator[tuple[Listed, dict[str, str], float | None]]) -> Metric:
+        family = GaugeMetricFamily(f"traffictwin_stream_{name}", meaning)
+        for stream, labels, value in series:
+            if value is not None:
+                family.add_sample(family.name, {"stream": stream.name, **labels}, value)
+        return family
+
+    measured = [stream for stream in streams if stream.figures]
+    yield gauge("info", "A stream's settings and labels.", ((s, _description(s), 1) for s in streams))
+    yield gauge("last_seen_timestamp_seconds", "When the last chunk came.", ((s, {}, s.last_seen) for s in streams))
+    yield gauge("measured_timestamp_seconds", "When it was last measured.", ((s, {}, s.measured_at) for s in measured))
+    for name, (field, meaning) in _GAUGES.items():
+        yield gauge(name, meaning, ((s, {}, getattr(s.figures, field)) for s in measured))
+    # Prometheus keeps the label `quantile` for its summaries.
+    quantiles = ((s, {"p": p}, getattr(s.figures, field)) for s in measured for p, field in _QUANTILES.items())
+    yield gauge("quantile", "The value that a share p of the samples do not exceed.", quantiles)
+
+
+def _description(stream: Listed) -> dict[str, str]:
+    settings = stream.settings
+    labels = {"kind": settings.kind, "unit": settings.unit or "", "reading": settings.reading}
+    for name, value in sorted(settings.labels.items()):
+        spelling = "label_" + re.sub(r"\W", "_", name)
+        while spelling in labels:  # as for both a.b and a_b
+            spelling += "_"
+        labels[spelling] = value
+    return labels

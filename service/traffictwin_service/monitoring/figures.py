@@ -1,0 +1,66 @@
+"""The few figures of a stream that are kept ready for the list, its history and Prometheus."""
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Self
+
+from traffictwin.online.drift import ALARM
+from traffictwin.stream.stream import Stream
+
+_ROUNDING = 4 * sys.float_info.epsilon
+_LARGEST_ERROR = 1e-3
+
+
+@dataclass(frozen=True)
+class Figures:
+    at: float
+    """When the stream was first seen to have this count, by Redis's clock."""
+    count: int
+    weight: float | None
+    """Behind the mean: its samples, less what has faded. None where the mean cannot be compared with a later one."""
+    interval: float | None
+    mean: float | None
+    burstiness: float | None
+    p50: float | None
+    p95: float | None
+    p99: float | None
+    hurst: float | None
+    drift: float | None
+
+    @classmethod
+    def of(cls, stream: Stream, at: float) -> Self:
+        """This is numerical work, though no fit."""
+        stream = stream.settled()
+        summary = stream.summary()
+        quantiles = summary.quantiles or {}
+        # Arrivals that come out of order change gaps that have already faded.
+        comparable = not (stream.arrivals and stream.forgetting)
+        return cls(
+            at=at,
+            count=summary.count,
+            weight=stream.moments.weight if comparable else None,
+            interval=summary.interval,
+            mean=summary.mean,
+            burstiness=math.sqrt(summary.variance or 0.0) / summary.mean if summary.mean else None,
+            p50=quantiles.get("p50"),
+            p95=quantiles.get("p95"),
+            p99=quantiles.get("p99"),
+            hurst=summary.hurst,
+            drift=summary.drift,
+        )
+
+    @property
+    def drifting(self) -> bool:
+        return (self.drift or 0) >= ALARM
+
+    def mean_since(self, earlier: "Figures") -> float | None:
+        """Of the samples that came in between, from the growth of their sum. None where that does not tell."""
+        added = self.count - earlier.count
+        if added <= 0 or self.weight is None or earlier.weight is None or self.weight - earlier.weight != added:
+            return None  # some weight has faded
+        total, total_before = self.weight * (self.mean or 0.0), earlier.weight * (earlier.mean or 0.0)
+        mean, error = (total - total_before) / added, _ROUNDING * total
+        if error > _LARGEST_ERROR * max(mean, self.p99 or self.mean or 0.0):
+            return None  # a huge sample has drowned the digits of the others
+        return mean if mean > error else 0.0

@@ -1,0 +1,42 @@
+"""A stream's history: its figures at past moments, further apart the older they are.
+
+The figures are cumulative, so two rows are merged by dropping the earlier, and `recent_mean` stays right.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from traffictwin.stream.settings import Kind
+from traffictwin_service.api.schemas.history import HistoryRow
+from traffictwin_service.monitoring.figures import Figures
+
+MOST_ROWS = 180
+
+
+def is_final(newest: Figures, successor: Figures, is_first: bool, spacing: float) -> bool:
+    """Whether the newest row stays. If not, it grows to take in its successor, which lies in the same period."""
+    has_ended = is_first or newest.at // spacing != successor.at // spacing
+    return has_ended and newest.count not in (0, successor.count)
+
+
+def least_missed(times: Sequence[float]) -> int:
+    """The row whose loss leaves the shortest gap for its age. It is neither the first nor the last."""
+    return min(range(1, len(times) - 1), key=lambda i: (times[i + 1] - times[i - 1]) / (times[-1] - times[i - 1]))
+
+
+def rows(moments: Sequence[Figures], kind: Kind) -> Iterator[HistoryRow]:
+    """Nothing says when the first row's samples came, so it has no length and no recent mean."""
+    for before, figures in zip([*moments[:1], *moments], moments, strict=False):
+        # While a rate's interval is being inferred, a change in it can take back samples that were counted.
+        same_samples = kind != "rate" or before.interval == figures.interval
+        yield HistoryRow(
+            since=before.at,
+            until=figures.at,
+            count=figures.count,
+            mean=figures.mean,
+            p50=figures.p50,
+            p95=figures.p95,
+            p99=figures.p99,
+            hurst=figures.hurst,
+            drift=figures.drift,
+            recent_mean=figures.mean_since(before) if same_samples else None,
+        )

@@ -1,0 +1,61 @@
+"""The read path for pollers: the list, histories and metrics, from figures that are kept ready. It opens no state."""
+
+import asyncio
+
+from redis.exceptions import RedisError
+
+from traffictwin_service.api.schemas.common import parse_labels
+from traffictwin_service.api.schemas.history import HistoryRow
+from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery, StreamPage, StreamRow
+from traffictwin_service.monitoring import history
+from traffictwin_service.monitoring.exposition import Scrape
+from traffictwin_service.monitoring.measuring import Measurer
+from traffictwin_service.store.figures import FigureStore, Listed
+
+_PATIENCE = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
+_LISTED_FIGURES = ("interval", "count", "mean", "burstiness", "hurst", "drift", "drifting")
+
+
+class Polling:
+    def __init__(self, figures: FigureStore, measurer: Measurer) -> None:
+        self._figures, self._measurer = figures, measurer
+
+    async def page(self, query: ListQuery) -> StreamPage:
+        found = await self._figures.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1)
+        shown = found[: query.limit]
+        longest_waiting = sorted((stream for stream in shown if stream.stale), key=lambda s: s.measured_at or 0)
+        self._measurer.hurry(("list", query.model_dump_json()), (stream.name for stream in longest_waiting))
+        return StreamPage(streams=list(map(_row, shown)), next=shown[-1].name if len(found) > query.limit else None)
+
+    async def history(self, name: str, since: float, until: float) -> list[HistoryRow]:
+        """The rows that overlap this span."""
+        measured = await self._figures.load(name)
+        self._measurer.hurry(("history", name), [name])
+        rows = history.rows(measured.open(), measured.settings.kind)
+        return [row for row in rows if row.count and row.until >= since and row.since <= until]
+
+    async def scrape(self, query: MetricsQuery) -> bytes:
+        labels = parse_labels(query.label)
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                total = await self._figures.count()
+            found = await self._figures.page(query.prefix, labels, "", query.limit + 1)
+            scrape = Scrape(found[: query.limit], total, truncated=len(found) > query.limit)
+        except (RedisError, TimeoutError):
+            scrape = Scrape()
+        return await asyncio.to_thread(scrape.text)  # not in the requests' pool, which fits can fill
+
+
+def _row(stream: Listed) -> StreamRow:
+    settings, measured = stream.settings, {}
+    if stream.figures:
+        measured = {name: getattr(stream.figures, name) for name in _LISTED_FIGURES}
+        measured |= {"reading": settings.reading, "measured_at": stream.measured_at}
+    return StreamRow(
+        name=stream.name,
+        kind=settings.kind,
+        unit=settings.unit,
+        labels=settings.labels,
+        last_seen=stream.last_seen,
+        **measured,
+    )

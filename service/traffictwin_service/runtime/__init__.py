@@ -1,0 +1,1 @@
+"""Running the service: its configuration, processes, threads and log."""

@@ -1,0 +1,73 @@
+"""How the service is run. Each field is a TRAFFICTWIN_* variable, and some are flags of `traffictwin serve` too."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from traffictwin_service.runtime.errors import CommandError
+
+PREFIX = "TRAFFICTWIN_"
+_MIB = 2**20
+
+
+class StartupError(CommandError):
+    """The service cannot start, for a reason that its operator can mend."""
+
+
+class Config(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65535)
+    data_dir: Path = Path("traffictwin-data")
+    workers: int = Field(1, ge=1, le=256)
+    redis_url: str | None = None
+    demo: bool = False
+    idempotency_seconds: int = Field(86_400, ge=1)
+    history_seconds: float = Field(60, ge=0.1)
+    redis_timeout_seconds: float = Field(10, gt=0)
+    sync_each_write: bool = False
+
+    insecure: bool = False
+    write_token: SecretStr | None = None
+    read_token: SecretStr | None = None
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+
+    max_body_bytes: int = Field(64 * _MIB, ge=_MIB)
+    max_unpacked_bytes: int = Field(256 * _MIB, ge=_MIB)
+    max_probe_bytes: int = Field(16 * _MIB, ge=_MIB)
+    max_chunk_rows: int = Field(10_000_000, ge=1000)
+    max_document_bytes: int = Field(_MIB, ge=1024)
+    max_json_depth: int = Field(32, ge=8, le=200)
+    max_streams: int = Field(1_000_000, ge=1)
+    max_labels: int = Field(32, ge=0, le=32)
+    max_trace_samples: int = Field(10**10, ge=1, le=10**10)
+    max_model_order: int = Field(128, ge=1, le=128)
+    max_heavy_requests: int = Field(64, ge=1)
+    heavy_threads: int = Field(4, ge=1, le=256)
+    max_upload_bytes: int = Field(96 * _MIB, ge=_MIB)
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _split(cls, given: object) -> object:
+        return tuple(given.lower().replace(",", " ").split()) if isinstance(given, str) else given
+
+    @field_validator("write_token", "read_token")
+    @classmethod
+    def _fits_in_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        text = token.get_secret_value().strip() if token else None  # one read from a file ends in a new line
+        if text is not None and not (text and text.isascii() and text.isprintable() and " " not in text):
+            raise ValueError("should be ASCII without spaces, such as the output of `openssl rand -hex 32`")
+        return None if text is None else SecretStr(text)
+
+    @model_validator(mode="after")
+    def _tokens_differ(self) -> Self:
+        if self.read_token and self.read_token == self.write_token:
+            raise ValueError("the read token and the write token should differ, or readers could write")
+        return self
+
+    @property
+    def has_tokens(self) -> bool:
+        return bool(self.write_token or self.read_token)

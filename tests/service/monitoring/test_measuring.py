@@ -1,0 +1,216 @@
+"""The background work, in this process and on a real Redis. Nothing polls unless a test says so."""
+
+import asyncio
+import itertools
+import math
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.running import free_port, own_redis
+from traffictwin import Stream
+from traffictwin.stream.chunk import Samples
+from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery
+from traffictwin_service.monitoring import history
+from traffictwin_service.monitoring.figures import Figures
+from traffictwin_service.monitoring.measuring import Measurer
+from traffictwin_service.query.listing import Polling
+from traffictwin_service.runtime.errors import DamagedStreamError
+from traffictwin_service.store.connection import INDEX, connect, key
+from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.streams import Idempotency, StreamStore
+
+STATES = sorted((Path(__file__).parents[2] / "core" / "states").glob("*.state"))
+
+
+class Installation(AsyncExitStack):
+    def __init__(self, port):
+        super().__init__()
+        self.redis = connect(f"redis://127.0.0.1:{port}")
+        self.streams, self.figures, self.keys = StreamStore(self.redis), FigureStore(self.redis), itertools.count()
+        self.push_async_callback(self.redis.aclose)
+
+    async def worker(self, history_seconds=0.02):
+        measurer = Measurer(self.streams, self.figures, history_seconds)
+        await self.enter_async_context(measurer.running())
+        return Polling(self.figures, measurer)
+
+    async def send(self, name, *values):
+        await self.streams.create(name, Stream())
+        once = Idempotency(str(next(self.keys)), "-", 60)
+        await self.streams.append(name, await self.streams.settings(name), Samples(np.array(values, float)), once)
+
+    async def measured(self, *names):
+        async with asyncio.timeout(120):
+            while await self.figures.stale(names):  # noqa: ASYNC110
+                await asyncio.sleep(0.005)
+
+    async def rows(self, name):
+        return list(history.rows((await self.figures.load(name)).open(), "rate"))
+
+
+def run(port, scenario):
+    async def main():
+        async with Installation(port) as site:
+            await scenario(site)
+
+    asyncio.run(main())
+
+
+@pytest.fixture
+def port(tmp_path):
+    with own_redis(tmp_path, port := free_port()):
+        yield port
+
+
+def test_streams_of_earlier_releases_get_figures(port):
+    async def scenario(site):
+        for path in STATES:
+            await site.streams.create(path.stem, Stream.from_bytes(path.read_bytes()))
+            await site.redis.set(key(path.stem, "state"), path.read_bytes())
+        await site.worker()
+        await site.measured(*(path.stem for path in STATES))
+        for path in STATES:
+            summary, (row,) = Stream.from_bytes(path.read_bytes()).summary(), await site.rows(path.stem)
+            assert (row.count, row.mean, row.p99) == (summary.count, summary.mean, summary.quantiles["p99"])
+
+    assert STATES
+    run(port, scenario)
+
+
+def test_racing_workers_record_a_change_once_and_a_full_history_is_thinned(port, monkeypatch):
+    monkeypatch.setattr(history, "MOST_ROWS", 8)
+
+    async def scenario(site):
+        workers = [await site.worker(history_seconds=0.001) for _ in range(3)]
+        for count in range(1, 21):
+            await site.send("s", count)
+            await asyncio.gather(*(worker.page(ListQuery()) for worker in workers))
+            await site.measured("s")
+            rows = await site.rows("s")
+            assert len({row.count for row in rows}) == len(rows) == min(count, 8)
+        assert (rows[0].count, rows[-1].count) == (1, 20)
+        for before, row in itertools.pairwise(rows):
+            assert before.until == row.since < row.until
+            assert row.recent_mean == pytest.approx(np.mean(range(before.count + 1, row.count + 1)))
+        await site.streams.delete("s")
+        assert not await site.redis.exists(key("s", "head"), key("s", "history"))
+
+    run(port, scenario)
+
+
+def test_the_newest_row_grows_until_its_period_ends(port):
+    async def scenario(site):
+        worker = await site.worker(history_seconds=1e10)
+        for value in (1, 10, 20, 60):
+            await site.send("s", value)
+            await worker.history("s", 0, math.inf)
+            await site.measured("s")
+        assert [(row.count, row.recent_mean) for row in await site.rows("s")] == [(1, None), (4, 30)]
+
+    run(port, scenario)
+
+
+def test_a_stream_without_new_samples_gets_no_row(port):
+    async def scenario(site):
+        await site.worker()
+        await site.send("idle", 1, 2)
+        await site.measured("idle")
+        rows, head = await site.rows("idle"), await site.redis.hgetall(key("idle", "head"))
+        for value in range(3):  # a sweep each
+            await site.send("busy", value)
+            await site.measured("busy")
+        assert await site.redis.hgetall(key("idle", "head")) == head
+        stored = await site.streams.load("idle")
+        await site.streams.commit(stored, stored.open().reconfigured({"unit": "bytes"}), changed=True)
+        await site.measured("idle")
+        assert await site.rows("idle") == rows
+
+    run(port, scenario)
+
+
+def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(port):
+    async def scenario(site):
+        await site.send("s", 1)
+        stored, seen = await site.streams.load("s"), await site.figures.load("s")
+        figures = Figures.of(stored.open(), seen.now)
+        await site.streams.delete("s")
+        await site.figures.record(stored, seen, figures, keep=False, drop=None)
+        assert not await site.redis.exists(key("s", "head"))
+        await site.send("s", 2)
+        await site.figures.record(stored, seen, figures, keep=False, drop=None)
+        assert await site.rows("s") == []
+
+    run(port, scenario)
+
+
+def test_a_list_has_its_streams_measured_while_another_worker_sweeps(port):
+    async def scenario(site):
+        names = [f"s{index:03}" for index in range(260)]
+        assert await site.figures.lease("another", 600)
+        await asyncio.gather(*(site.send(name, 1, 3) for name in names))
+        worker = await site.worker()
+        assert [row.name for row in (await worker.page(ListQuery(prefix="s25"))).streams] == names[250:]
+        await site.measured(*names[250:])
+        rows = (await worker.page(ListQuery(limit=1000))).streams
+        assert [row.mean for row in rows] == [None] * 250 + [2] * 10
+        assert rows[0].model_dump(exclude_none=True).keys() == {"name", "kind", "labels", "last_seen"}
+
+    run(port, scenario)
+
+
+def test_a_sweep_passes_to_another_worker_and_goes_beyond_its_first_batch(port):
+    async def scenario(site):
+        await site.redis.zadd(INDEX, {f"gone{index}": 0 for index in range(600)})
+        await site.send("last", 1)
+        await site.figures.lease("a worker that died", 0.1)
+        await site.worker()
+        await site.measured("last")
+        assert not await site.figures.lease("a third", 1)
+
+    run(port, scenario)
+
+
+def test_damaged_streams_are_logged_once_and_hold_up_no_other(port, caplog):
+    async def scenario(site):
+        for name in ("bad-figures", "bad-state", "bad-tail"):
+            await site.send(name, 1)
+        await site.redis.hset(key("bad-figures", "head"), mapping={"measured": 0, "figures": b"\x09\x00later"})
+        await site.redis.setrange(key("bad-state", "state"), 50, b"junk")
+        await site.redis.rpush(key("bad-tail", "pending"), b"?")
+        worker = await site.worker()
+        for value in range(3):
+            await site.redis.hincrby(key("bad-state", "head"), "version")
+            await site.send("good", value)
+            await site.measured("good")
+        assert [row.count for row in (await worker.page(ListQuery())).streams] == [None, None, None, 3]
+        assert sorted(record.args[0] for record in caplog.records) == ["bad-figures", "bad-state", "bad-tail"]
+        with pytest.raises(DamagedStreamError, match="format version 9"):
+            await worker.history("bad-figures", 0, math.inf)
+        await site.streams.create("bad-state", Stream(), overwrite=True)
+        await site.measured("bad-state")
+
+    run(port, scenario)
+
+
+def test_without_redis_a_scrape_says_so_and_measuring_resumes_by_itself(tmp_path, caplog):
+    async def scenario(site):
+        with own_redis(tmp_path, port):
+            worker = await site.worker()
+            await site.send("s", 1)
+            await site.measured("s")
+        async with asyncio.timeout(120):
+            while "not being measured" not in caplog.text:  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+        text = await worker.scrape(MetricsQuery())
+        assert b"traffictwin_redis_up 0.0" in text
+        assert b'traffictwin_measurements_total{outcome="done"}' in text
+        with own_redis(tmp_path, port):
+            await site.send("s", 5)
+            await site.measured("s")
+            assert [row.recent_mean for row in await site.rows("s")] == [None, 5]
+            assert b"traffictwin_redis_up 1.0" in await worker.scrape(MetricsQuery())
+
+    run(port := free_port(), scenario)
