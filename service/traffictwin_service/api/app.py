@@ -32,7 +32,7 @@ from traffictwin_service.query.answers import Answers
 from traffictwin_service.query.listing import Polling
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.orphans import stop_with_parent
-from traffictwin_service.runtime.tuning import tune, warm_up
+from traffictwin_service.runtime.tuning import prepare_threads, tune_runtime, warm_up
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
@@ -78,7 +78,9 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         raise RuntimeError("Set TRAFFICTWIN_REDIS_URL, or start the service with `traffictwin serve`.")
     stop_with_parent()
     warm_up()
-    tune()
+    prepare_threads()
+    if config.tune_runtime:
+        tune_runtime()
     # The background work has connections of its own, so that no request waits for one that it holds.
     url, timeout = config.redis_url, config.redis_timeout_seconds
     async with connect(url, timeout) as redis, connect(url, timeout) as background:

@@ -84,6 +84,14 @@ def serve(
     insecure: Annotated[
         bool | None, typer.Option("--insecure", help="Allow a --host beyond loopback without a token.")
     ] = None,
+    tune_runtime: Annotated[
+        bool | None,
+        typer.Option(
+            "--tune-runtime/--no-tune-runtime",
+            help="Tune Python's garbage collector and thread switching, and glibc's allocator, for speed.  "
+            "[default: tune-runtime]",
+        ),
+    ] = None,
 ) -> None:
     """Run the service. Each option is also an environment variable, such as TRAFFICTWIN_REDIS_URL.
 

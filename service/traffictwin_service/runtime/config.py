@@ -29,6 +29,7 @@ class Config(BaseSettings):
     history_seconds: float = Field(60, ge=0.1)
     redis_timeout_seconds: float = Field(10, gt=0)
     sync_each_write: bool = False
+    tune_runtime: bool = True
 
     insecure: bool = False
     write_token: SecretStr | None = None

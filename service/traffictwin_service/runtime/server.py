@@ -1,6 +1,7 @@
 """Starts Redis if none was given, and then the workers."""
 
 import asyncio
+import gc
 import ipaddress
 import os
 import signal
@@ -36,6 +37,8 @@ def run(flags: dict[str, Any]) -> None:
     if config.redis_url and config.sync_each_write:
         raise StartupError("TRAFFICTWIN_SYNC_EACH_WRITE is for the embedded Redis. Give yours `appendfsync always`.")
     _check_address(config)
+    if not config.tune_runtime:
+        gc.unfreeze()  # the command froze its imports, before it could read the configuration
     # Uvicorn raises the signal again once it has stopped. As an exit, it lets Redis be stopped and waited for.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:

@@ -35,9 +35,13 @@ def warm_up() -> None:
     arrivals.summary()
 
 
-def tune() -> None:
+def prepare_threads() -> None:
     threadpool_limits(1)  # requests already run side by side
     keep_a_thread()
+
+
+def tune_runtime() -> None:
+    """Change the whole process's switch interval, garbage collector and allocator. `--no-tune-runtime` skips it."""
     # A request takes the interpreter's lock a dozen times, and by default a fit would make it wait 5 ms for each.
     sys.setswitchinterval(0.0002)
     # A full collection stops every request, for as long as it takes to walk all that was imported.

@@ -1,5 +1,10 @@
+import json
 import subprocess
 import sys
+
+import pytest
+
+from tests.running import Service
 
 # In a process of its own, since other tests compile loops too.
 _REQUESTS = """
@@ -50,3 +55,35 @@ def test_no_request_waits_for_a_loop_to_be_compiled():
     done = subprocess.run([sys.executable, "-c", _REQUESTS], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines() == []
+
+
+# The command itself, which on its way out writes down what it has changed.
+_SERVE = """
+import atexit, gc, json, pathlib, sys
+from traffictwin_service.cli import main
+
+def settings():
+    frozen = gc.get_freeze_count() > 1000  # some Pythons start with a few hundred
+    return {"switching": sys.getswitchinterval(), "thresholds": gc.get_threshold(), "frozen": frozen}
+
+before, report = settings(), pathlib.Path(sys.argv.pop(1))
+atexit.register(lambda: report.write_text(json.dumps([name for name in before if settings()[name] != before[name]])))
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables", "changed"),
+    [
+        ([], {}, ["switching", "thresholds", "frozen"]),
+        (["--no-tune-runtime"], {}, []),
+        ([], {"TRAFFICTWIN_TUNE_RUNTIME": "false"}, []),
+    ],
+    ids=["default", "flag", "variable"],
+)
+def test_one_option_leaves_the_interpreter_as_it_was(tmp_path, flags, variables, changed):
+    service, report = Service(tmp_path / "data", *flags, **variables), tmp_path / "changed.json"
+    service.command[:1] = [sys.executable, "-c", _SERVE, str(report)]
+    with service:
+        assert service.get(service.create([1, 2, 3]))["mean"] == 2
+    assert json.loads(report.read_text()) == changed
