@@ -60,7 +60,8 @@ async def create_original(url):
 
 def main(folder, port):
     url = f"redis://127.0.0.1:{port}"
-    with own_redis(folder, port) as redis, Service(folder, "--redis-url", url) as service:
+    with own_redis(folder, port) as server, Service(folder, "--redis-url", url) as service:
+        redis = server.client
         redis.config_set("appendonly", "no", "save", "")
         asyncio.run(create_original(url))
         wait_for(lambda: redis.hexists(key("original", "head"), "measured"))

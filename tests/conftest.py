@@ -4,7 +4,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from tests.running import Service
+from tests.running import Service, own_redis
 
 READ_TOKEN, WRITE_TOKEN = "to-read-0123", "to-write-4567"
 
@@ -28,6 +28,19 @@ def guarded(tmp_path_factory):
     running.command = ["sh", "-c", 'exec "$@" >"$0" 2>&1', str(running.log), *running.command]
     with running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def module_redis(tmp_path_factory):
+    """A Redis that a module's tests share."""
+    with own_redis(tmp_path_factory.mktemp("redis")) as server:
+        yield server
+
+
+@pytest.fixture
+def empty_redis(module_redis):
+    module_redis.client.flushall()
+    return module_redis
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
@@ -34,13 +35,24 @@ def wait_for(condition, seconds=120):
     raise TimeoutError(f"waited {seconds} s")
 
 
+@dataclass(frozen=True)
+class RedisServer:
+    client: redis.Redis
+    port: int
+
+    @property
+    def url(self):
+        return f"redis://127.0.0.1:{self.port}"
+
+
 @contextmanager
-def own_redis(folder, port):
+def own_redis(folder, port=None):
+    port = port or free_port()
     command = [server_program(), "--bind", "127.0.0.1", "--port", str(port), "--dir", folder, "--appendonly", "yes"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server, redis.Redis("127.0.0.1", port) as client:
         try:
             wait_for(client.ping)
-            yield client
+            yield RedisServer(client, port)
         finally:
             server.terminate()
 

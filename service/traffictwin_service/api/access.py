@@ -8,6 +8,7 @@ import ipaddress
 import re
 import socket
 from contextlib import suppress
+from dataclasses import dataclass
 
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -17,7 +18,7 @@ from traffictwin_service.runtime.config import Config
 
 HEALTH = ("/healthz", "/readyz")
 PAGES = re.compile(r"/(docs|openapi\.json|favicon\.ico|static/.*)?")
-QUESTIONS = ("/v1/synthetic", "/v1/queue", "/v1/counts", "/v1/matrices", "/v1/superposition")
+READ_ONLY_POSTS = ("/v1/synthetic", "/v1/queue", "/v1/counts", "/v1/matrices", "/v1/superposition")
 """Posted to, but they change nothing."""
 _READS = ("GET", "HEAD", "OPTIONS")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]*?)\.?)(?::\d*)?")
@@ -25,7 +26,11 @@ _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]*?)\.?)(?::\d*)?")
 _PRIVATE_NAME = re.compile(r"[^.]*|.*\.(localhost|local|internal)")
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 
-_Refusal = tuple[int, str]
+
+@dataclass(frozen=True)
+class _Refusal:
+    status: int
+    detail: str
 
 
 class Access:
@@ -49,7 +54,7 @@ class Access:
         headers, path = Headers(scope=scope), scope["path"].removeprefix(scope.get("root_path", ""))
         if path in HEALTH or not (refusal := self._refusal(scope["method"], path, headers)):
             return await self._app(scope, receive, send_as_declared)
-        reply = problem(*refusal)
+        reply = problem(refusal.status, refusal.detail)
         if reply.status_code == 401:
             # collectd sends its password only after a Basic challenge, which in a browser would open a dialog.
             scheme = "Bearer" if "x-requested-with" in headers else "Basic"
@@ -58,7 +63,7 @@ class Access:
 
     def _refusal(self, method: str, path: str, headers: Headers) -> _Refusal | None:
         if not self._config.has_tokens and self._is_foreign(headers):
-            return (
+            return _Refusal(
                 403,
                 "The Host header names another site. If it is this service's, add it to TRAFFICTWIN_ALLOWED_HOSTS.",
             )
@@ -66,18 +71,18 @@ class Access:
         # A browser adds Basic credentials to any page's requests by itself, but never a token.
         deliberate = self._config.has_tokens and scheme.lower() in ("bearer", "token")
         if method not in _READS and not deliberate and self._is_cross_origin(headers):
-            return 403, "A page of another origin may not send to this service."
+            return _Refusal(403, "A page of another origin may not send to this service.")
         if not self._config.has_tokens or (method in _READS and PAGES.fullmatch(path)):
             return None
         offered = _digest(_token(scheme.lower(), credentials.strip()))
         may_write, may_read = (
             bool(known and hmac.compare_digest(offered, known)) for known in (self._write, self._read)
         )
-        if may_write or (may_read and (method in _READS or path in QUESTIONS)):
+        if may_write or (may_read and (method in _READS or path in READ_ONLY_POSTS)):
             return None
         if may_read:
-            return 403, "This is the read token, and the request would change something. Use the write token."
-        return (
+            return _Refusal(403, "This is the read token, and the request would change something. Use the write token.")
+        return _Refusal(
             401,
             f"{'The token is not right' if credentials else 'A token is needed'}. Send it as Bearer, Token or Basic.",
         )

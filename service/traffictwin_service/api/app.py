@@ -29,7 +29,7 @@ from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.monitoring.metrics import RequestMetrics
 from traffictwin_service.query.answers import Answers
-from traffictwin_service.query.listing import Polling
+from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.orphans import stop_with_parent
 from traffictwin_service.runtime.tuning import prepare_threads, tune_runtime, warm_up
@@ -88,6 +88,6 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         ingestion, workload = Ingestion(store, config.idempotency_seconds), Workload(config)
         answers = Answers(store, AnswerCache(redis), workload, config)
         measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
-        polling = Polling(FigureStore(redis), measurer)
+        listing = Listing(FigureStore(redis), measurer)
         async with measurer.running():
-            yield {"service": Service(config, store, ingestion, Batches(store), answers, polling, workload)}
+            yield {"service": Service(config, store, ingestion, Batches(store), answers, listing, workload)}

@@ -39,22 +39,21 @@ def main() -> None:
     except BrokenPipeError:  # as under `| head`, which is no fault
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
-        message, status = _explain(error)
-        typer.echo(f"traffictwin: {' '.join(message.split())}", err=True)
-        sys.exit(status)
+        # Typer does not export the base class of its errors.
+        usage = f"{error.format_message()} See --help." if hasattr(error, "format_message") else None
+        typer.echo(f"traffictwin: {' '.join((usage or _explain(error)).split())}", err=True)
+        sys.exit(2 if usage else 1)
 
 
-def _explain(error: Exception) -> tuple[str, int]:
-    if hasattr(error, "format_message"):  # Typer's own, whose base class it does not export
-        return f"{error.format_message()} See --help.", 2
+def _explain(error: Exception) -> str:
     if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.", 1
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}."
     if isinstance(error, CommandError):
-        return str(error), 1
+        return str(error)
     from traffictwin.base.errors import TrafficTwinError
 
     if isinstance(error, TrafficTwinError):
-        return as_flags(str(error)), 1
+        return as_flags(str(error))
     raise error
 
 

@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 import psutil
@@ -20,35 +20,42 @@ from traffictwin_service.cli.client import Client, UnavailableError
 from traffictwin_service.runtime.errors import CommandError
 
 _COUNTERS = {"rx_bytes": "bytes_recv", "tx_bytes": "bytes_sent"}
-_MOST_HELD = 86_400  # readings a stream, while the service is away
+_MOST_UNSENT = 86_400  # readings a stream, while the service is away
 _CHUNK = 1000
 
 
-class _Series:
+class _CounterReading(NamedTuple):
+    time: float
+    value: int
+
+
+class _CounterStream:
     def __init__(self, prefix: str, interface: str, counter: str, interval: float) -> None:
         self.interface, self.field = interface, _COUNTERS[counter]
         self.name = re.sub(f"[^{naming.CHARACTERS}]", "_", f"{prefix}.{interface}.{counter}")
-        self.held: deque[tuple[float, int]] = deque(maxlen=_MOST_HELD)
+        self.unsent: deque[_CounterReading] = deque(maxlen=_MOST_UNSENT)
         self._settings: dict[str, Any] = {"reading": "counter", "interval": interval}
         self._described = {"unit": "bytes", "labels": {"host": prefix, "interface": interface}}
 
     def flush(self, client: Client, lock: threading.Lock) -> None:
         """A reading that is sent twice is late the second time, and ignored."""
-        while self.held:
+        while self.unsent:
             with lock:
-                times, values = zip(*islice(self.held, _CHUNK), strict=True)
+                times, values = zip(*islice(self.unsent, _CHUNK), strict=True)
             body = orjson.dumps({"values": values, "times": times})
             # Only a stream without a unit is described, so that one which its user has labelled stays as it is.
             if client.post(self.name, body, self._settings)["unit"] is None:
                 client.post(self.name, body, self._settings | self._described)
             with lock:
-                while self.held and self.held[0][0] in times:
-                    self.held.popleft()
+                while self.unsent and self.unsent[0].time in times:
+                    self.unsent.popleft()
 
 
 def run_probe(url: str, interfaces: list[str], interval: float, prefix: str | None, duration: float | None) -> None:
     client, prefix = Client(url, timeout=10), prefix or socket.gethostname().split(".")[0]
-    series = [_Series(prefix, name, counter, interval) for name in _interfaces(interfaces) for counter in _COUNTERS]
+    series = [
+        _CounterStream(prefix, name, counter, interval) for name in _interfaces(interfaces) for counter in _COUNTERS
+    ]
     stop, lock = threading.Event(), threading.Lock()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
@@ -64,7 +71,7 @@ def run_probe(url: str, interfaces: list[str], interval: float, prefix: str | No
         except UnavailableError as error:
             if last:
                 raise CommandError(
-                    f"{error} {sum(len(each.held) for each in series)} readings were not sent."
+                    f"{error} {sum(len(each.unsent) for each in series)} readings were not sent."
                 ) from None
             if not away:
                 _say(f"{error} Readings are kept until it is back.")
@@ -78,7 +85,7 @@ def run_probe(url: str, interfaces: list[str], interval: float, prefix: str | No
 
 
 def _read(
-    series: list[_Series], interval: float, duration: float | None, stop: threading.Event, lock: threading.Lock
+    series: list[_CounterStream], interval: float, duration: float | None, stop: threading.Event, lock: threading.Lock
 ) -> None:
     begun = time.monotonic()
     end = math.inf if duration is None else begun + duration + 0.1 * interval  # rounding must not cost the last tick
@@ -89,7 +96,7 @@ def _read(
             with lock:
                 for each in series:
                     if each.interface in counters:
-                        each.held.append((now, getattr(counters[each.interface], each.field)))
+                        each.unsent.append(_CounterReading(now, getattr(counters[each.interface], each.field)))
             # On a fixed grid, so that delays do not add up. After a late reading, a tick that is too near is skipped.
             pause = interval - (time.monotonic() - begun) % interval
             pause += interval * (pause < 0.6 * interval)

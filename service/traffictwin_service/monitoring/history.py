@@ -18,7 +18,7 @@ def is_final(newest: Figures, successor: Figures, is_first: bool, spacing: float
     return has_ended and newest.count not in (0, successor.count)
 
 
-def least_missed(times: Sequence[float]) -> int:
+def row_to_drop(times: Sequence[float]) -> int:
     """The row whose loss leaves the shortest gap for its age. It is neither the first nor the last."""
     return min(range(1, len(times) - 1), key=lambda i: (times[i + 1] - times[i - 1]) / (times[-1] - times[i - 1]))
 

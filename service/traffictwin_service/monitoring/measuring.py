@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from redis.exceptions import RedisError
 
@@ -19,27 +19,36 @@ from traffictwin.stream.stream import Stream
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.metrics import count_measurement
-from traffictwin_service.monitoring.pacing import LONGEST_REST, Budget, Lanes
+from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, FairQueue
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.figures import FigureStore, Measured, Stale
 from traffictwin_service.store.streams import StreamStore
 
-_PAUSE = 1.0  # seconds between sweeps, and after a failure
-_LEASE_SECONDS = LONGEST_REST + 2 * _PAUSE
-_AT_ONCE = 8  # streams, whose round trips to Redis overlap
+_SWEEP_PAUSE = 1.0  # seconds between sweeps, and after a failure
+_LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
+_BATCH_SIZE = 8  # streams, whose round trips to Redis overlap
 _MOST_VIEWS = 16
 
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class _HistoryUpdate:
+    new_row: Figures
+    keep_previous: bool = False
+    """Whether the newest stored row stays. If not, the new one replaces it."""
+    drop_index: int | None = None
+    """The row that makes room in a full history."""
+
+
 class Measurer:
     def __init__(self, streams: StreamStore, figures: FigureStore, history_seconds: float) -> None:
         self._streams, self._figures, self._spacing = streams, figures, history_seconds
-        self._sweeping, self._measuring = Budget(share=0.05, burst=0.1), Budget(share=0.2, burst=2.0)
+        self._sweeping, self._measuring = CpuBudget(share=0.05, burst=0.1), CpuBudget(share=0.2, burst=2.0)
         self._thread = ThreadPoolExecutor(1, "measuring")  # its own, since fits can fill the requests' pool
         self._holder = uuid.uuid4().hex
         self._swept_to: str | None = None
-        self._waiting = Lanes()
+        self._waiting = FairQueue()
         self._views: deque[Hashable] = deque()
         self._damaged: dict[str, Stale] = {}
 
@@ -56,7 +65,7 @@ class Measurer:
                         task.cancel()
                     _, tasks = await asyncio.wait(tasks, timeout=0.05)
 
-    def hurry(self, view: Hashable, names: Iterable[str]) -> None:
+    def prioritise(self, view: Hashable, names: Iterable[str]) -> None:
         """Give the stale streams that someone is looking at a lane of their own, in place of that view's last."""
         if view not in self._views:
             self._views.append(view)
@@ -73,10 +82,10 @@ class Measurer:
                 for stale in await self._stale(names):
                     self._waiting.extend("unmeasured" if stale.unmeasured else "changed", [stale.name])
         if not leased or self._swept_to is None:
-            await asyncio.sleep(min(_PAUSE, self._spacing))
+            await asyncio.sleep(min(_SWEEP_PAUSE, self._spacing))
 
     async def _measure_next(self) -> None:
-        names = await self._waiting.take(_AT_ONCE)
+        names = await self._waiting.take(_BATCH_SIZE)
         async with self._measuring.spending():
             # Another lane or worker may have come to them first.
             await asyncio.gather(*(self._attempt(stale) for stale in await self._stale(names)))
@@ -108,22 +117,21 @@ class Measurer:
             loop = asyncio.get_running_loop()
             async with self._streams.marking_damage(stored):
                 stream = await loop.run_in_executor(self._thread, stored.open)
-            figures, keep, drop = await loop.run_in_executor(self._thread, self._next_row, stream, seen)
-            await self._figures.record(stored, seen, figures, keep=keep, drop=drop)
+            update = await loop.run_in_executor(self._thread, self._history_update, stream, seen)
+            await self._figures.record(stored, seen, update.new_row, keep=update.keep_previous, drop=update.drop_index)
             count_measurement("done")
 
-    def _next_row(self, stream: Stream, seen: Measured) -> tuple[Figures, bool, int | None]:
-        """With whether the row before it stays, and which row makes room for it."""
+    def _history_update(self, stream: Stream, seen: Measured) -> _HistoryUpdate:
         figures = Figures.of(stream, seen.now)
         if not seen.rows:
-            return figures, False, None
+            return _HistoryUpdate(figures)
         (newest,) = seen.open(slice(-1, None))
         # New labels or late samples do not move a row. Nor may a clock that was set back put rows out of order.
         figures = replace(figures, at=newest.at if figures.count == newest.count else max(seen.now, newest.at + 0.001))
         keep = history.is_final(newest, figures, len(seen.rows) == 1, self._spacing)
         if not keep or len(seen.rows) < history.MOST_ROWS:
-            return figures, keep, None
-        return figures, keep, history.least_missed([moment.at for moment in (*seen.open(), figures)])
+            return _HistoryUpdate(figures, keep)
+        return _HistoryUpdate(figures, keep, history.row_to_drop([row.at for row in (*seen.open(), figures)]))
 
 
 async def _repeat(step: Callable[[], Awaitable[None]]) -> None:
@@ -137,4 +145,4 @@ async def _repeat(step: Callable[[], Awaitable[None]]) -> None:
             if not failing:
                 _log.warning("Streams are not being measured: %s", error, exc_info=not isinstance(error, RedisError))
             failing = True
-            await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(_SWEEP_PAUSE)

@@ -6,10 +6,10 @@ from collections import OrderedDict
 from collections.abc import AsyncIterator, Hashable, Iterable
 from contextlib import asynccontextmanager
 
-LONGEST_REST = 3.0  # seconds; so that work goes on, if slowly, however busy the process is
+LONGEST_SLEEP = 3.0  # seconds; so that work goes on, if slowly, however busy the process is
 
 
-class Budget:
+class CpuBudget:
     """Holds work to a share of one core, after a first `burst` of seconds that rest earns back.
 
     It is charged all that the process computes meanwhile, so it gives way where requests are many.
@@ -26,7 +26,7 @@ class Budget:
         yield
         self._credit -= time.process_time() - began
         self._earn()
-        self._credit = max(self._credit, -LONGEST_REST * self._share)
+        self._credit = max(self._credit, -LONGEST_SLEEP * self._share)
         await asyncio.sleep(max(-self._credit / self._share, 0))
 
     def _earn(self) -> None:
@@ -34,8 +34,8 @@ class Budget:
         self._credit = min(self._credit + (self._counted - before) * self._share, self._burst)
 
 
-class Lanes:
-    """Queues of names that are served in turn, so that a long one neither holds up a short one nor starves."""
+class FairQueue:
+    """Lanes of names that are served in turn, so that a long one neither holds up a short one nor starves."""
 
     def __init__(self) -> None:
         self._lanes: OrderedDict[Hashable, OrderedDict[str, None]] = OrderedDict()

@@ -5,18 +5,18 @@ import asyncio
 from redis.exceptions import RedisError
 
 from traffictwin_service.api.schemas.common import parse_labels
-from traffictwin_service.api.schemas.history import HistoryRow
+from traffictwin_service.api.schemas.history import HistoryRow, TimeRange
 from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery, StreamPage, StreamRow
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.exposition import Scrape
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.store.figures import FigureStore, Listed
 
-_PATIENCE = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
+_SCRAPE_TIMEOUT = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
 _LISTED_FIGURES = ("interval", "count", "mean", "burstiness", "hurst", "drift", "drifting")
 
 
-class Polling:
+class Listing:
     def __init__(self, figures: FigureStore, measurer: Measurer) -> None:
         self._figures, self._measurer = figures, measurer
 
@@ -24,20 +24,20 @@ class Polling:
         found = await self._figures.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1)
         shown = found[: query.limit]
         longest_waiting = sorted((stream for stream in shown if stream.stale), key=lambda s: s.measured_at or 0)
-        self._measurer.hurry(("list", query.model_dump_json()), (stream.name for stream in longest_waiting))
+        self._measurer.prioritise(("list", query.model_dump_json()), (stream.name for stream in longest_waiting))
         return StreamPage(streams=list(map(_row, shown)), next=shown[-1].name if len(found) > query.limit else None)
 
-    async def history(self, name: str, since: float, until: float) -> list[HistoryRow]:
-        """The rows that overlap this span."""
+    async def history(self, name: str, wanted: TimeRange) -> list[HistoryRow]:
+        """The rows that overlap this range."""
         measured = await self._figures.load(name)
-        self._measurer.hurry(("history", name), [name])
+        self._measurer.prioritise(("history", name), [name])
         rows = history.rows(measured.open(), measured.settings.kind)
-        return [row for row in rows if row.count and row.until >= since and row.since <= until]
+        return [row for row in rows if row.count and row.until >= wanted.since and row.since <= wanted.until]
 
     async def scrape(self, query: MetricsQuery) -> bytes:
         labels = parse_labels(query.label)
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_SCRAPE_TIMEOUT):
                 total = await self._figures.count()
             found = await self._figures.page(query.prefix, labels, "", query.limit + 1)
             scrape = Scrape(found[: query.limit], total, truncated=len(found) > query.limit)

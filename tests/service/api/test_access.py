@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse
 
 from tests.conftest import READ_TOKEN, WRITE_TOKEN
 from tests.running import PROGRAM, free_port
-from traffictwin_service.api.access import QUESTIONS, Access
+from traffictwin_service.api.access import READ_ONLY_POSTS, Access
 
 
 def bearer(token):
@@ -28,7 +28,7 @@ def test_every_route_is_closed_but_health_and_pages(guarded):
             url = re.sub(r"\{\w+\}", "absent", path)
             nobody, reader = (guarded.http.request(method, url, headers=h) for h in ({}, bearer(READ_TOKEN)))
             assert nobody.status_code == (200 if path in ("/healthz", "/readyz") else 401), path
-            assert (reader.status_code == 403) == (method != "get" and path not in QUESTIONS), path
+            assert (reader.status_code == 403) == (method != "get" and path not in READ_ONLY_POSTS), path
     assert [guarded.http.get(page).status_code for page in ("/", "/docs", "/static/main.js")] == [200] * 3
     assert guarded.http.get("/static/%2e%2e/v1/streams").status_code == 404
 

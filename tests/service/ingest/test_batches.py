@@ -8,7 +8,6 @@ from functools import partial
 import hiredis
 import pytest
 
-from tests.running import free_port, own_redis
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes.line_protocol import read_line_protocol
 from traffictwin_service.ingest.batches import Batches
@@ -17,13 +16,6 @@ from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.streams import StreamStore
 
 T = 1_700_000_000
-
-
-@pytest.fixture
-def server(tmp_path):
-    port = free_port()
-    with own_redis(tmp_path, port) as client:
-        yield client, port
 
 
 @asynccontextmanager
@@ -72,11 +64,11 @@ class Gate:
         return data
 
 
-def test_500_series_are_one_exchange_on_a_worker_that_never_saw_them(server):
+def test_500_series_are_one_exchange_on_a_worker_that_never_saw_them(empty_redis):
     async def scenario():
-        async with worker(server[1]) as (batches, store):
+        async with worker(empty_redis.port) as (batches, store):
             assert (await send(batches, polls(500, [0]))).samples_stored == 500
-            gate = Gate(server[1])
+            gate = Gate(empty_redis.port)
             async with await asyncio.start_server(gate.serve, "127.0.0.1") as proxy:
                 for tick in (1, 2):
                     gate.awaited = 0
@@ -90,12 +82,12 @@ def test_500_series_are_one_exchange_on_a_worker_that_never_saw_them(server):
     asyncio.run(scenario())
 
 
-def test_tails_that_fill_together_are_folded_after_the_reply(server):
+def test_tails_that_fill_together_are_folded_after_the_reply(empty_redis):
     def tails():
-        return [server[0].llen(key(f"net.bytes_recv:port.{i}", "pending")) for i in range(20)]
+        return [empty_redis.client.llen(key(f"net.bytes_recv:port.{i}", "pending")) for i in range(20)]
 
     async def scenario():
-        async with worker(server[1]) as (batches, store), asyncio.timeout(120):
+        async with worker(empty_redis.port) as (batches, store), asyncio.timeout(120):
             await send(batches, polls(20, range(1100)))
             assert tails() == [1] * 20
             for _ in iter(lambda: any(tails()), False):
@@ -106,18 +98,18 @@ def test_tails_that_fill_together_are_folded_after_the_reply(server):
     asyncio.run(scenario())
 
 
-def test_a_sender_far_ahead_of_the_folding_waits_for_it(server):
+def test_a_sender_far_ahead_of_the_folding_waits_for_it(empty_redis):
     async def scenario():
-        async with worker(server[1]) as (batches, _):
+        async with worker(empty_redis.port) as (batches, _):
             await send(batches, polls(1, range(17_000)))
-            assert not server[0].llen(key("net.bytes_recv:port.0", "pending"))
+            assert not empty_redis.client.llen(key("net.bytes_recv:port.0", "pending"))
 
     asyncio.run(scenario())
 
 
-def test_workers_that_race_with_overlapping_requests_store_each_sample_once(server):
+def test_workers_that_race_with_overlapping_requests_store_each_sample_once(empty_redis):
     async def scenario():
-        async with worker(server[1]) as (first, store), worker(server[1]) as (second, _):
+        async with worker(empty_redis.port) as (first, store), worker(empty_redis.port) as (second, _):
             requests = (send((first, second)[end % 2], polls(30, range(end))) for end in range(2, 10))
             assert sum(receipt.samples_stored for receipt in await asyncio.gather(*requests)) == 30 * 9
             for i in range(30):
@@ -127,18 +119,18 @@ def test_workers_that_race_with_overlapping_requests_store_each_sample_once(serv
     asyncio.run(scenario())
 
 
-def test_a_request_larger_than_one_exchange_is_stored_whole(server):
+def test_a_request_larger_than_one_exchange_is_stored_whole(empty_redis):
     async def scenario():
-        async with worker(server[1]) as (batches, _):
+        async with worker(empty_redis.port) as (batches, _):
             assert (await send(batches, polls(2001, [0]))).samples_stored == 2001
-            assert server[0].llen(key("net.bytes_recv:port.2000", "pending")) == 1
+            assert empty_redis.client.llen(key("net.bytes_recv:port.2000", "pending")) == 1
 
     asyncio.run(scenario())
 
 
-def test_a_fault_that_repeats_is_logged_once_a_minute(server, caplog, monkeypatch):
+def test_a_fault_that_repeats_is_logged_once_a_minute(empty_redis, caplog, monkeypatch):
     async def scenario():
-        async with worker(server[1]) as (batches, _):
+        async with worker(empty_redis.port) as (batches, _):
             for tick in range(4):
                 if tick == 3:
                     monkeypatch.setattr("traffictwin_service.runtime.logs.monotonic", lambda: time.monotonic() + 60)

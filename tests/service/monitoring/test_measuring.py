@@ -12,11 +12,12 @@ import pytest
 from tests.running import free_port, own_redis
 from traffictwin import Stream
 from traffictwin.stream.chunk import Samples
+from traffictwin_service.api.schemas.history import TimeRange
 from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.measuring import Measurer
-from traffictwin_service.query.listing import Polling
+from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.figures import FigureStore
@@ -35,7 +36,7 @@ class Installation(AsyncExitStack):
     async def worker(self, history_seconds=0.02):
         measurer = Measurer(self.streams, self.figures, history_seconds)
         await self.enter_async_context(measurer.running())
-        return Polling(self.figures, measurer)
+        return Listing(self.figures, measurer)
 
     async def send(self, name, *values):
         await self.streams.create(name, Stream())
@@ -59,13 +60,7 @@ def run(port, scenario):
     asyncio.run(main())
 
 
-@pytest.fixture
-def port(tmp_path):
-    with own_redis(tmp_path, port := free_port()):
-        yield port
-
-
-def test_streams_of_earlier_releases_get_figures(port):
+def test_streams_of_earlier_releases_get_figures(empty_redis):
     async def scenario(site):
         for path in STATES:
             await site.streams.create(path.stem, Stream.from_bytes(path.read_bytes()))
@@ -77,10 +72,10 @@ def test_streams_of_earlier_releases_get_figures(port):
             assert (row.count, row.mean, row.p99) == (summary.count, summary.mean, summary.quantiles["p99"])
 
     assert STATES
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_racing_workers_record_a_change_once_and_a_full_history_is_thinned(port, monkeypatch):
+def test_racing_workers_record_a_change_once_and_a_full_history_is_thinned(empty_redis, monkeypatch):
     monkeypatch.setattr(history, "MOST_ROWS", 8)
 
     async def scenario(site):
@@ -98,22 +93,22 @@ def test_racing_workers_record_a_change_once_and_a_full_history_is_thinned(port,
         await site.streams.delete("s")
         assert not await site.redis.exists(key("s", "head"), key("s", "history"))
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_the_newest_row_grows_until_its_period_ends(port):
+def test_the_newest_row_grows_until_its_period_ends(empty_redis):
     async def scenario(site):
         worker = await site.worker(history_seconds=1e10)
         for value in (1, 10, 20, 60):
             await site.send("s", value)
-            await worker.history("s", 0, math.inf)
+            await worker.history("s", TimeRange(0, math.inf))
             await site.measured("s")
         assert [(row.count, row.recent_mean) for row in await site.rows("s")] == [(1, None), (4, 30)]
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_a_stream_without_new_samples_gets_no_row(port):
+def test_a_stream_without_new_samples_gets_no_row(empty_redis):
     async def scenario(site):
         await site.worker()
         await site.send("idle", 1, 2)
@@ -128,10 +123,10 @@ def test_a_stream_without_new_samples_gets_no_row(port):
         await site.measured("idle")
         assert await site.rows("idle") == rows
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(port):
+def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(empty_redis):
     async def scenario(site):
         await site.send("s", 1)
         stored, seen = await site.streams.load("s"), await site.figures.load("s")
@@ -143,10 +138,10 @@ def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(por
         await site.figures.record(stored, seen, figures, keep=False, drop=None)
         assert await site.rows("s") == []
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_a_list_has_its_streams_measured_while_another_worker_sweeps(port):
+def test_a_list_has_its_streams_measured_while_another_worker_sweeps(empty_redis):
     async def scenario(site):
         names = [f"s{index:03}" for index in range(260)]
         assert await site.figures.lease("another", 600)
@@ -158,10 +153,10 @@ def test_a_list_has_its_streams_measured_while_another_worker_sweeps(port):
         assert [row.mean for row in rows] == [None] * 250 + [2] * 10
         assert rows[0].model_dump(exclude_none=True).keys() == {"name", "kind", "labels", "last_seen"}
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_a_sweep_passes_to_another_worker_and_goes_beyond_its_first_batch(port):
+def test_a_sweep_passes_to_another_worker_and_goes_beyond_its_first_batch(empty_redis):
     async def scenario(site):
         await site.redis.zadd(INDEX, {f"gone{index}": 0 for index in range(600)})
         await site.send("last", 1)
@@ -170,10 +165,10 @@ def test_a_sweep_passes_to_another_worker_and_goes_beyond_its_first_batch(port):
         await site.measured("last")
         assert not await site.figures.lease("a third", 1)
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
-def test_damaged_streams_are_logged_once_and_hold_up_no_other(port, caplog):
+def test_damaged_streams_are_logged_once_and_hold_up_no_other(empty_redis, caplog):
     async def scenario(site):
         for name in ("bad-figures", "bad-state", "bad-tail"):
             await site.send(name, 1)
@@ -188,11 +183,11 @@ def test_damaged_streams_are_logged_once_and_hold_up_no_other(port, caplog):
         assert [row.count for row in (await worker.page(ListQuery())).streams] == [None, None, None, 3]
         assert sorted(record.args[0] for record in caplog.records) == ["bad-figures", "bad-state", "bad-tail"]
         with pytest.raises(DamagedStreamError, match="format version 9"):
-            await worker.history("bad-figures", 0, math.inf)
+            await worker.history("bad-figures", TimeRange(0, math.inf))
         await site.streams.create("bad-state", Stream(), overwrite=True)
         await site.measured("bad-state")
 
-    run(port, scenario)
+    run(empty_redis.port, scenario)
 
 
 def test_without_redis_a_scrape_says_so_and_measuring_resumes_by_itself(tmp_path, caplog):

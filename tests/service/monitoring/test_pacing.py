@@ -14,7 +14,7 @@ def test_work_is_held_to_its_share_after_a_burst_that_rest_earns_back(monkeypatc
 
     monkeypatch.setattr(pacing, "time", clock)
     monkeypatch.setattr(pacing, "asyncio", SimpleNamespace(sleep=sleep))
-    budget = pacing.Budget(share=0.2, burst=2)
+    budget = pacing.CpuBudget(share=0.2, burst=2)
 
     async def time_for(steps, seconds=0.1):
         began = clock.now
@@ -28,7 +28,7 @@ def test_work_is_held_to_its_share_after_a_burst_that_rest_earns_back(monkeypatc
         for _ in range(2):
             assert await time_for(25) == pytest.approx(2.5)
             assert await time_for(100) == pytest.approx(50)
-            assert await time_for(1, seconds=60) == pytest.approx(60 + pacing.LONGEST_REST)
+            assert await time_for(1, seconds=60) == pytest.approx(60 + pacing.LONGEST_SLEEP)
             clock.now += 3600
 
     asyncio.run(scenario())
@@ -36,7 +36,7 @@ def test_work_is_held_to_its_share_after_a_burst_that_rest_earns_back(monkeypatc
 
 def test_lanes_take_turns_and_a_name_keeps_its_place():
     async def scenario():
-        lanes = pacing.Lanes()
+        lanes = pacing.FairQueue()
         lanes.extend("long", "abcd")
         lanes.extend("long", "ea")
         lanes.extend("short", "xy")

@@ -6,7 +6,7 @@ import pytest
 from redis.crc import key_slot
 
 from tests.catalogue import bursty
-from tests.running import Service, free_port, own_redis, wait_for
+from tests.running import Service, wait_for
 from traffictwin import Stream
 from traffictwin.base.errors import ConflictError
 from traffictwin.stream.chunk import Samples
@@ -16,21 +16,16 @@ from traffictwin_service.store.streams import Idempotency, StreamStore
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    port = free_port()
-    with own_redis(tmp_path_factory.mktemp("redis"), port) as client:
-        yield client, f"redis://127.0.0.1:{port}"
-
-
-@pytest.fixture(scope="module")
-def replica(server, tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("unused"), "--redis-url", server[1], TRAFFICTWIN_MAX_STREAMS="100") as running:
+def replica(module_redis, tmp_path_factory):
+    with Service(
+        tmp_path_factory.mktemp("unused"), "--redis-url", module_redis.url, TRAFFICTWIN_MAX_STREAMS="100"
+    ) as running:
         yield running
 
 
-def with_store(server, scenario):
+def with_store(module_redis, scenario):
     async def run():
-        async with connect(server[1]) as redis:
+        async with connect(module_redis.url) as redis:
             await StreamStore(redis).create("s", Stream(), overwrite=True)
             await scenario(StreamStore(redis))
 
@@ -43,7 +38,7 @@ async def append(store, value):
     )
 
 
-def test_a_fold_keeps_chunks_that_came_meanwhile_and_only_one_fold_wins(server):
+def test_a_fold_keeps_chunks_that_came_meanwhile_and_only_one_fold_wins(module_redis):
     async def scenario(store):
         await append(store, 1.0)
         stored = await store.load("s")
@@ -54,10 +49,10 @@ def test_a_fold_keeps_chunks_that_came_meanwhile_and_only_one_fold_wins(server):
         after = await store.load("s")
         assert (len(after.entries), after.open().summary().count) == (1, 2)
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
-def test_a_write_applied_twice_counts_once(server):
+def test_a_write_applied_twice_counts_once(module_redis):
     async def scenario(store):
         assert [(await append(store, 1.0)).repeated for _ in range(2)] == [False, True]
         stored = await store.load("s")
@@ -67,20 +62,20 @@ def test_a_write_applied_twice_counts_once(server):
         assert [written.repeated for written in commits] == [False, True]
         assert (await store.load("s")).open().summary().count == 2
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
-def test_a_fold_does_not_bring_back_a_deleted_stream(server):
+def test_a_fold_does_not_bring_back_a_deleted_stream(module_redis):
     async def scenario(store):
         stored = await store.load("s")
         await store.delete("s")
         assert not await store.commit(stored, stored.open(), changed=False)
         assert not await store.redis.exists(key("s", "state"), key("s", "head"))
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
-def test_a_fold_from_before_a_failover_drops_no_chunk_that_came_after_it(server):
+def test_a_fold_from_before_a_failover_drops_no_chunk_that_came_after_it(module_redis):
     async def scenario(store):
         await append(store, 1.0)
         stored = await store.load("s")
@@ -89,11 +84,11 @@ def test_a_fold_from_before_a_failover_drops_no_chunk_that_came_after_it(server)
         assert not await store.commit(stored, stored.open(), changed=False)
         assert (await store.load("s")).open().summary().mean == 2
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
 @pytest.mark.parametrize(("size", "kept"), [(10, 48), (250_000, 4), (600_000, 0)])
-def test_cached_answers_are_bounded_and_the_oldest_make_room(server, size, kept):
+def test_cached_answers_are_bounded_and_the_oldest_make_room(module_redis, size, kept):
     async def scenario(store):
         async def compute():
             await asyncio.sleep(0.002)  # ages are in milliseconds
@@ -101,13 +96,15 @@ def test_cached_answers_are_bounded_and_the_oldest_make_room(server, size, kept)
 
         for question in range(kept + 3):
             assert len(await AnswerCache(store.redis).latest("s", str(question), compute, 0)) == size
-        assert sorted(int(field.split()[1]) for field in server[0].hkeys(key("s", "fits"))) == [*range(3, kept + 3)]
-        assert server[0].ttl(key("s", "fits")) in (range(1, 3601) if kept else [-2])
+        assert sorted(int(field.split()[1]) for field in module_redis.client.hkeys(key("s", "fits"))) == [
+            *range(3, kept + 3)
+        ]
+        assert module_redis.client.ttl(key("s", "fits")) in (range(1, 3601) if kept else [-2])
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
-def test_an_answer_is_computed_once_however_many_workers_ask(server):
+def test_an_answer_is_computed_once_however_many_workers_ask(module_redis):
     async def scenario(store):
         computed = []
 
@@ -123,11 +120,11 @@ def test_an_answer_is_computed_once_however_many_workers_ask(server):
         await append(store, 1.0)
         assert await ask_ten() == [b"answer 2"] * 10
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)
 
 
-def test_the_tail_stays_short_and_a_streams_keys_share_a_slot(server, replica):
-    client, name = server[0], replica.create()
+def test_the_tail_stays_short_and_a_streams_keys_share_a_slot(module_redis, replica):
+    client, name = module_redis.client, replica.create()
     for chunk in np.split(bursty(30_000), 100):
         replica.send(name, chunk)
         assert sum(map(len, client.lrange(key(name, "pending"), 0, -1))) < 16 * 1024
@@ -136,10 +133,10 @@ def test_the_tail_stays_short_and_a_streams_keys_share_a_slot(server, replica):
     assert client.zscore(INDEX, name) == 0
 
 
-def test_a_small_chunk_and_an_unchanged_model_cost_one_round_trip_each(server, replica):
+def test_a_small_chunk_and_an_unchanged_model_cost_one_round_trip_each(module_redis, replica):
     name = replica.create(bursty(100))
     replica.get(name, "/models/mixture")
-    with server[0].monitor() as monitor:
+    with module_redis.client.monitor() as monitor:
         replica.get(name, "/models/mixture")
         replica.send(name, [1, 2, 3])
         replica.http.get("/readyz")
@@ -178,8 +175,8 @@ DAMAGES = {
 
 
 @pytest.mark.parametrize("damage", DAMAGES)
-def test_a_damaged_stream_takes_no_samples_harms_no_other_and_can_be_replaced(server, replica, damage):
-    client, bad, good = server[0], f"{damage}.bad", f"{damage}.good"
+def test_a_damaged_stream_takes_no_samples_harms_no_other_and_can_be_replaced(module_redis, replica, damage):
+    client, bad, good = module_redis.client, f"{damage}.bad", f"{damage}.good"
     write_lines(replica, bad, good, time=1)
     backup, (command, part, *arguments) = replica.state(bad), DAMAGES[damage]
     client.execute_command(command, key(bad, part), *arguments)
@@ -209,8 +206,8 @@ def test_a_damaged_stream_takes_no_samples_harms_no_other_and_can_be_replaced(se
     assert replica.get(bad)["mean"] == 5
 
 
-def test_small_chunks_find_out_damage_and_go_on_once_it_is_mended(server, replica):
-    client, name = server[0], replica.create()
+def test_small_chunks_find_out_damage_and_go_on_once_it_is_mended(module_redis, replica):
+    client, name = module_redis.client, replica.create()
     state = client.get(key(name, "state"))
     client.set(key(name, "state"), state[:4] + b"\xff\0" + state[6:])
     statuses = [replica.post(name, [1] * 1000).status_code for _ in range(5)]
@@ -222,16 +219,16 @@ def test_small_chunks_find_out_damage_and_go_on_once_it_is_mended(server, replic
     assert replica.get(name)["count"] == 1000 * statuses.count(200) + 1
 
 
-def test_settings_that_differ_from_the_states_are_put_right(server, replica):
+def test_settings_that_differ_from_the_states_are_put_right(module_redis, replica):
     name = replica.create([1], unit="bytes")
-    server[0].hset(key(name, "head"), "settings", '{"unit": "bytez"}')
+    module_redis.client.hset(key(name, "head"), "settings", '{"unit": "bytez"}')
     replica.send(name, [1] * 2000)
     assert replica.send(name, [1], unit="bytes")["unit"] == "bytes"
     assert replica.get(name)["count"] == 2002
 
 
-def test_no_stream_is_created_beyond_the_limit(server, replica):
-    client, old = server[0], replica.create([1])
+def test_no_stream_is_created_beyond_the_limit(module_redis, replica):
+    client, old = module_redis.client, replica.create([1])
     others = {f"other{i}": 0 for i in range(99 - client.zcard(INDEX))}
     client.zadd(INDEX, others)
     try:
@@ -251,10 +248,10 @@ def test_no_stream_is_created_beyond_the_limit(server, replica):
         client.zrem(INDEX, *others)
 
 
-def test_racing_workers_do_not_pass_the_limit(server):
+def test_racing_workers_do_not_pass_the_limit(module_redis):
     async def scenario(store):
-        limited = StreamStore(store.redis, server[0].zcard(INDEX) + 3)
+        limited = StreamStore(store.redis, module_redis.client.zcard(INDEX) + 3)
         outcomes = await asyncio.gather(*(limited.create(f"r{i}", Stream()) for i in range(9)), return_exceptions=True)
         assert (outcomes.count(True), sum(isinstance(each, ConflictError) for each in outcomes)) == (3, 6)
 
-    with_store(server, scenario)
+    with_store(module_redis, scenario)

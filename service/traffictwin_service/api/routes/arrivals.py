@@ -9,7 +9,7 @@ from traffictwin.models.base import Model
 from traffictwin.readers.parsing.times import parse_start
 from traffictwin_service.api import openapi
 from traffictwin_service.api.routes.bodies import read_model
-from traffictwin_service.api.routes.common import Name, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.questions import CountsQuery, StreamCountsQuery
 
 router = APIRouter(prefix="/v1", tags=["arrivals"])
@@ -19,7 +19,7 @@ router = APIRouter(prefix="/v1", tags=["arrivals"])
 async def counts_from_stream(request: Request, name: Name, query: Annotated[StreamCountsQuery, Query()]) -> Response:
     """The distribution of the number of arrivals in an interval, by one of the stream's models."""
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
-    return tagged(request, (await _counts(request, model, query)).model_dump_json().encode())
+    return etag_response(request, (await _counts(request, model, query)).model_dump_json().encode())
 
 
 @router.post("/counts", openapi_extra=openapi.COUNTS_BODY)

@@ -16,29 +16,30 @@ from traffictwin.selection.fitting import load_model
 from traffictwin_service.api.limits import check_document_order
 from traffictwin_service.api.routes.common import service
 
-_LIGHT = 2**18  # bytes; a body up to this size waits for no other
-_GROWTH = {"gzip": 256, "snappy": 8}  # what a byte counts for; gzip can grow a thousandfold, but is limited too
-_LONGEST_SILENCE = 60.0  # seconds
+_SMALL_BODY = 2**18  # bytes; a body up to this size waits for no other
+# A packed body reserves this many times its size, since its unpacked size is not yet known.
+_UNPACKED_RATIO = {"gzip": 256, "snappy": 8}
+_READ_TIMEOUT = 60.0  # seconds
 
 
 @asynccontextmanager
-async def received(request: Request, limit: int, packing: str = "") -> AsyncIterator[bytearray]:
+async def buffered_body(request: Request, limit: int, packing: str = "") -> AsyncIterator[bytearray]:
     """The body, with room held for working on it. Reading stops as soon as it is known to be too large."""
     declared, workload = int(request.headers.get("content-length", 0)), service(request).workload
     body, held = bytearray(), 0  # writable, so that floats in it can be learnt from where they lie
     async with AsyncExitStack() as room:
         while max(declared, len(body)) <= limit:
             try:
-                async with asyncio.timeout(_LONGEST_SILENCE):
+                async with asyncio.timeout(_READ_TIMEOUT):
                     message = await request.receive()  # through `request.stream()`, a large chunk takes 2% longer
             except TimeoutError:
-                raise HTTPException(408, f"No more of the body came for {_LONGEST_SILENCE:g} s.") from None
+                raise HTTPException(408, f"No more of the body came for {_READ_TIMEOUT:g} s.") from None
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             body += message.pop("body", b"")
             size, more = len(body), message.get("more_body", False)
-            growth = _GROWTH.get("gzip" if body.startswith(b"\x1f\x8b") else packing, 1)
-            if not held and max(declared, size) * growth > _LIGHT:
+            growth = _UNPACKED_RATIO.get("gzip" if body.startswith(b"\x1f\x8b") else packing, 1)
+            if not held and max(declared, size) * growth > _SMALL_BODY:
                 held = min((declared or (limit if more else size)) * growth, limit)
                 await room.enter_async_context(workload.upload(held))
             if size <= limit and not more:
@@ -49,7 +50,7 @@ async def received(request: Request, limit: int, packing: str = "") -> AsyncIter
 
 async def read_body(request: Request, limit: int) -> bytes:
     """Of a route whose limit is small."""
-    async with received(request, limit) as body:
+    async with buffered_body(request, limit) as body:
         return bytes(body)
 
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from traffictwin.analysis.capacity import Capacity, CapacityCurve, CurveTarget, Link, Loss, Target
 from traffictwin_service.api import openapi
-from traffictwin_service.api.routes.common import Name, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.questions import CapacityQuery, CurveQuery, LossQuery
 
 router = APIRouter(prefix="/v1/streams", tags=["capacity"])
@@ -14,7 +14,7 @@ router = APIRouter(prefix="/v1/streams", tags=["capacity"])
 async def find_capacity(request: Request, name: Name, query: Annotated[CapacityQuery, Query()]) -> Response:
     """The least rate at which a buffer of `delay` seconds loses at most `loss`, with its range."""
     target = Target(delay=query.delay, loss=query.loss, scale=query.scale)
-    return tagged(
+    return etag_response(
         request, await service(request).answers.sizing(name, query.model, query.options, target, query.max_age)
     )
 
@@ -23,7 +23,7 @@ async def find_capacity(request: Request, name: Name, query: Annotated[CapacityQ
 async def find_capacity_curve(request: Request, name: Name, query: Annotated[CurveQuery, Query()]) -> Response:
     """The capacity for each of up to ten buffers, from a tenth of the interval to a hundredth of the history."""
     target = CurveTarget(loss=query.loss, scale=query.scale)
-    return tagged(
+    return etag_response(
         request, await service(request).answers.sizing(name, query.model, query.options, target, query.max_age)
     )
 
@@ -32,4 +32,6 @@ async def find_capacity_curve(request: Request, name: Name, query: Annotated[Cur
 async def find_loss(request: Request, name: Name, query: Annotated[LossQuery, Query()]) -> Response:
     """The loss and the quantiles of the delay at a given capacity."""
     link = Link(capacity=query.capacity, delay=query.delay, scale=query.scale)
-    return tagged(request, await service(request).answers.sizing(name, query.model, query.options, link, query.max_age))
+    return etag_response(
+        request, await service(request).answers.sizing(name, query.model, query.options, link, query.max_age)
+    )

@@ -10,7 +10,7 @@ from traffictwin_service.api import naming
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.query.answers import Answers
-from traffictwin_service.query.listing import Polling
+from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.streams import StreamStore
@@ -25,7 +25,7 @@ class Service:
     ingestion: Ingestion
     batches: Batches
     answers: Answers
-    polling: Polling
+    listing: Listing
     workload: Workload
 
 
@@ -34,12 +34,12 @@ def service(request: Request) -> Service:
     return found
 
 
-async def put_reply(request: Request, name: str, created: bool) -> Response:
+async def summary_response(request: Request, name: str, created: bool) -> Response:
     summary = await service(request).answers.summary(name)
     return Response(summary, 201 if created else 200, media_type="application/json")
 
 
-def validators(content: bytes) -> dict[str, str]:
+def etag_headers(content: bytes) -> dict[str, str]:
     return {"ETag": f'"{hashlib.blake2b(content, digest_size=12).hexdigest()}"', "Cache-Control": "no-cache"}
 
 
@@ -48,6 +48,6 @@ def is_unchanged(request: Request, headers: dict[str, str]) -> bool:
     return request.method == "GET" and (known == "*" or headers["ETag"] in known)
 
 
-def tagged(request: Request, body: bytes, media_type: str = "application/json") -> Response:
-    headers = validators(body)
+def etag_response(request: Request, body: bytes, media_type: str = "application/json") -> Response:
+    headers = etag_headers(body)
     return Response(None, 304, headers) if is_unchanged(request, headers) else Response(body, 200, headers, media_type)

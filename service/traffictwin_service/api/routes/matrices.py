@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Request, Response
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin_service.api import openapi
 from traffictwin_service.api.routes.bodies import read_model
-from traffictwin_service.api.routes.common import Name, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.common import NoQuery
 from traffictwin_service.api.schemas.matrices import MatricesQuery
 
@@ -19,7 +19,7 @@ async def matrices_from_stream(request: Request, name: Name, query: Annotated[Ma
     """One of the stream's models as queueing tools take it: D0 and D1 of an MMPP, or alpha and T of phases."""
     chosen = query.chosen(await service(request).store.settings(name))
     model = await service(request).answers.fitted(name, chosen, query.options, query.max_age)
-    return tagged(request, (await service(request).workload.compute(model.matrices)).model_dump_json().encode())
+    return etag_response(request, (await service(request).workload.compute(model.matrices)).model_dump_json().encode())
 
 
 @router.post("/matrices", openapi_extra=openapi.MATRICES_BODY)

@@ -13,7 +13,7 @@ from traffictwin.selection.ranking import Ranking
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_document_order
 from traffictwin_service.api.routes.bodies import read_object
-from traffictwin_service.api.routes.common import Name, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.common import FitQuery, ModelQuery, NoQuery, ReadQuery
 from traffictwin_service.api.schemas.questions import ComparisonQuery
 
@@ -25,25 +25,29 @@ ModelName = Annotated[str, Path(json_schema_extra={"enum": [BEST, *MODELS]})]
 @router.get("/streams/{name}/models", response_model=Ranking)
 async def rank_models(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
     """Every model that applies to the stream, with its scores, and which is best."""
-    return tagged(request, await service(request).answers.ranking(name, query.max_age))
+    return etag_response(request, await service(request).answers.ranking(name, query.max_age))
 
 
 @router.get("/streams/{name}/models/{model}", response_model=openapi.ModelDocument, openapi_extra=openapi.MODEL_OPTIONS)
 async def fit_model(request: Request, name: Name, model: ModelName, query: Annotated[FitQuery, Query()]) -> Response:
     """A fitted model, as a document that `POST /v1/synthetic` takes. 409 while samples are too few."""
-    return tagged(request, await service(request).answers.model(name, model, query.options, query.max_age))
+    return etag_response(request, await service(request).answers.model(name, model, query.options, query.max_age))
 
 
 @router.get("/streams/{name}/diagnostics", response_model=Diagnostics, openapi_extra=openapi.MODEL_OPTIONS)
 async def diagnose_model(request: Request, name: Name, query: Annotated[ModelQuery, Query()]) -> Response:
     """Measured beside fitted: density, tail, autocorrelation, variance by scale, cycles; and the EM's progress."""
-    return tagged(request, await service(request).answers.diagnostics(name, query.model, query.options, query.max_age))
+    return etag_response(
+        request, await service(request).answers.diagnostics(name, query.model, query.options, query.max_age)
+    )
 
 
 @router.get("/streams/{name}/comparison", response_model=Comparison, openapi_extra=openapi.MODEL_OPTIONS)
 async def compare_models(request: Request, name: Name, query: Annotated[ComparisonQuery, Query()]) -> Response:
     """Mean, CV², third moment, median and tail quantiles: measured beside each model, with relative errors."""
-    return tagged(request, await service(request).answers.comparison(name, query.model, query.options, query.max_age))
+    return etag_response(
+        request, await service(request).answers.comparison(name, query.model, query.options, query.max_age)
+    )
 
 
 @router.post("/superposition", openapi_extra=openapi.SUPERPOSITION_BODY)

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from traffictwin_service.api.routes.common import is_unchanged, validators
+from traffictwin_service.api.routes.common import etag_headers, is_unchanged
 from traffictwin_service.dashboard.assets import assets
 
 router = APIRouter(include_in_schema=False)
@@ -31,7 +31,7 @@ def static_file(request: Request, name: str) -> Response:
         raise HTTPException(404)
     compress = "gzip" in request.headers.get("accept-encoding", "")
     body = asset.compressed if compress else asset.path.read_bytes()
-    headers = validators(body) | {
+    headers = etag_headers(body) | {
         "Content-Security-Policy": _POLICY,
         "X-Content-Type-Options": "nosniff",
         "Vary": "Accept-Encoding",

@@ -14,7 +14,7 @@ from traffictwin.readers.probes.batch import Batch
 from traffictwin.readers.probes.collectd import read_collectd
 from traffictwin.readers.probes.line_protocol import read_line_protocol
 from traffictwin.readers.probes.remote_write import read_remote_write
-from traffictwin_service.api.routes.bodies import read_body, received
+from traffictwin_service.api.routes.bodies import buffered_body, read_body
 from traffictwin_service.api.routes.common import service
 from traffictwin_service.api.schemas import probes as schemas
 from traffictwin_service.api.schemas.probes import BatchReceipt
@@ -74,7 +74,7 @@ async def _add(request: Request, protocol: str, packing: str, read: Callable[[by
     if (encoding := request.headers.get("content-encoding", "").lower()) not in ("", "identity", packing):
         raise HTTPException(415, f"Content-Encoding {encoding[:40]} is not read on this route. Use {packing}.")
     limit = service(request).config.max_probe_bytes
-    async with received(request, limit, "snappy" * (packing == "snappy")) as body:
+    async with buffered_body(request, limit, "snappy" * (packing == "snappy")) as body:
         receipt = await service(request).batches.add(protocol, partial(read, bytes(body), limit))
     count_samples(
         protocol, accepted=receipt.samples_stored, rejected=receipt.samples_dropped, late=receipt.samples_late

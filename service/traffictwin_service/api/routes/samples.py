@@ -5,7 +5,7 @@ from fastapi import APIRouter, Header, Request, Response
 from traffictwin.readers.limits import Limits
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_labels
-from traffictwin_service.api.routes.bodies import received
+from traffictwin_service.api.routes.bodies import buffered_body
 from traffictwin_service.api.routes.common import Name, service
 from traffictwin_service.api.schemas.chunks import ChunkReply, parse_chunk_query
 from traffictwin_service.ingest.uploads import Upload
@@ -22,11 +22,11 @@ async def add_samples(
     ] = None,
 ) -> Response:
     """Add a chunk or a file, creating the stream if need be. Bad samples are reported and the others kept."""
-    config, (options, changes) = service(request).config, parse_chunk_query(request.scope["query_string"])
+    config, query = service(request).config, parse_chunk_query(request.scope["query_string"])
     binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
     limits = Limits(config.max_unpacked_bytes, config.max_chunk_rows, config.max_json_depth)
-    check_labels(changes, config)
-    async with received(request, config.max_body_bytes) as body:
-        upload = Upload(body, options, dict(changes), binary, limits, idempotency_key)
+    check_labels(query.settings, config)
+    async with buffered_body(request, config.max_body_bytes) as body:
+        upload = Upload(body, query.file_options, dict(query.settings), binary, limits, idempotency_key)
         reply = await upload.store(service(request).ingestion, name)
     return Response(reply.model_dump_json(), media_type="application/json")

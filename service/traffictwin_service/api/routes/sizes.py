@@ -6,7 +6,7 @@ from traffictwin.analysis.queueing import Load, Queue, mg1
 from traffictwin.models.tails.phases import Phased
 from traffictwin_service.api import openapi
 from traffictwin_service.api.routes.bodies import read_model
-from traffictwin_service.api.routes.common import Name, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.questions import Classes, ClassesQuery, QueueQuery
 
 router = APIRouter(prefix="/v1", tags=["sizes and durations"])
@@ -17,7 +17,7 @@ async def queue_from_stream(request: Request, name: Name, query: Annotated[Queue
     """The M/G/1 queue whose service times follow one of the stream's models."""
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
     queue = await service(request).workload.compute(mg1, model, query.utilisation, speed=query.speed)
-    return tagged(request, queue.model_dump_json().encode())
+    return etag_response(request, queue.model_dump_json().encode())
 
 
 @router.post("/queue", openapi_extra=openapi.QUEUE_BODY)
@@ -36,4 +36,4 @@ async def classify_sizes(request: Request, name: Name, query: Annotated[ClassesQ
         means=[1 / rate for rate in model.parameters.rates],
         probabilities=model.class_probabilities(query.size).tolist(),
     )
-    return tagged(request, classes.model_dump_json().encode())
+    return etag_response(request, classes.model_dump_json().encode())

@@ -7,7 +7,7 @@ from traffictwin.stream.stream import Stream
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_labels
 from traffictwin_service.api.routes.bodies import read_body
-from traffictwin_service.api.routes.common import Name, put_reply, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service, summary_response
 from traffictwin_service.api.schemas.common import NoQuery
 from traffictwin_service.api.schemas.streams import StreamSummary
 
@@ -17,7 +17,7 @@ router = APIRouter(prefix="/v1/streams", tags=["state"])
 @router.get("/{name}/state", response_class=Response, responses={200: {"content": openapi.BYTES}})
 async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
     """The whole stream in at most 256 KiB, for backup or moving."""
-    return tagged(request, await service(request).answers.state(name), "application/octet-stream")
+    return etag_response(request, await service(request).answers.state(name), "application/octet-stream")
 
 
 @router.put(
@@ -31,4 +31,4 @@ async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query
     stream = await service(request).workload.compute(Stream.from_bytes, await read_body(request, MOST_BYTES))
     check_labels(dict(stream.settings), service(request).config)
     created = await service(request).store.create(name, stream, overwrite=True)
-    return await put_reply(request, name, created)
+    return await summary_response(request, name, created)

@@ -7,7 +7,7 @@ from traffictwin.stream.settings import Settings
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_labels
 from traffictwin_service.api.routes.bodies import read_object
-from traffictwin_service.api.routes.common import Name, put_reply, service, tagged
+from traffictwin_service.api.routes.common import Name, etag_response, service, summary_response
 from traffictwin_service.api.schemas.common import NoQuery, ReadQuery
 from traffictwin_service.api.schemas.history import HistoryQuery, HistoryRow
 from traffictwin_service.api.schemas.streams import ListQuery, StreamPage, StreamSummary
@@ -20,8 +20,8 @@ _HISTORY = TypeAdapter(list[HistoryRow])
 @router.get("", response_model=StreamPage)
 async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
     """Streams in name order, a page at a time, with their figures as last measured."""
-    page = await service(request).polling.page(query)
-    return tagged(request, page.model_dump_json().encode())
+    page = await service(request).listing.page(query)
+    return etag_response(request, page.model_dump_json().encode())
 
 
 @router.put(
@@ -36,20 +36,20 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     Settings.parse(changes)
     check_labels(changes, service(request).config)
     created = await service(request).ingestion.configure(name, changes)
-    return await put_reply(request, name, created)
+    return await summary_response(request, name, created)
 
 
 @router.get("/{name}", response_model=StreamSummary)
 async def describe_stream(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
     """What has been measured, with every acknowledged chunk counted."""
-    return tagged(request, await service(request).answers.summary(name, query.max_age))
+    return etag_response(request, await service(request).answers.summary(name, query.max_age))
 
 
 @router.get("/{name}/history", response_model=list[HistoryRow])
 async def stream_history(request: Request, name: Name, query: Annotated[HistoryQuery, Query()]) -> Response:
     """The stream's figures over time, oldest first. Older rows span longer."""
-    rows = await service(request).polling.history(name, *query.span())
-    return tagged(request, _HISTORY.dump_json(rows, by_alias=True))
+    rows = await service(request).listing.history(name, query.time_range())
+    return etag_response(request, _HISTORY.dump_json(rows, by_alias=True))
 
 
 @router.delete("/{name}", status_code=204)

@@ -11,7 +11,7 @@ from traffictwin_service import RELEASE
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_trace
 from traffictwin_service.api.routes.bodies import read_model
-from traffictwin_service.api.routes.common import Name, is_unchanged, service, validators
+from traffictwin_service.api.routes.common import Name, etag_headers, is_unchanged, service
 from traffictwin_service.api.schemas.traces import StreamDrawQuery
 from traffictwin_service.runtime.workload import Workload
 
@@ -35,7 +35,7 @@ async def draw_from_document(request: Request, query: Annotated[DrawOptions, Que
 async def _trace(request: Request, name: str, model: Model, options: DrawOptions) -> Response:
     def prepare() -> dict[str, str]:
         check_trace(model.extent(options.n, options.duration, options.scale)[0], service(request).config)
-        return validators(f"{RELEASE} {model.model_dump_json()} {request.url.query} {options.seed}".encode())
+        return etag_headers(f"{RELEASE} {model.model_dump_json()} {request.url.query} {options.seed}".encode())
 
     workload = service(request).workload
     headers = await workload.compute(prepare) | {"Traffictwin-Seed": str(options.seed)}

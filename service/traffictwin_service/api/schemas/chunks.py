@@ -1,6 +1,7 @@
 """A chunk of samples, and the reply to it."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any
 
@@ -36,15 +37,24 @@ class ChunkQuery(FileOptions, Settings):
     labels: Annotated[list[str], Field(description="Each as `name:value`.")] = []  # type: ignore[assignment]
 
 
+@dataclass(frozen=True)
+class ChunkParameters:
+    file_options: FileOptions
+    """How to read the body."""
+    settings: Mapping[str, Any]
+    """Only those that were given."""
+
+
 @lru_cache(maxsize=256)
-def parse_chunk_query(query: bytes) -> tuple[FileOptions, Mapping[str, Any]]:
-    """How to read the body, and the settings that were given. FastAPI would take as long as all the rest."""
+def parse_chunk_query(query: bytes) -> ChunkParameters:
+    """Parsed here, since FastAPI would take as long over it as all the rest of a small chunk's request."""
     given = QueryParams(query)
     parsed = ChunkQuery.parse(dict(given) | ({"labels": given.getlist("labels")} if "labels" in given else {}))
     options, changes = (
         {name: getattr(parsed, name) for name in given if name in part.model_fields} for part in (FileOptions, Settings)
     )
-    return FileOptions(**options), changes | ({"labels": parse_labels(parsed.labels)} if parsed.labels else {})
+    labels = {"labels": parse_labels(parsed.labels)} if parsed.labels else {}
+    return ChunkParameters(FileOptions(**options), changes | labels)
 
 
 class ChunkReply(FileOptions, Receipt):

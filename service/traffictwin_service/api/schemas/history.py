@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
@@ -15,18 +16,26 @@ _FIRST_MILLISECONDS = 1e11  # 1973
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}(\d{4})?")
 
 
+@dataclass(frozen=True)
+class TimeRange:
+    """In seconds since 1970."""
+
+    since: float
+    until: float
+
+
 class HistoryQuery(Value):
     since: Annotated[str, Field(alias="from")] = ""
     """Leave out rows that end before this time: ISO 8601, or seconds or milliseconds since 1970."""
     until: Annotated[str, Field(alias="to")] = ""
     """Leave out rows that begin after this time."""
 
-    def span(self) -> tuple[float, float]:
+    def time_range(self) -> TimeRange:
         since = _seconds("from", self.since) if self.since else 0.0
         until = _seconds("to", self.until) if self.until else math.inf
         if since > until:
             raise BadInputError("from is later than to. Swap them.")
-        return since, until
+        return TimeRange(since, until)
 
 
 class HistoryRow(Value):
