@@ -18,7 +18,7 @@ from scipy.stats import ks_2samp
 import traffictwin
 from traffictwin.online.drift import ALARM
 from traffictwin.readers.bodies import read_body
-from traffictwin.selection.fitting import applicable, attempt
+from traffictwin.selection.fitting import Fitter, applicable
 
 SEEDS = range(15)
 BUFFERS = (0, 10, 100)  # in sampling intervals
@@ -101,7 +101,7 @@ def read(paths, arrivals):
 
 
 def print_table(traces, errors, form):
-    names, rows = [*applicable(traces[0][2]), "best"], []
+    names, rows = [*applicable(traces[0][2].settings.kind), "best"], []
 
     def cells(row):
         return " | ".join("refused" if figures is None else form.format(*figures) for figures in row)
@@ -109,7 +109,7 @@ def print_table(traces, errors, form):
     print("\n| trace |", " | ".join(f"`{name}`" for name in names), "| `best` is |")
     print("|---" * (2 + len(names)) + "|")
     for trace, real, stream in traces:
-        models = [attempt(stream, name) for name in names]
+        models = [*Fitter(stream).outcomes().values(), traffictwin.fit(stream)]
         rows.append([None if isinstance(model, Exception) else errors(model, real) for model in models])
         print(f"| {trace} | {cells(rows[-1])} | `{getattr(models[-1], 'model', None)}` |", flush=True)
     columns = [[figures for figures in column if figures] for column in zip(*rows, strict=True)]

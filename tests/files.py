@@ -3,11 +3,11 @@
 import struct
 
 import numpy as np
+from traffictwin.stream.screening import screen
 
 from tests.catalogue import EPOCH
 from traffictwin.readers.bodies import read_body
 from traffictwin.readers.options import FileOptions
-from traffictwin.stream.screening import screen
 from traffictwin.stream.settings import Settings
 
 VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]

@@ -13,13 +13,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from traffictwin.analysis.link_simulation import SEEN_ENOUGH, LinkSimulation
+from traffictwin.analysis.link_simulation import DOUBT, SEEN_ENOUGH, LinkSimulation
 from traffictwin.base import fluid_queue
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
 from traffictwin.stream.stream import Stream
 
-_DOUBT = 1.1  # of a bound from sampled blocks
+_WORTH_SAYING = 1.02
 _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
 _ENDLESS = 1e9  # seconds
 _BEYOND_BOUND = 1.5  # bursts seldom line up with blocks, so they need more than the blocks show
@@ -98,40 +98,43 @@ def required_capacity(stream: Stream, *, model: Model | None = None, **target: f
 
 def capacity_curve(stream: Stream, *, model: Model | None = None, **target: float) -> CapacityCurve:
     """What `required_capacity` gives for a range of buffers. The replicas are drawn and scored once for all."""
-    wanted, trial = CurveTarget.parse(target), LinkSimulation(stream, model)
-    # A longer buffer would hold enough of the history for a link slower than the mean to seem to do.
-    delays = np.geomspace(0.1, max(len(trial.traces[0]) / 100, 1), _MOST_POINTS) * trial.interval
+    wanted, simulation = CurveTarget.parse(target), LinkSimulation(stream, model)
+    # The history is too short to fill a longer buffer often.
+    delays = np.geomspace(0.1, max(len(simulation.traces[0]) / 100, 1), _MOST_POINTS) * simulation.interval
     rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
-    return CapacityCurve(points=[_capacity(Target(delay=delay, **dict(wanted)), trial) for delay in rounded])
+    return CapacityCurve(points=[_capacity(Target(delay=delay, **dict(wanted)), simulation) for delay in rounded])
 
 
-def _capacity(wanted: Target, trial: LinkSimulation) -> Capacity:
-    delay, known = wanted.delay / trial.interval, max(wanted.loss, trial.rarest)
-    rate, below, above, quiet = trial.need(delay, wanted.loss)
-    warnings = trial.warnings(wanted.delay)
-    if (bound := trial.least_rate_seen(delay, wanted.loss)) > _DOUBT * rate:
+def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
+    """The largest of three rates, none of which rises with the buffer or the loss."""
+    delay, known = wanted.delay / simulation.interval, max(wanted.loss, simulation.rarest)
+    drawn, below, above, quiet = simulation.need(delay, wanted.loss)
+    seen = simulation.least_rate_seen(delay, wanted.loss)
+    steady = simulation.mean * (1 - wanted.loss)  # with less, any buffer would only put the loss off
+    rate, warnings = max(drawn, seen, steady), simulation.warnings(wanted.delay)
+    if seen > _WORTH_SAYING * max(drawn, steady):
         warnings.append(
-            f"{_MISSED} The capacity is raised to what they need at the least, from {rate / bound:.0%} of that."
+            f"{_MISSED} The capacity is raised to what they need at the least, from {drawn / seen:.0%} of that."
         )
-        rate, above = bound, max(above, math.log(_BEYOND_BOUND))
-    if trial.is_long(wanted.delay):
-        rate = max(rate, trial.mean * (1 - wanted.loss))  # or the buffer would only put the loss off
-    if quiet < _FEW_BURSTS and not trial.is_long(wanted.delay):
+        above = max(above, math.log(DOUBT * _BEYOND_BOUND))
+    if quiet < _FEW_BURSTS and not simulation.is_long(wanted.delay):
         warnings.append(
             f"The answer rests on very few bursts: a typical quarter of the history needs {quiet:.0%} of it, and a "
             "period with a larger burst would need more than the range shows."
         )
     if rate and wanted.loss < known:
         # No replica has a burst that the history lacked. Let the need go on growing as over the last known decade.
-        near, far = (fluid_queue.least_rate(trial.traces[0], delay, min(share, 0.5)) for share in (known, 10 * known))
+        near, far = (
+            fluid_queue.least_rate(simulation.traces[0], delay, min(share, 0.5)) for share in (known, 10 * known)
+        )
         above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
-        warnings.append(trial.too_rare(f"A loss of {wanted.loss:.2g}"))
-    capacity = rate * wanted.scale / trial.seconds
+        warnings.append(simulation.too_rare(f"A loss of {wanted.loss}"))
+    capacity = rate * wanted.scale / simulation.seconds
     return Capacity(
         **dict(wanted),
-        **trial.about(wanted.scale, capacity),
+        **simulation.about(wanted.scale, capacity),
         capacity=capacity,
-        low=capacity * math.exp(-below),
+        low=max(rate * math.exp(-below), steady) * wanted.scale / simulation.seconds,
         high=capacity * math.exp(above),
         warnings=warnings,
     )
@@ -139,37 +142,40 @@ def _capacity(wanted: Target, trial: LinkSimulation) -> Capacity:
 
 def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **others: float) -> Loss:
     """The loss and delay on a `Link`, given as keywords."""
-    given, trial = Link.parse({"capacity": capacity, **others}), LinkSimulation(stream, model)
-    delay, rate = given.delay / trial.interval, given.capacity * trial.seconds / given.scale
+    given, simulation = Link.parse({"capacity": capacity, **others}), LinkSimulation(stream, model)
+    delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / given.scale
 
     def lost(at: float) -> float:
-        return float(
-            np.median([fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in trial.traces])
-        )
+        shares = [fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in simulation.traces]
+        # A buffer that outlasts the history still fills in the end, if the link is slower than the mean.
+        steady = 1 - at / simulation.mean if at < simulation.mean and given.delay < _ENDLESS else 0.0
+        return max(float(np.median(shares)), steady)
 
-    loss, warnings, waits = lost(rate), trial.warnings(given.delay if given.delay < _ENDLESS else None), []
-    _, below, above, _ = trial.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, trial.rarest), 0.5))
-    low, high = lost(rate * math.exp(below)), lost(rate * math.exp(-above))
-    if trial.least_loss_seen(delay, _DOUBT * rate) > loss:
+    loss, warnings, waits = lost(rate), simulation.warnings(given.delay if given.delay < _ENDLESS else None), []
+    need = simulation.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, simulation.rarest), 0.5))
+    low, high = lost(rate * math.exp(need.below)), lost(rate * math.exp(-need.above))
+    if simulation.least_loss_seen(delay, DOUBT * rate) > loss:
         warnings.append(f"{_MISSED} The loss is raised to what they suffer at the least; the delays are too short.")
-        loss, high = (max(x, trial.least_loss_seen(delay, rate / f)) for x, f in ((loss, 1), (high, _BEYOND_BOUND)))
-    for trace in trial.traces:
+        loss, high = (
+            max(x, simulation.least_loss_seen(delay, rate / f)) for x, f in ((loss, 1), (high, _BEYOND_BOUND))
+        )
+    for trace in simulation.traces:
         queued, weights = fluid_queue.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
         waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
-    about = trial.about(given.scale, given.capacity)
+    about = simulation.about(given.scale, given.capacity)
     if about["mean"] >= given.capacity:
         warnings.append(
             "The mean traffic fills the link, so with a large buffer the delay grows for as long as it runs."
         )
-    elif loss < trial.rarest and given.delay < _ENDLESS:
-        warnings.append(trial.too_rare("The loss at this capacity"))
-        high = max(high, trial.rarest / SEEN_ENOUGH)
+    elif loss < simulation.rarest and given.delay < _ENDLESS:
+        warnings.append(simulation.too_rare("The loss at this capacity"))
+        high = max(high, simulation.rarest / SEEN_ENOUGH)
     return Loss(
         **dict(given),
         **about,
         loss=loss,
         low=low,
         high=high,
-        delay_quantiles=dict(zip(_LEVELS, np.median(waits, axis=0) * trial.interval, strict=True)),
+        delay_quantiles=dict(zip(_LEVELS, np.median(waits, axis=0) * simulation.interval, strict=True)),
         warnings=warnings,
     )

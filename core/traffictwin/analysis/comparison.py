@@ -8,7 +8,7 @@ import numpy as np
 from traffictwin.base.errors import TooFewSamplesError
 from traffictwin.base.values import Figure, Value, figure
 from traffictwin.models.base import Model
-from traffictwin.selection.fitting import attempt_all
+from traffictwin.selection.fitting import Fitter
 from traffictwin.selection.ranking import Outcomes
 from traffictwin.stream.stream import Stream
 
@@ -38,7 +38,7 @@ def compare(stream: Stream, models: Iterable[Model] | None = None) -> Comparison
     """By default, with every model that applies to the stream."""
     stream = stream.settled()
     if models is None:
-        return compare_outcomes(stream, attempt_all(stream))
+        return compare_outcomes(stream, Fitter(stream).outcomes())
     measured = _measured(stream)
     return Comparison(samples=stream.samples, measured=measured, models=[_row(m, measured) for m in models])
 
@@ -63,7 +63,7 @@ def _measured(stream: Stream) -> Figures:
 
 
 def _row(model: Model, measured: Figures) -> Compared:
-    if model.draws_times and model.OF_ARRIVALS == "counts":
+    if model.drawing.SERIES == "counts":
         return Compared(
             model=model.model, unavailable=f"{model.model} describes counts, and these figures are of gaps."
         )

@@ -1,21 +1,17 @@
 """Measured beside fitted, in curves that are ready to plot."""
 
-from collections.abc import Iterator
-from typing import Literal
-
 import numpy as np
 
 from traffictwin.analysis.profiles import Profile, profiles
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model, measuring_scales, modelled_series
-from traffictwin.models.distribution import shares
-from traffictwin.models.mixture.system import MixtureSystem
-from traffictwin.models.tails.phases import Phased
+from traffictwin.models.drawing import Described
 from traffictwin.online.autocovariance import VarianceByScale
 from traffictwin.online.segment import bin_edges
 from traffictwin.selection.scores import Scores, Tail, autocorrelations, score
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _DENSITY_BINS, _TAIL_POINTS, _AVERAGED_LAGS = 64, 96, 256
 
@@ -52,7 +48,7 @@ class Diagnostics(Value):
     model: str
     samples: int
     scores: Scores
-    series: Literal["samples", "gaps", "counts"]
+    series: Described
     """What the next four curves describe: of arrivals, their gaps or their counts by interval."""
     density: Density
     """Of the samples above zero, as a share of all samples."""
@@ -70,47 +66,34 @@ class Diagnostics(Value):
 def diagnose(model: Model, stream: Stream) -> Diagnostics:
     """Of the series that the model describes: for arrivals, their gaps or their counts."""
     scores, samples = score(model, settled := stream.settled()), settled.samples
-    stream = modelled_series(type(model), settled)
-    tail, correlogram, by_scale = Tail.of(stream), stream.autocovariance.correlogram(), stream.autocovariance.by_scale()
+    series = modelled_series(type(model), settled.summaries)
+    tail, correlogram, by_scale = Tail.of(series), series.autocovariance.correlogram(), series.autocovariance.by_scale()
     return Diagnostics(
         model=model.model,
         samples=samples,
         scores=scores,
-        series=(model.OF_ARRIVALS or "gaps") if settled.arrivals else "samples",
-        density=_density(model, stream, tail),
+        series=model.drawing.SERIES,
+        density=_density(model, series, tail),
         tail=_tail(model, tail),
         autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, _correlations(model, correlogram.lags)),
         variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, _variances_by_scale(model, by_scale)),
-        likelihood=_progress(stream),
+        likelihood=_progress(series),
         profiles=profiles(model, settled),
     )
 
 
-def _density(model: Model, stream: Stream, tail: Tail) -> Density:
+def _density(model: Model, series: Summaries, tail: Tail) -> Density:
     if len(tail.values) == 1:
         return Density(x=[], measured=[], fitted=[], edges=[])
-    edges = np.append(bin_edges(stream.histogram, stream.decimals)[0][0], tail.values[1:])
+    edges = np.append(bin_edges(series.histogram, series.decimals)[0][0], tail.values[1:])
     spacing = np.geomspace if edges[-1] > 1000 * edges[0] else np.linspace
     # Plotted bins end where the histogram's do, so that each one's count is exact.
     ends = np.unique(np.searchsorted(edges, spacing(edges[0], edges[-1], _DENSITY_BINS + 1)).clip(max=len(edges) - 1))
     edges = edges[ends]
     measured, fitted = (-np.diff(above) / np.diff(edges) for above in (tail.survivals[ends], model.survival(edges)))
-    components = [(-np.diff(above) / np.diff(edges)).tolist() for above in _component_survivals(model, edges)]
+    components = [(-np.diff(above) / np.diff(edges)).tolist() for above in model.component_survivals(edges)]
     curve = Curve.of((edges[1:] + edges[:-1]) / 2, measured, fitted)
     return Density(**dict(curve), edges=edges.tolist(), components=components)
-
-
-def _component_survivals(model: Model, values: Floats) -> Iterator[Floats]:
-    """Each component is asked as a model of its own, so that it is rounded and bounded as the whole is."""
-    if isinstance(model, MixtureSystem):
-        marginal = model.parameters.marginal
-        for share, mean, sigma in zip(shares(marginal.weights), marginal.means, marginal.sigmas, strict=True):
-            alone = marginal.model_copy(update={"weights": (1.0,), "means": (mean,), "sigmas": (sigma,)})
-            yield share * alone.survival(values)
-    elif isinstance(model, Phased):
-        for share, rate in zip(shares(model.parameters.weights), model.parameters.rates, strict=True):
-            phase = model.parameters.model_copy(update={"weights": (1.0,), "rates": (rate,)})
-            yield share * model.model_copy(update={"parameters": phase}).survival(values)
 
 
 def _tail(model: Model, tail: Tail) -> Curve:
@@ -139,7 +122,7 @@ def _variances_by_scale(model: Model, measured: VarianceByScale) -> Floats:
     return np.array([(covariances[0] + 2 * (1 - np.arange(1, m) / m) @ covariances[1:m]) / m for m in measured.scales])
 
 
-def _progress(stream: Stream) -> list[Progress]:
+def _progress(series: Summaries) -> list[Progress]:
     return [
         Progress(
             family=family,
@@ -148,6 +131,6 @@ def _progress(stream: Stream) -> list[Progress]:
             samples=candidates.history[:, 1].astype(int).tolist(),
             log_likelihoods=likelihoods.tolist(),
         )
-        for family, candidates in stream.candidates.items()
+        for family, candidates in series.candidates.items()
         for mixture, likelihoods in zip(candidates.mixtures, candidates.history.T[2:], strict=True)
     ]

@@ -1,14 +1,14 @@
 """A stream's replicas on a link, and what is known of how far they can be trusted."""
 
 import math
-from typing import Any
+from decimal import ROUND_CEILING, Context
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from traffictwin.base import fluid_queue
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
-from traffictwin.base.units import parse_unit
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.selection.fitting import fit
@@ -21,6 +21,7 @@ _BUDGET, _MOST_REPLICAS = 2**21, 31
 _DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
 _QUARTERED = 4  # replicas
 _LEAST_ERROR = 0.01
+DOUBT = 1.1  # of a bound from sampled blocks
 SEEN_ENOUGH = 10  # intervals' worth of traffic must be lost over the history, for a loss rate to be known
 
 
@@ -31,51 +32,69 @@ def require_load(stream: Stream) -> None:
         )
 
 
+class Need(NamedTuple):
+    rate: float
+    """The least that meets the target, as an amount an interval."""
+    below: float
+    """The logarithm of the factor down to the range's low end."""
+    above: float
+    quiet: float
+    """The share of the rate that the median quarter of the history needs."""
+
+
+class _Newest(NamedTuple):
+    """About the last 32nd of the history."""
+
+    blocks: Floats
+    scale: int
+    """The intervals in a block."""
+    share: float
+    """Of all traffic."""
+
+
 class LinkSimulation:
     def __init__(self, stream: Stream, model: Model | None) -> None:
         require_load(stream)
         self._stream = stream = stream.settled()
+        self._arrivals = stream.settings.kind == "arrivals"
         self._model = model = model or fit(stream)
         if stream.load.samples < Model.FEWEST_SAMPLES <= stream.samples:
             raise ConflictError(
                 f"The arrivals span {stream.load.samples} whole intervals of {stream.interval:g} s, and a queue needs "
                 f"{Model.FEWEST_SAMPLES}. Send more, or create the stream with a shorter interval."
             )
-        if model.source.kind != stream.settings.kind or (stream.arrivals and model.source.interval != stream.interval):
+        if model.source.kind != stream.settings.kind or (self._arrivals and model.source.interval != stream.interval):
             raise ConflictError("The model was not fitted to this stream: their kind or interval differs.")
-        replicas, self._sizes = Replicas(model, stream), model.source.sizes if stream.arrivals else None
+        replicas, self._sizes = Replicas(model, stream), model.source.sizes if self._arrivals else None
         self._scores = score(model, stream, LONGEST, replicas)
         self.traces = list(
             replicas.traces(budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
         )
         self.interval = stream.interval or 1.0
-        unit = parse_unit(stream.settings.unit or "")
-        per_second = stream.settings.reading == "per_second" or (
-            unit and unit.per_second and stream.settings.reading == "amount" and not stream.arrivals
-        )
-        self.seconds = 1.0 if per_second else self.interval
+        self.seconds = 1.0 if stream.settings.per_second else self.interval
         """What a sample is divided by to make it a rate a second."""
         self.mean = stream.load.moments.mean * (self._sizes.moment(1) if self._sizes else 1)
         self._blocks = [] if self._sizes else stream.load.by_scale()
         self._error = max(self._scores.burstiness or 0, _LEAST_ERROR)
-        self.rarest = SEEN_ENOUGH / max(min(stream.load.samples, len(self.traces[0])), 2 * SEEN_ENOUGH)
+        seen = max(min(stream.load.samples, len(self.traces[0])), 2 * SEEN_ENOUGH)
+        self.rarest = float(Context(2, ROUND_CEILING).divide(SEEN_ENOUGH, seen))
+        """The least loss that the history speaks for, in the two digits that a warning shows."""
 
-    def need(self, delay: float, loss: float) -> tuple[float, float, float, float]:
-        """The least rate; the logarithms of the factors to its range's ends; and a median quarter's share of it."""
+    def need(self, delay: float, loss: float) -> Need:
         rates = np.array([fluid_queue.least_rate(trace, delay, loss) for trace in self.traces])
         if not (rate := float(np.median(rates))):
-            return 0.0, self._error, self._error, 1.0
+            return Need(0.0, self._error, self._error, 1.0)
         parts = [np.array_split(trace, 4) for trace in self.traces[:_QUARTERED]]
         quarters = (
             np.array([[fluid_queue.least_rate(quarter, delay, loss) for quarter in part] for part in parts]) / rate
         )
         below, above = np.log1p(_DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
-        return rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters))
+        return Need(rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters)))
 
     def least_rate_seen(self, delay: float, loss: float) -> float:
         """A bound from the stream's own summaries. In a block of m intervals a link takes at most rate·(m + delay);
         and the newest traffic, which no outline has yet, can be queued as it came."""
-        bounds = [fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) for b in self._blocks]
+        bounds = [fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) / DOUBT for b in self._blocks]
         newest, scale, share = self._newest()
         if share > loss:
             bounds.append(fluid_queue.least_rate(newest, delay / scale, loss / share))
@@ -89,20 +108,20 @@ class LinkSimulation:
         recent = share * fluid_queue.losses(newest, np.array([rate]), delay / scale)[0] / newest.sum() if share else 0.0
         return min(float(max(max(excesses, default=0) / (self.mean or 1.0), recent)), 1.0)
 
-    def _newest(self) -> tuple[Floats, int, float]:
-        """About the last 32nd of the history in blocks, their length, and their share of all traffic."""
+    def _newest(self) -> _Newest:
         load = self._stream.load
         level = int(np.clip(np.ceil(np.log2(load.span / 32 / LAGS)), 0, load.autocovariance.levels - 1))
         newest = load.autocovariance.newest_blocks(level).clip(0)
         total = load.moments.weight * load.moments.mean
-        return newest, 2**level, min(newest.sum() * 2**level / total, 1.0) if total and not self._sizes else 0.0
+        share = min(newest.sum() * 2**level / total, 1.0) if total and not self._sizes else 0.0
+        return _Newest(newest, 2**level, share)
 
     def is_long(self, delay: float) -> bool:
         return delay > self.interval * len(self.traces[0]) / 10
 
     def about(self, scale: float, capacity: float) -> dict[str, Any]:
         mean = self.mean * scale / self.seconds
-        unit = "arrivals" if self._stream.arrivals and not self._sizes else self._stream.settings.unit
+        unit = "arrivals" if self._arrivals and not self._sizes else self._stream.settings.unit
         return {
             "model": self._model.model,
             "unit": unit,
@@ -128,6 +147,6 @@ class LinkSimulation:
 
     def too_rare(self, subject: str) -> str:
         return (
-            f"{subject} is rarer than the data can support: it speaks for {self.rarest:.1g} and above. "
+            f"{subject} is rarer than the data can support: it speaks for {self.rarest:g} and above. "
             "Bursts larger than any seen would decide the matter."
         )

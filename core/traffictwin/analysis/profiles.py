@@ -40,7 +40,7 @@ class Profile(Value):
 def profiles(model: Model, stream: Stream) -> list[Profile]:
     """Of the day, once a whole one has been seen, and of each of the model's cycles. Shortest first."""
     splits, interval = stream.load.splits, stream.interval or 1.0
-    if splits is None or splits.origin is None:
+    if splits is None or not len(splits.outline().starts):  # as in a state of format 1
         return []
     periods = {cycle.period for cycle in model.parameters.cycles} if isinstance(model, CyclicModel) else set()
     day = _DAY / interval
@@ -50,7 +50,7 @@ def profiles(model: Model, stream: Stream) -> list[Profile]:
     for period in sorted(periods):
         seconds = float(f"{period * interval:.12g}")
         steps = min(_HOURS if seconds <= _DAY else _STEPS_BEYOND_A_DAY, int(period))
-        fold = _Fold(period, steps, round((stream.start or 0) % seconds / interval))
+        fold = _Fold(period, steps, round((stream.summaries.start or 0) % seconds / interval))
         middles = (np.arange(steps) + 0.5) * seconds / steps
         measured, fitted = (
             [y if np.isfinite(y) else None for y in means]
@@ -95,13 +95,13 @@ def _measured(splits: Splits, fold: _Fold) -> Floats:
 def _fitted(model: Model, stream: Stream, fold: _Fold) -> Floats:
     """From replicas of the whole history, or else from single periods all over it."""
     span, totals, weights = stream.load.span, np.zeros(fold.steps), np.zeros(fold.steps)
-    cost = max(stream.load.moments.mean, 1) if model.draws_times and model.OF_ARRIVALS != "counts" else 1
+    cost = max(stream.load.moments.mean, 1) if model.drawing.SERIES == "gaps" else 1
     length = span if span * cost <= _BUDGET else min(math.ceil(fold.period), span)
     traces = int(np.clip(_BUDGET // (length * cost), 1, _MOST_TRACES)) if length * cost <= LONGEST else 0
     for seed, first in enumerate(np.linspace(0, span - length, traces).astype(int).tolist()):
         turns = (np.arange(length) + first + fold.phase + 0.5) / fold.period
         steps = (turns * fold.steps).astype(np.int64) % fold.steps
-        totals += np.bincount(steps, model.load(length, first, seed), fold.steps)
+        totals += np.bincount(steps, model.drawing.load(length, first, seed), fold.steps)
         weights += np.bincount(steps, minlength=fold.steps)
     return _means(totals, weights)
 

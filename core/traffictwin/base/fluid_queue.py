@@ -9,21 +9,27 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats, compiled
 
-_GRID, _ROUNDS = 16, 4
+_AT_ONCE = 16  # rates
+_STEP = 2.0**-12  # of the rate's logarithm
 
 
 def least_rate(trace: Floats, delay: float, loss: float) -> float:
-    """At which no more than this share of the traffic is lost, to within 0.05%."""
+    """At which no more than this share of the traffic is lost, to within 0.03%.
+
+    The rates tried lie on steps down from the largest amount. They depend on neither the delay nor the loss, so the
+    answer never rises with either.
+    """
     if not trace.any():
         return 0.0
+    total, peak = trace.sum(), trace.max()
     # Below this the link and its buffer could not take that much even of steady traffic.
-    total = trace.sum()
-    low, high = total * (1 - loss) / (len(trace) + delay), trace.max()
-    for _ in range(_ROUNDS):
-        rates = np.geomspace(low, high, _GRID + 1)[1:]
-        enough = min(int((losses(trace, rates, delay) > loss * total).sum()), _GRID - 1)
-        low, high = rates[enough - 1] if enough else low, rates[enough]
-    return float(high)
+    too_low = total * (1 - loss) / (len(trace) + delay)
+    enough, too_far = 0, int(np.log(peak / too_low) / _STEP) + 1
+    while too_far - enough > 1:
+        steps = np.linspace(enough, too_far, _AT_ONCE + 2).astype(np.int64)
+        last = int((losses(trace, peak * np.exp(-_STEP * steps[1:-1]), delay) <= loss * total).sum())
+        enough, too_far = int(steps[last]), int(steps[last + 1])
+    return float(peak * np.exp(-_STEP * enough))
 
 
 def peak_rate(amounts: Floats, weights: Floats | None, loss: float) -> float:

@@ -97,3 +97,13 @@ def unit_in_name(name: str) -> str | None:
 
 def unit_of_name(name: str) -> Unit | None:
     return parse_unit(unit_in_name(name) or "")
+
+
+def amount_unit(named: str, unit: Unit) -> str:
+    """The unit of the amounts: `Mbit` for `Mbps`."""
+    if unit.factor == 1:
+        return unit.base
+    if unit.base == "seconds":
+        return named.lower()
+    label = re.sub(r"(?i)(ps|/s|/sec| per second)$", "", named)
+    return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"

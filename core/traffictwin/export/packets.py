@@ -44,8 +44,7 @@ def _amount(source: Source, unit: Unit | None) -> float:
             f"The unit {source.unit!r} does not say how many bytes or packets to send. Set the stream's unit, or the "
             "document's source.unit, to one such as bytes, kB, Mbit/s, packets or requests."
         )
-    per_second = unit.per_second or source.reading == "per_second"
-    return (unit.in_terms_of(_BYTES) or unit.factor) * ((source.interval or 1.0) if per_second else 1.0)
+    return (unit.in_terms_of(_BYTES) or unit.factor) * ((source.interval or 1.0) if source.per_second else 1.0)
 
 
 def _size_for_arrivals(sizes: Table, factor: float, writer: PacketWriter) -> int:

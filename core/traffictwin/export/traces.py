@@ -15,7 +15,8 @@ from traffictwin.export.packet_writer import PacketWriter
 from traffictwin.export.packets import choose_cutting
 from traffictwin.export.pcap import PcapWriter
 from traffictwin.export.samples import SAMPLE_WRITERS, YEAR_9999, Trace
-from traffictwin.models.base import MOST_SAMPLES, Model
+from traffictwin.models.base import Model
+from traffictwin.models.drawing import MOST_SAMPLES, ArrivalDrawing
 from traffictwin.readers.parsing.times import parse_start
 from traffictwin.stream.settings import effective_interval
 
@@ -100,7 +101,7 @@ def _trace(model: Model, options: DrawOptions, start: float | None) -> Trace:
     source, seed = model.source, options.seed
     blocks = model.blocks(options.n, seed=seed, scale=options.scale, duration=options.duration, start=start)
     about = {"model": model.model, "seed": seed, "unit": source.unit}
-    if model.draws_times:
+    if isinstance(model.drawing, ArrivalDrawing):
         return Trace(blocks, about, None, start, True, model.size_blocks(seed) if source.sizes else None)
     return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
 

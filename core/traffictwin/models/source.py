@@ -4,10 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from traffictwin.base.units import amount_unit, parse_unit
 from traffictwin.base.values import Value
 from traffictwin.models.table import Table
-from traffictwin.stream.settings import Interval, Kind
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
+from traffictwin.stream.settings import Interval, Kind, is_per_second
+from traffictwin.stream.summaries import Summaries
 
 
 class Source(Value):
@@ -22,17 +24,22 @@ class Source(Value):
     sizes: Table | None = None
     """Of arrivals that came with sizes."""
 
+    @property
+    def per_second(self) -> bool:
+        return is_per_second(self.kind, self.reading or "amount", self.unit)
+
     @classmethod
-    def of(cls, stream: Stream) -> Self:
-        sizes = None
-        if stream.arrivals and (measured := stream.arrivals.sizes).weight:
-            sizes = Table.of(measured, 0 if stream.arrivals.whole_sizes else measured.decimals())
-        settings = stream.settings
+    def of(cls, series: Summaries) -> Self:
+        settings, unit, sizes = series.settings, series.settings.unit, None
+        if isinstance(series, ArrivalSummaries) and series.sizes.weight:
+            sizes = Table.of(series.sizes, 0 if series.whole_sizes else series.sizes.decimals())
+        if settings.reading in ("counter", "records") and unit and (known := parse_unit(unit)) and known.per_second:
+            unit = amount_unit(unit, known)  # or the document would be read as rates a second
         return cls(
             kind=settings.kind,
-            interval=stream.interval,
-            start=stream.start,
-            unit=settings.unit,
+            interval=series.interval,
+            start=series.start,
+            unit=unit,
             reading="per_second" if settings.reading == "per_second" else "amount",
             sizes=sizes,
         )

@@ -1,44 +1,85 @@
 """From a stream or a document to a model, by name."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
 
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, either
 from traffictwin.base.values import Value
-from traffictwin.models.base import Model, modelled_series
+from traffictwin.models.base import Model, NoOptions, modelled_series
 from traffictwin.models.registry import MODELS
 from traffictwin.models.source import Source
 from traffictwin.selection.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
+from traffictwin.stream.settings import Kind
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
-BEST = "best"
+BEST, RANKING = "best", "ranking"
 _SHORTEST_MEAN_GAP = 1e-11
+
+
+Result = TypeVar("Result", bound=Value)
+
+
+class Fitter:
+    """Fits and ranks one stream's models by name. The service overrides `step`, to share the results through Redis."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream.settled()
+
+    def fit(self, model: str, options: Value) -> Model:
+        if model == BEST:
+            return best_of(outcomes := self.outcomes(), self._rank(outcomes))
+        return self.step(model, options, partial(_fit, self.stream.summaries, model, options), load_model)
+
+    def outcomes(self) -> Outcomes:
+        """Each model that applies, with its default options, or why it cannot be fitted."""
+        outcomes: dict[str, Model | Refusal] = {}
+        for name in applicable(self.stream.settings.kind):
+            try:
+                outcomes[name] = self.fit(name, MODELS[name].OPTIONS())
+            except (TooFewSamplesError, ConflictError) as refusal:
+                outcomes[name] = refusal
+        return outcomes
+
+    def rank(self) -> Ranking:
+        return self._rank(self.outcomes())
+
+    def _rank(self, outcomes: Outcomes) -> Ranking:
+        return self.step(RANKING, NoOptions(), partial(rank_outcomes, self.stream, outcomes), Ranking.parse)
+
+    def step(self, name: str, options: Value, compute: Callable[[], Result], parse: Callable[[Any], Result]) -> Result:
+        """One fit, or the ranking. `parse` makes the result again from its JSON."""
+        return compute()
 
 
 def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
     """Fit the named model, or the one that reproduces the stream most closely. The stream is left as it is."""
-    chosen = parse_options(model, options)
-    stream = stream.settled()
-    if model == BEST:
-        outcomes = attempt_all(stream)
-        return best_of(outcomes, rank_outcomes(stream, outcomes))
-    kind, model_class = stream.settings.kind, MODELS[model]
-    if model not in applicable(stream):
+    return Fitter(stream).fit(model, parse_options(model, options))
+
+
+def rank(stream: Stream) -> Ranking:
+    """Every model that applies to the stream, with its scores, the best first."""
+    return Fitter(stream).rank()
+
+
+def _fit(summaries: Summaries, model: str, options: Value) -> Model:
+    kind, model_class = summaries.settings.kind, MODELS[model]
+    if model not in applicable(kind):
         stream_of_kind = "an arrival stream" if kind == "arrivals" else f"a {kind} stream"
-        raise ConflictError(f"{model} does not model {stream_of_kind}. Use {either(applicable(stream))}.")
-    series = modelled_series(model_class, stream)
-    if stream.samples < model_class.FEWEST_SAMPLES:
-        raise TooFewSamplesError(stream.samples, model_class.FEWEST_SAMPLES)
-    if kind == "arrivals" and stream.moments.mean < _SHORTEST_MEAN_GAP:
+        raise ConflictError(f"{model} does not model {stream_of_kind}. Use {either(applicable(kind))}.")
+    series = modelled_series(model_class, summaries)
+    if summaries.samples < model_class.FEWEST_SAMPLES:
+        raise TooFewSamplesError(summaries.samples, model_class.FEWEST_SAMPLES)
+    if kind == "arrivals" and summaries.moments.mean < _SHORTEST_MEAN_GAP:
         raise ConflictError(f"{model} needs arrivals at different times, and the stream's all share one, or nearly.")
     if series.samples < model_class.FEWEST_SAMPLES:
         raise ConflictError(
             f"{model} needs counts of {model_class.FEWEST_SAMPLES} intervals of {series.interval:g} s, and the "
             f"arrivals span {series.samples}."
         )
-    return model_class.from_stream(series, chosen).model_copy(
-        update={"samples": stream.samples, "source": Source.of(stream)}
-    )
+    fitted = model_class.from_stream(series, options)
+    return fitted.model_copy(update={"samples": summaries.samples, "source": Source.of(summaries)})
 
 
 def load_model(document: Mapping[str, Any]) -> Model:
@@ -59,23 +100,5 @@ def parse_options(model: str, options: Mapping[str, Any]) -> Value:
     return form.parse(options)
 
 
-def applicable(stream: Stream) -> list[str]:
-    kind = stream.settings.kind
+def applicable(kind: Kind) -> list[str]:
     return [name for name, model in MODELS.items() if kind in model.KINDS or (kind == "arrivals" and model.OF_ARRIVALS)]
-
-
-def attempt(stream: Stream, model: str) -> Model | Refusal:
-    try:
-        return fit(stream, model)
-    except (TooFewSamplesError, ConflictError) as refusal:
-        return refusal
-
-
-def attempt_all(stream: Stream) -> Outcomes:
-    return {name: attempt(stream, name) for name in applicable(stream)}
-
-
-def rank(stream: Stream) -> Ranking:
-    """Every model that applies to the stream, with its scores, the best first."""
-    stream = stream.settled()
-    return rank_outcomes(stream, attempt_all(stream))

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model
+from traffictwin.models.registry import MODELS
 from traffictwin.online.drift import ALARM, drift_score
 from traffictwin.selection.replicas import LONGEST
 from traffictwin.selection.scores import LONGEST_SCORED, Scores, score
 from traffictwin.stream.stream import Stream
 
 _TIE = 0.01  # totals this close differ by noise, so the registry's order decides
-_FOR_LONG = "multiscale"  # only it keeps the rare events, which stretches of a long history cannot test
 _SHORT_HISTORY = 1000
 _MOST_SLIP = 900  # seconds
 _POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2}
@@ -42,8 +42,8 @@ def rank_outcomes(stream: Stream, outcomes: Outcomes) -> Ranking:
     rows = [_row(stream, name, outcome) for name, outcome in outcomes.items()]
     totals = {row.model: row.scores.total for row in rows if row.scores}
     best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
-    if _FOR_LONG in totals and max(stream.load.span, stream.samples) > LONGEST_SCORED:
-        best = _FOR_LONG
+    if max(stream.load.span, stream.samples) > LONGEST_SCORED:  # the stretches that were scored miss rare events
+        best = next((name for name in totals if MODELS[name].KEEPS_RARE_EVENTS), best)
     rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
     if best and rows[0].scores:
         warnings = doubts(stream, f"Even the best model, {best},", rows[0].scores)
@@ -56,7 +56,9 @@ def _row(stream: Stream, name: str, outcome: Model | Refusal) -> Ranked:
     if not isinstance(outcome, Model):
         return Ranked(model=name, unavailable=str(outcome))
     try:
-        return Ranked(model=name, scores=score(outcome, stream, LONGEST if name == _FOR_LONG else LONGEST_SCORED))
+        return Ranked(
+            model=name, scores=score(outcome, stream, LONGEST if outcome.KEEPS_RARE_EVENTS else LONGEST_SCORED)
+        )
     except BadInputError as fault:
         return Ranked(model=name, unavailable=f"It cannot draw this stream's traffic. {fault}")
 
@@ -71,7 +73,7 @@ def best_of(outcomes: Outcomes, ranking: Ranking) -> Model:
 
 def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:
     """What a user should know before relying on the model with these scores."""
-    samples = "gaps" if stream.arrivals else "samples"
+    samples = "gaps" if stream.settings.kind == "arrivals" else "samples"
     faults = {
         "marginal": f"the distribution of its {samples} is off by up to {scores.marginal:.0%} of them",
         "tail": f"its largest {samples} are off by about {scores.tail:.0%}",
@@ -87,9 +89,9 @@ def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:
             f"The history is short: {known} {unit} can miss the rare bursts and slow swings that size a link. "
             f"Expect figures to move until there are several thousand{cure}."
         )
-    if abs(stream.slip) > max(_MOST_SLIP, 10 * (stream.interval or 0)):
+    if abs(slip := stream.pipeline.slip) > max(_MOST_SLIP, 10 * (stream.interval or 0)):
         warnings.append(
-            f"Samples are not quite {stream.interval:g} s apart, which adds up to {stream.slip:+.0f} s, so cycles are "
+            f"Samples are not quite {stream.interval:g} s apart, which adds up to {slip:+.0f} s, so cycles are "
             "drawn off the time of day. Poll on the clock, or give a new stream the true interval."
         )
     if (drift := drift_score(stream.load.moments, stream.load.autocovariance) or 0) >= ALARM:

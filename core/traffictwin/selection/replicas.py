@@ -28,7 +28,7 @@ class Replicas:
         counted by interval; or, if `sized`, their sizes are added up.
         """
         model, load = self._model, self._stream.load
-        one_by_one = self._stream.arrivals and (sized or model.OF_ARRIVALS != "counts")
+        one_by_one = sized or model.drawing.SERIES == "gaps"
         span, cost = load.span, max(load.moments.mean, 1) if one_by_one else 1
         length = span if span * cost <= longest or span <= _STRETCHES else max(int(budget / cost / _STRETCHES), 1)
         for seed in range(int(np.clip(budget // (span * cost), 1, most))):
@@ -43,6 +43,9 @@ class Replicas:
             span = self._stream.load.span
             firsts = [0] if length == span else np.linspace(0, span - length, _STRETCHES).astype(int).tolist()
             self._drawn[length, seed] = np.concatenate(
-                [self._model.load(length, first, seed * _STRETCHES + index) for index, first in enumerate(firsts)]
+                [
+                    self._model.drawing.load(length, first, seed * _STRETCHES + index)
+                    for index, first in enumerate(firsts)
+                ]
             )
         return self._drawn[length, seed]

@@ -17,6 +17,7 @@ from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.segment import bin_edges
 from traffictwin.selection.replicas import Replicas
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 LONGEST_SCORED = 2**21
 """Samples or arrivals. Of a longer history only stretches are drawn, which miss its rare events."""
@@ -55,12 +56,12 @@ class Tail:
     survivals: Floats
 
     @classmethod
-    def of(cls, stream: Stream) -> "Tail":
-        histogram = stream.histogram
+    def of(cls, series: Summaries) -> "Tail":
+        histogram = series.histogram
         above = np.append(np.cumsum(histogram.counts[::-1])[::-1], 0.0) / histogram.weight
         if not len(histogram.counts):
             return cls(np.zeros(1), above)
-        lows, highs = bin_edges(histogram, stream.decimals)
+        lows, highs = bin_edges(histogram, series.decimals)
         # A tied value's bin is widened, and must not reach past the next bin's samples.
         highs[:-1] = np.minimum(highs[:-1], np.maximum(lows[1:], histogram.highs[:-1]))
         return cls(np.append(0.0, highs), above)
@@ -69,12 +70,14 @@ class Tail:
 def score(model: Model, stream: Stream, longest: int = LONGEST_SCORED, replicas: Replicas | None = None) -> Scores:
     """Of arrivals, the marginal and the tail are those of the gaps, and the other two those of the counts."""
     question = model.model_dump_json(), longest
-    return remembered(stream, question, lambda: _score(model, stream, longest, replicas or Replicas(model, stream)))
+    return remembered(
+        stream.summaries, question, lambda: _score(model, stream, longest, replicas or Replicas(model, stream))
+    )
 
 
 def _score(model: Model, stream: Stream, longest: int, replicas: Replicas) -> Scores:
-    measured, levels = Tail.of(stream), _TAIL_LEVELS[stream.moments.weight * (1 - _TAIL_LEVELS) > 9.99]
-    if stream.arrivals:
+    measured, levels = Tail.of(stream.summaries), _TAIL_LEVELS[stream.moments.weight * (1 - _TAIL_LEVELS) > 9.99]
+    if stream.settings.kind == "arrivals":
         gaps = _drawn_gaps(model, stream)
         least, most = (
             1 - np.searchsorted(gaps, measured.values * f, "right") / len(gaps) for f in (_JITTER, 1 / _JITTER)
@@ -85,14 +88,14 @@ def _score(model: Model, stream: Stream, longest: int, replicas: Replicas) -> Sc
     marginal = float(np.abs(survivals - measured.survivals).max())
     tail = float(_misfit(quantiles, stream.histogram.quantiles(levels)).mean()) if len(levels) else 0.0
     if stream.settings.kind in ("size", "duration"):
-        correlogram = stream.autocovariance.correlogram()
+        correlogram = stream.summaries.autocovariance.correlogram()
         fitted, burstiness = autocorrelations(model, correlogram.lags), None
         autocorrelation = _mean_by_octave(correlogram.lags, np.abs(fitted - correlogram.correlations))
     else:
         autocorrelation, burstiness = _over_time(replicas, stream, longest)
     # Gaps matter less to a link than counts do, until they are nothing like the stream's.
     total = (
-        marginal * (max(_MINOR, marginal) if stream.arrivals else 1)
+        marginal * (max(_MINOR, marginal) if stream.settings.kind == "arrivals" else 1)
         + tail * _MINOR
         + autocorrelation
         + (burstiness or 0)

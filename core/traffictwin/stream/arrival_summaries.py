@@ -1,4 +1,4 @@
-"""Everything that is learnt from ordered arrivals, apart from the two series of their gaps and counts."""
+"""All that is learnt from ordered arrivals: the series of their gaps, that of their counts, and their sessions."""
 
 from typing import Any
 
@@ -9,48 +9,60 @@ from traffictwin.base.serialization import Part, Saved
 from traffictwin.base.times import elapsed
 from traffictwin.online.arrival_profile import ArrivalProfile
 from traffictwin.online.histogram import Histogram
-from traffictwin.online.sessions import Sessions, infer_idle
+from traffictwin.online.sessions import Sessions
 from traffictwin.stream.events import Events
-from traffictwin.stream.grid.counts import Binning, infer_interval
-from traffictwin.stream.grid.reordering import MOST_HELD, ReorderBuffer
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.summaries import SizeLimits, Summaries
+
+_GAPS = SizeLimits(bins=768, levels=8)
+_COUNTS = SizeLimits(bins=256, split_bytes=44 * 1024, mixtures=False)
 
 
-class Arrivals:
+class ArrivalSummaries(Summaries):
+    """Its own series is the gaps."""
+
     def __init__(self, settings: Settings) -> None:
-        self._interval, self._idle = settings.interval, settings.idle
-        self.order = ReorderBuffer(settings.reorder_window)
-        self.binning = Binning(1.0, 0.0)
+        super().__init__(settings, _GAPS)
+        self.counts: Summaries | None = None
+        """Of the arrivals in each interval, once the interval is known."""
         self.sessions = Sessions()
         self.profile = ArrivalProfile(settings.period, settings.half_life)
         self.sizes = Histogram(384)
         self.whole_sizes = True
         self.bulks = Histogram(64)
         """How many arrivals share each time."""
-        self.count = 0
-        """Of those released."""
         self.timed = True
         """False if the stream began with gaps, so that its times count from 0."""
+        self._arrivals = 0
         self._bulk = 0  # the arrivals so far at the newest time
 
-    def ready(self, events: Events | None) -> Events:
-        """Take a chunk, and give back the arrivals that can no longer be overtaken. None gives back all."""
-        if events is not None:
-            self.timed = events.timed if self.order.newest is None else self.timed
-            self.order.add(events)
-        kept = 0 if events is None else MOST_HELD
-        if not self.count and len(self.order.held) > kept:
-            self._begin(self.order.held.take(slice(MOST_HELD)))
-        return self.order.release(kept)
+    @property
+    def count(self) -> int:
+        return self._arrivals
 
-    def _begin(self, first: Events) -> None:
-        origin = float(first.seconds[0]) if self.timed else 0.0
-        gaps = elapsed(first.seconds[:-1], first.seconds[1:])
-        self.binning = Binning(self._interval or infer_interval(gaps), origin)
-        self.sessions.idle = self._idle or infer_idle(first.clients, gaps)
-        self.profile.begin(origin)
+    @property
+    def load(self) -> Summaries:
+        return self.counts or self
 
-    def update(self, events: Events) -> Floats:
+    def start_counts(self, interval: float) -> Summaries:
+        """Forgets any counts so far."""
+        shared = self.settings.model_dump(include={"half_life", "period"})
+        self.interval, self.counts = interval, Summaries(Settings(interval=interval, **shared), _COUNTS)
+        return self.counts
+
+    def learn_arrivals(self, events: Events) -> None:
+        if not self._arrivals and self.timed:
+            self.start = float(events.seconds[0])
+        for piece, factor in self.forgetting.pieces(events.seconds) if self.forgetting else [(slice(None), 1.0)]:
+            gaps = self._follow(events.take(piece))
+            self._learn(gaps, self.slots + np.arange(len(gaps)))
+            self.slots += len(gaps)
+            if factor < 1:
+                applied = self._fade(factor)
+                for part in (self.sessions, self.profile, self.sizes, self.bulks):
+                    part.fade(applied)
+
+    def _follow(self, events: Events) -> Floats:
         """Returns the gaps. The first of all arrivals has none if it came with a time."""
         if not len(events):
             return np.empty(0)
@@ -63,8 +75,8 @@ class Arrivals:
         self.sizes.update(sizes)
         self.whole_sizes = self.whole_sizes and bool((sizes == np.rint(sizes)).all())
         self.profile.update(times, self.sessions.update(times, events.clients))
-        self.count += len(events)
-        return gaps[1:] if self.timed and self.count == len(events) else gaps
+        self._arrivals += len(events)
+        return gaps[1:] if self.timed and self._arrivals == len(events) else gaps
 
     def close(self) -> None:
         """End the open bulk and sessions, for a read."""
@@ -72,22 +84,18 @@ class Arrivals:
         self._bulk = 0
         self.sessions.close()
 
-    def fade(self, factor: float) -> None:
-        for part in (self.sessions, self.profile, self.sizes, self.bulks):
-            part.fade(factor)
-
-    def _parts(self) -> dict[str, Part]:
-        return {name: getattr(self, name) for name in ("order", "binning", "sessions", "profile", "sizes", "bulks")}
+    def _arrival_parts(self) -> dict[str, Part]:
+        return {"sessions": self.sessions, "profile": self.profile, "sizes": self.sizes, "bulks": self.bulks}
 
     def save(self) -> dict[str, Any]:
-        fields = {"count": self.count, "timed": int(self.timed), "bulk": self._bulk, "whole": int(self.whole_sizes)}
-        return fields | {name: part.save() for name, part in self._parts().items()}
+        fields = {"count": self._arrivals, "timed": int(self.timed), "bulk": self._bulk, "whole": int(self.whole_sizes)}
+        arrivals = fields | {name: part.save() for name, part in self._arrival_parts().items()}
+        return super().save() | {"arrivals": arrivals} | ({"counts": self.counts.save()} if self.counts else {})
 
     def restore(self, saved: Saved) -> None:
-        self.count, self.timed, self._bulk = saved.count("count"), saved.flag("timed"), saved.count("bulk")
-        self.whole_sizes = saved.flag("whole")
-        for name, part in self._parts().items():
-            part.restore(saved.part(name))
-        newest = self.profile.newest
-        in_step = self.binning.reaches(newest) and self.sessions.newest <= newest == self.order.released
-        saved.require(in_step, "has times that disagree")
+        super().restore(saved)
+        own = saved.part("arrivals")
+        self._arrivals, self.timed, self._bulk = own.count("count"), own.flag("timed"), own.count("bulk")
+        self.whole_sizes = own.flag("whole")
+        for name, part in self._arrival_parts().items():
+            part.restore(own.part(name))

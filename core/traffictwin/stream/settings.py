@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
 
+from traffictwin.base.units import parse_unit
 from traffictwin.base.values import Between, Value
 
 MOST_COMPONENTS = 8
@@ -12,6 +13,7 @@ SHORTEST_INTERVAL = 1e-9
 _REORDER_WINDOW = 60.0
 
 Kind = Literal["rate", "duration", "size", "arrivals"]
+Reading = Literal["amount", "per_second", "counter", "records"]
 Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
 LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
 
@@ -19,6 +21,15 @@ LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
 def effective_interval(kind: Kind, interval: float | None) -> float | None:
     """A rate's samples are a second apart unless something says otherwise; sizes and durations need no spacing."""
     return interval or (1.0 if kind == "rate" else None)
+
+
+def is_per_second(kind: Kind, reading: Reading, unit: str | None) -> bool:
+    """Whether a sample is a rate a second, rather than the amount of its interval.
+
+    A unit such as Mbit/s says so too, but not of a counter's increments or the sums of records, which are amounts.
+    """
+    known = parse_unit(unit or "")
+    return reading == "per_second" or bool(known and known.per_second and reading == "amount" and kind != "arrivals")
 
 
 class Settings(Value):
@@ -30,7 +41,7 @@ class Settings(Value):
     """Seconds between the samples of a rate stream, or over which arrivals are counted. Inferred if unset."""
     unit: Annotated[str, Field(max_length=64)] | None = None
     """What is counted, such as `bytes`. Numbers in a file are converted to it only where their own unit is known."""
-    reading: Literal["amount", "per_second", "counter", "records"] = "amount"
+    reading: Reading = "amount"
     """A rate's values: amounts per interval, rates per second, a counter to difference, or records to sum."""
     family: Literal["auto", "gaussian", "lognormal"] = "auto"
     """The mixture's components; `auto` chooses on held-out samples."""
@@ -70,6 +81,10 @@ class Settings(Value):
         if self.kind in ("size", "duration") and not isinstance(self.period, str):
             raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
         return self
+
+    @property
+    def per_second(self) -> bool:
+        return is_per_second(self.kind, self.reading, self.unit)
 
     def revised(self, changes: dict[str, Any]) -> "Settings":
         return Settings.parse(self.model_dump() | changes) if changes else self

@@ -1,4 +1,8 @@
-"""All the summaries of one series of numbers: rates, sizes, durations, or the gaps or counts of arrivals."""
+"""All the summaries of one series of numbers: rates, sizes, durations, or the gaps or counts of arrivals.
+
+This is the last stage of every pipeline, and what a model is fitted to. A *slot* is a sample's place in the series:
+one interval of a rate, or simply the next position for sizes and gaps.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,14 +16,16 @@ from traffictwin.base.serialization import Part, Saved
 from traffictwin.base.threads import side_by_side
 from traffictwin.online.autocovariance import LEVELS, Autocovariance
 from traffictwin.online.candidates import Candidates
-from traffictwin.online.forgetting import LEAST_WEIGHT
+from traffictwin.online.forgetting import LEAST_WEIGHT, Forgetting
 from traffictwin.online.histogram import MOST_BINS, Histogram
 from traffictwin.online.moments import Moments
 from traffictwin.online.segment import Cells
 from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
-from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings
+from traffictwin.stream.chunk import count_values
+from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings, effective_interval
 
 _WORTH_A_THREAD = 2**16  # samples
+_SHORTEST_HALF_LIFE = LEAST_WEIGHT * 0.7  # slots; the one that leaves that weight
 
 
 @dataclass(frozen=True)
@@ -32,25 +38,48 @@ class SizeLimits:
     mixtures: bool = True
 
 
+_ONE_SERIES = SizeLimits()
+
+
 class Summaries:
-    def __init__(self, settings: Settings, room: SizeLimits) -> None:
+    def __init__(self, settings: Settings, limits: SizeLimits = _ONE_SERIES) -> None:
         self.settings = settings
+        self.interval = effective_interval(settings.kind, settings.interval)
+        """Seconds in a slot. A pipeline that infers them sets this."""
+        self.start: float | None = None
+        self.missing = 0
+        self.rejected = 0
+        self.forgetting = None if settings.half_life is None else Forgetting(settings.half_life)
         self.moments = Moments()
-        self.histogram = Histogram(room.bins)
-        self.autocovariance = Autocovariance(room.levels)
+        self.histogram = Histogram(limits.bins)
+        self.autocovariance = Autocovariance(limits.levels)
         # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
-        self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(room.levels)
-        self.splits = Splits(room.split_bytes) if settings.kind == "rate" else None
-        self._room = room
+        self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(limits.levels)
+        self.splits = Splits(limits.split_bytes) if settings.kind == "rate" else None
+        self._limits = limits
         families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
         most = MOST_COMPONENTS if settings.components == "auto" else settings.components
         self.candidates: dict[str, Candidates] = {
-            family: Candidates(family, most, settings.step_exponent) for family in families if room.mixtures
+            family: Candidates(family, most, settings.step_exponent) for family in families if limits.mixtures
         }
         if settings.kind != "rate":
             self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, settings.step_exponent)
-        self._slots = 0
+        self.slots = 0
         self._next_step = settings.segment
+
+    @property
+    def count(self) -> int:
+        return self.moments.count
+
+    @property
+    def samples(self) -> int:
+        """What a model rests on: the count, less what has faded."""
+        return int(self.moments.weight) + self.count - self.moments.count
+
+    @property
+    def load(self) -> "Summaries":
+        """The series that loads a link in each interval."""
+        return self
 
     @property
     def decimals(self) -> int | None:
@@ -60,16 +89,42 @@ class Summaries:
     @property
     def span(self) -> int:
         """The slots that the remembered samples lie in, without long outages. With a half-life, three of those."""
-        return max(min(self._slots, int(self.moments.weight * 3 * np.log(2))), 1)
+        return max(min(self.slots, int(self.moments.weight * 3 * np.log(2))), 1)
 
     def by_scale(self) -> list[BlockMeans]:
         """The distribution of single samples, and for a rate that of their means over 2, 4, 8, … slots."""
         return [BlockMeans(1, *self.histogram.with_zeros()), *(self.splits.by_scale() if self.splits else [])]
 
+    def learn(self, values: Floats, steps: Ints | None = None, times: Floats | None = None) -> None:
+        """Take screened values. `steps` counts the slots from the value before to each; without it they follow on."""
+        slots = np.arange(self.slots, self.slots + len(values)) if steps is None else np.cumsum(steps) + self.slots - 1
+        accepted, rejected, _ = count_values(values)
+        self.missing += int(slots[-1]) + 1 - self.slots - accepted - rejected
+        self.rejected += rejected
+        self.slots = int(slots[-1]) + 1
+        usable = values >= 0 if accepted < len(values) else slice(None)
+        values, slots, times = values[usable], slots[usable], None if times is None else times[usable]
+        if self.start is None and times is not None and accepted:
+            self.start = float(times[0])
+        if self.forgetting is None or self.settings.half_life is None:
+            self._learn(values, slots)
+            return
+        self._set_half_life(max(self.settings.half_life / (self.interval or 1.0), _SHORTEST_HALF_LIFE))
+        if times is None or self.settings.kind == "rate":
+            times = slots.astype(float) * (self.interval or 1.0)
+        for piece, factor in self.forgetting.pieces(times):
+            self._learn(values[piece], slots[piece])
+            self._fade(factor)
+
+    def skip(self, slots: int) -> None:
+        """So many slots are missing."""
+        self.slots += slots
+        self.missing += slots
+
     def _set_half_life(self, slots: float) -> None:
         """The splits fade by themselves, from their first sample on."""
         if self.splits is not None and self.splits.origin is None:
-            self.splits = Splits(self._room.split_bytes, slots)
+            self.splits = Splits(self._limits.split_bytes, slots)
 
     def _learn(self, values: Floats, slots: Ints) -> None:
         """The splits are half of the work and share nothing with the rest, so a long run has a thread for them."""
@@ -117,6 +172,7 @@ class Summaries:
 
     def _parts(self) -> dict[str, Part | None]:
         return {
+            "forgetting": self.forgetting,
             "moments": self.moments,
             "histogram": self.histogram,
             "autocovariance": self.autocovariance,
@@ -128,10 +184,13 @@ class Summaries:
     def save(self) -> dict[str, Any]:
         parts = {name: part.save() for name, part in self._parts().items() if part is not None}
         half_life = self.splits.half_life if self.splits else None
-        return {"slots": self._slots, "next_step": self._next_step, "half_life": half_life, **parts}
+        counts = {"start": self.start, "missing": self.missing, "rejected": self.rejected, "slots": self.slots}
+        return counts | {"next_step": self._next_step, "half_life": half_life} | parts
 
     def restore(self, saved: Saved) -> None:
-        self._slots, self._next_step = saved.count("slots"), saved.count("next_step")
+        self.start = saved.optional_number("start", most=1e10)
+        self.missing, self.rejected = saved.count("missing"), saved.count("rejected")
+        self.slots, self._next_step = saved.count("slots"), saved.count("next_step")
         if half_life := saved.optional_number("half_life", 1.0):
             self._set_half_life(half_life)
         for name, part in self._parts().items():
@@ -146,4 +205,4 @@ class Summaries:
         unfaded = math.isclose(self.histogram.weight, count, rel_tol=1e-5) and self.moments.weight == count
         saved.require(unfaded or self.settings.half_life, "has lost weight without a half-life")
         saved.require((self.moments.maximum > 0) == bool(len(self.histogram.counts)), "has ranges that disagree")
-        saved.require(all(part.next_slot <= self._slots for part in placed if part), "has positions that disagree")
+        saved.require(all(part.next_slot <= self.slots for part in placed if part), "has positions that disagree")

@@ -7,6 +7,7 @@ import numpy as np
 from traffictwin.base.values import Value
 from traffictwin.online.drift import ALARM, drift_score
 from traffictwin.online.hurst import hurst_exponent
+from traffictwin.stream.pipelines.base import AnyPipeline
 from traffictwin.stream.settings import Kind, Settings
 from traffictwin.stream.summaries import Summaries
 
@@ -46,7 +47,22 @@ class Summary(Value):
     settings: Settings
 
 
-def measured_figures(samples: Summaries, load: Summaries) -> dict[str, Any]:
+def summary_of(pipeline: AnyPipeline) -> Summary:
+    summaries = pipeline.summaries
+    return Summary(
+        kind=summaries.settings.kind,
+        interval=summaries.interval,
+        count=summaries.count,
+        missing=summaries.missing,
+        late=pipeline.late,
+        rejected=pipeline.rejected,
+        start=summaries.start,
+        settings=summaries.settings,
+        **_measured_figures(summaries, summaries.load),
+    )
+
+
+def _measured_figures(samples: Summaries, load: Summaries) -> dict[str, Any]:
     """The two series are one, except for arrivals: their gaps, and their counts."""
     moments = samples.moments
     if not moments.count:

@@ -21,7 +21,7 @@ from traffictwin.readers.ordered_file import OrderedFile
 from traffictwin.readers.tabular import Group
 from traffictwin.stream.chunk import Chunk, Origin, Receipt
 from traffictwin.stream.events import EventChunk
-from traffictwin.stream.screening import screen
+from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Settings, expected_settings
 from traffictwin_service.cli.client import Client, UnavailableError
 from traffictwin_service.cli.files import Report, chosen_settings, in_order, opened, progress
@@ -59,7 +59,8 @@ def _send_group(
     for index, reading in enumerate(file.readings(group, settings, may_infer)):
         changes, settings = changes | reading.meaning.implied, settings.revised(reading.meaning.implied)
         try:
-            problems = screen(reading.chunk, settings).problems  # here, where the rows' lines are known
+            # Here, where the rows' lines are known.
+            problems = pipeline_for(settings).validate(reading.chunk, settings).problems
         except BadInputError as refusal:
             report.add_refused(reading, refusal)
         else:

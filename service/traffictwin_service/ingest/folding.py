@@ -22,7 +22,6 @@ from traffictwin_service.store.streams import Idempotency, Stored, StreamStore, 
 
 FULL_TAIL = 16 * 1024  # bytes
 _OVERFULL_TAIL = 16 * FULL_TAIL
-QUICK_VALUES = 2**17
 _DIRECT_TRIES = 2
 _MOST_KEPT = 16
 _KEPT_SECONDS = 2.0  # less than a failover takes, after which the same version could stand for other samples
@@ -47,13 +46,8 @@ class Folding:
         async with self._store.marking_damage(stored):
             return await run_in_threadpool(stored.open)
 
-    async def take(
-        self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency, *, alone: bool
-    ) -> Written | None:
-        """Fold a chunk straight into the state. None if the stream is not as `settings` says, or others won.
-
-        A thread would add a quarter to a quick fold, so that has none while its sender is `alone` on this worker.
-        """
+    async def take(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
+        """Fold a chunk straight into the state. None if the stream is not as `settings` says, or others won."""
         # A sender's next chunk mostly comes to the same worker, which then need not load what it has just stored.
         recent = self._recent.pop(name, None)
         if recent and time.monotonic() - recent.since > _KEPT_SECONDS:
@@ -69,8 +63,7 @@ class Folding:
                 stream = await self.open(stored)
             if stream.settings != parse_settings(settings):
                 return None
-            in_place = alone and _is_quick(stream, samples)
-            late, state = _folded(stream, samples) if in_place else await run_in_threadpool(_folded, stream, samples)
+            late, state = await run_in_threadpool(_folded, stream, samples)
             if written := await self._store.commit(stored, stream, changed=True, once=once, state=state):
                 if not (written.repeated or attempt):
                     self._keep(stored.after_change(), stream)
@@ -123,13 +116,6 @@ class Folding:
         if stored.entries or stored.marked:
             await self._store.commit(stored, stream, changed=False)
         return stream
-
-
-def _is_quick(stream: Stream, samples: Samples | Events) -> bool:
-    """A few milliseconds' work: nothing to place in time or to fade, and at most six steps of the EM."""
-    if not isinstance(samples, Samples) or samples.times is not None or stream.settings.half_life:
-        return False
-    return stream.settings.kind == "rate" and len(samples) <= min(QUICK_VALUES, stream.samples)
 
 
 def _folded(stream: Stream, samples: Samples | Events) -> tuple[int, bytes]:

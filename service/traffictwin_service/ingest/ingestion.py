@@ -11,7 +11,6 @@ import math
 import random
 import uuid
 import zlib
-from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from typing import Any
@@ -22,11 +21,12 @@ from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.readers.tabular import ParsedChunk, reading_key
 from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
 from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
-from traffictwin.stream.screening import receipt, screen
+from traffictwin.stream.pipelines import pipeline_for
+from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings, expected_settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.api.schemas.chunks import ChunkReply
-from traffictwin_service.ingest.folding import FULL_TAIL, QUICK_VALUES, Folding
+from traffictwin_service.ingest.folding import FULL_TAIL, Folding
 from traffictwin_service.monitoring.metrics import count_samples
 from traffictwin_service.runtime.errors import BusyError, UnknownStreamError
 from traffictwin_service.store import pending
@@ -34,7 +34,7 @@ from traffictwin_service.store.head import parse_settings
 from traffictwin_service.store.streams import Idempotency, MarkedAsDamagedError, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
-_ALONE_AFTER = 8  # chunks in a row for one stream
+_QUICKLY_SCREENED = 2**17  # values without times
 _MOST_TRIES = 100
 _REMEMBERED_STREAMS = 10_000
 _OWN_KEY_TIMEOUTS = 6  # a chunk sent without a key gets one that outlasts this service's own retries to Redis
@@ -50,7 +50,6 @@ class Ingestion:
         self._own_key_seconds = max(math.ceil(_OWN_KEY_TIMEOUTS * store.redis.timeout), _LEAST_OWN_KEY_SECONDS)
         self._folding = Folding(store)
         self._settings_seen: dict[str, bytes] = {}  # only a guess that saves a round trip; Redis checks it
-        self._latest_names: deque[str] = deque(maxlen=_ALONE_AFTER)
 
     async def configure(self, name: str, changes: dict[str, Any]) -> bool:
         """Create the stream or change its settings. Returns whether it is new."""
@@ -134,7 +133,7 @@ class Ingestion:
         expected = expected.revised(implied)
 
         def prepare() -> tuple[Screened | ScreenedEvents, Idempotency]:
-            screened = screen(reading.chunk, expected)
+            screened = pipeline_for(expected).validate(reading.chunk, expected)
             return screened, self._once(screened.samples, key)
 
         screened, once = await run_in_threadpool(prepare) if _is_slow_to_screen(reading.chunk) else prepare()
@@ -147,7 +146,8 @@ class Ingestion:
         _refuse_reused_key(once, written.fingerprint)
         if written.repeated and key is None:  # by this service, after a reply from Redis was lost
             written = replace(written, repeated=False)
-        return receipt(screened, written.newest_before, written.interval, settings, written.late), settings, written
+        position = Position(written.newest_before, written.interval, written.late)
+        return pipeline_for(settings).receipt(screened, position, settings), settings, written
 
     def _once(self, samples: Samples | Events, key: str | None) -> Idempotency:
         if key is None:
@@ -171,11 +171,8 @@ class Ingestion:
 
     async def _write(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
         """None if the stream is not as `settings` says."""
-        self._latest_names.append(name)
-        if len(samples) > _SMALL_CHUNK:
-            alone = self._latest_names.count(name) == _ALONE_AFTER
-            if folded_in := await self._folding.take(name, settings, samples, once, alone=alone):
-                return folded_in
+        if len(samples) > _SMALL_CHUNK and (folded_in := await self._folding.take(name, settings, samples, once)):
+            return folded_in
         try:
             written = await self._store.append(name, settings, samples, once)
         except MarkedAsDamagedError:
@@ -186,13 +183,15 @@ class Ingestion:
         # Until the interval is settled, only the folded stream can say what it looks like so far.
         inferring = samples.times is not None and written.interval is None and parse_settings(settings).kind == "rate"
         if (inferring or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
-            return replace(written, interval=folded.timeline.likely_interval)
+            return replace(written, interval=folded.pipeline.likely_interval)
         return written
 
 
 def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
     """Next to the half millisecond that a thread costs. Values without times need no sorting."""
-    return len(chunk) > (_SMALL_CHUNK if chunk.times is not None or isinstance(chunk, EventChunk) else QUICK_VALUES)
+    return len(chunk) > (
+        _SMALL_CHUNK if chunk.times is not None or isinstance(chunk, EventChunk) else _QUICKLY_SCREENED
+    )
 
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:

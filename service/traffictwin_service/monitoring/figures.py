@@ -35,7 +35,7 @@ class Figures:
         summary = stream.summary()
         quantiles = summary.quantiles or {}
         # Arrivals that come out of order change gaps that have already faded.
-        comparable = not (stream.arrivals and stream.forgetting)
+        comparable = not (stream.settings.kind == "arrivals" and stream.settings.half_life)
         return cls(
             at=at,
             count=summary.count,

@@ -230,7 +230,7 @@ def _record(once: Idempotency) -> str:
 
 
 def _fields(stream: Stream, state: bytes = b"") -> tuple[bytes, str, str, str]:
-    newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.timeline.interval))
+    newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.pipeline.interval))
     return state or stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
 
 

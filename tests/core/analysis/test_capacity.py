@@ -1,3 +1,4 @@
+import re
 from functools import cache
 
 import numpy as np
@@ -132,7 +133,7 @@ def test_a_rare_event_in_a_long_history_is_kept():
 def test_an_answer_below_what_the_measured_blocks_need_is_raised():
     truth, poor = needed(VALUES, 10, 0.01), fitted() | {"model": load_model(WHITE)}
     answer = required_capacity(**poor, delay=10, loss=0.01)
-    assert 0.8 * truth < answer.capacity < truth < answer.high
+    assert 0.75 * truth < answer.capacity < truth < answer.high
     assert any("miss bursts" in warning for warning in answer.warnings)
     assert 0.2 < link_loss(**poor, capacity=1500, delay=10).loss / lost_share(VALUES, 1500, 10) < 1
 
@@ -147,6 +148,47 @@ def test_an_endless_buffer_still_needs_the_mean():
     answer = required_capacity(**fitted(), delay=1e9, loss=0.5)
     assert answer.capacity == pytest.approx(VALUES.mean() / 2)
     assert "buffer is over a tenth" in answer.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    "values", [np.random.default_rng(0).lognormal(0, 1, 3600), VALUES[:3600]], ids=["white", "bursty"]
+)
+@pytest.mark.parametrize("model", ["mixture", "multiscale"])
+def test_the_capacity_carries_the_mean_and_never_rises_with_the_buffer_or_the_loss(values, model):
+    stream, losses = stream_of(values), np.array([0, 1e-3, 0.01, 0.3])
+    chosen = fit(stream, model)
+    answers = [
+        [required_capacity(stream, model=chosen, delay=delay, loss=loss) for loss in losses]
+        for delay in (0, 30, 300, 400, 3000, 1e6)
+    ]
+    capacities = np.array([[answer.capacity for answer in row] for row in answers])
+    assert (np.array([[answer.low for answer in row] for row in answers]) >= values.mean() * (1 - losses) - 1e-9).all()
+    assert (np.diff(capacities, axis=0) <= 0).all()
+    assert (np.diff(capacities, axis=1) <= 0).all()
+
+
+@pytest.mark.parametrize("samples", [9600, 9999, 10_000, 10_400])
+def test_a_loss_that_is_called_too_rare_is_rarer_than_the_one_that_the_data_speaks_for(samples):
+    stream = stream_of(VALUES[:samples])
+    warnings = " ".join(required_capacity(stream, model=fitted()["model"], delay=1).warnings)
+    assert [float(x) for x in re.findall(r"speaks for (\S+)", warnings)] == [0.0011] * (samples < 10_000)
+
+
+@pytest.mark.parametrize(
+    ("settings", "seconds"),
+    [
+        ({"unit": "bytes"}, 60),
+        ({"unit": "bytes/s"}, 1),
+        ({"unit": "bytes", "reading": "per_second"}, 1),
+        ({"unit": "bytes/s", "reading": "counter"}, 60),
+    ],
+)
+def test_capacity_and_models_agree_on_whether_a_sample_is_a_rate_a_second(settings, seconds):
+    values = np.full(200, 60_000)
+    stream = stream_of(values.cumsum() if settings.get("reading") == "counter" else values, interval=60, **settings)
+    model = fit(stream, "mixture")
+    assert required_capacity(stream, model=model, loss=0).capacity == pytest.approx(60_000 / seconds)
+    assert model.source.per_second == (seconds == 1)
 
 
 def test_many_arrivals_to_an_interval_need_what_their_counts_do():

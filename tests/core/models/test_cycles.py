@@ -113,7 +113,7 @@ def test_a_bad_period_is_named(period):
 
 def test_with_a_half_life_a_cycle_follows_the_traffic():
     stream = Stream(components=1)
-    stream.splits = Splits(half_life=3000)
+    stream.summaries.splits = Splits(half_life=3000)
     stream.update(np.r_[daily(60_000, 100), 2 * daily(30_000, 30)] * noise(90_000))
     assert [cycle.period for cycle in find_cycles(stream)] == [30]
 

@@ -12,7 +12,7 @@ from traffictwin.online.splits.summary import Splits
 
 def multiscale(values, **options):
     stream = Stream(components=1, family="gaussian")
-    stream.splits = Splits(**options)
+    stream.summaries.splits = Splits(**options)
     stream.update(values)
     return fit(stream, "multiscale")
 

@@ -45,7 +45,7 @@ def test_the_fit_is_that_of_the_papers_em_on_all_samples(three_phases):
 
 
 def test_the_recursive_em_learns_the_phases_as_samples_come_in(three_phases):
-    recursive = stream_of(three_phases, kind="duration").candidates["exponential"].mixtures[2]
+    recursive = stream_of(three_phases, kind="duration").summaries.candidates["exponential"].mixtures[2]
     np.testing.assert_allclose(np.sort(recursive.means), MEANS, rtol=0.25)
 
 

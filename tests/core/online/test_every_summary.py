@@ -13,7 +13,7 @@ KINDS = [{"kind": "rate"}, {"kind": "rate", "reading": "counter"}, {"kind": "dur
 
 
 def parts(stream):
-    return {name: serialization.encode(part.save()) for name, part in stream._parts().items() if part}
+    return {name: serialization.encode(part.save()) for name, part in stream.summaries._parts().items() if part}
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -80,5 +80,8 @@ def test_a_read_that_steps_the_mixtures_changes_nothing():
     stream = Stream(kind="arrivals")
     stream.update(gaps=np.random.default_rng(0).exponential(1, 1600))
     before = stream.to_bytes()
-    assert stream.settled().candidates["gaussian"].mixtures[0].steps > stream.candidates["gaussian"].mixtures[0].steps
+    assert (
+        stream.settled().summaries.candidates["gaussian"].mixtures[0].steps
+        > stream.summaries.candidates["gaussian"].mixtures[0].steps
+    )
     assert stream.to_bytes() == before

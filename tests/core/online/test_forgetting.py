@@ -17,7 +17,7 @@ def test_the_summaries_are_those_of_exponentially_weighted_samples():
     assert summary.quantiles["p90"] == pytest.approx(
         np.quantile(values, 0.9, weights=weights, method="inverted_cdf"), rel=0.02
     )
-    covariances = stream.autocovariance.covariances()[0][0]
+    covariances = stream.summaries.autocovariance.covariances()[0][0]
     for lag in (0, 1, 30):
         products = (values[lag:] - mean) * (values[: len(values) - lag] - mean)
         assert covariances[lag] == pytest.approx(np.average(products, weights=weights[lag:]), rel=0.03)
@@ -34,7 +34,7 @@ def test_the_range_and_the_correlation_forget_too():
     values = np.append(1000 + 100 * ar1(5000, 0.95), 100 + 10 * ar1(30_000, 0.3))
     stream = stream_of(values, half_life=1000)
     assert stream.summary().max < 160
-    assert stream.autocovariance.correlogram().correlations[0] == pytest.approx(0.3, abs=0.06)
+    assert stream.summaries.autocovariance.correlogram().correlations[0] == pytest.approx(0.3, abs=0.06)
 
 
 def test_sizes_fade_by_their_times_or_else_by_their_number():

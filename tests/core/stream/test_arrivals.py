@@ -116,22 +116,22 @@ def test_other_kinds_refuse_what_belongs_to_arrivals():
 
 
 def test_counts_by_interval_equal_a_histogram_of_the_times():
-    counts = arrivals_of(TIMES, interval=0.5).settled().counts.moments
+    counts = arrivals_of(TIMES, interval=0.5).settled().load.moments
     expected = np.bincount(((TIMES - TIMES[0]) / 0.5).astype(int))[:-1]
     assert (counts.count, counts.maximum) == (len(expected), expected.max())
     assert (counts.mean, counts.variance) == pytest.approx((expected.mean(), expected.var()))
 
 
 def test_an_outage_is_missing_from_the_counts_and_costs_no_time():
-    summary = arrivals_of(np.append(TIMES, 1e9 + TIMES), interval=0.5).settled().counts.summary()
-    assert summary.mean == pytest.approx(len(TIMES) / np.ptp(TIMES) / 2, rel=0.01)
-    assert summary.missing == pytest.approx(2e9, rel=1e-5)
+    counts = arrivals_of(np.append(TIMES, 1e9 + TIMES), interval=0.5).settled().load
+    assert counts.moments.mean == pytest.approx(len(TIMES) / np.ptp(TIMES) / 2, rel=0.01)
+    assert counts.missing == pytest.approx(2e9, rel=1e-5)
 
 
 def test_an_interval_inferred_from_an_opening_burst_is_lengthened():
     stream = arrivals_of(gaps=np.append(np.full(1200, 1e-6), np.random.default_rng(0).exponential(1, 50_000))).settled()
-    assert stream.counts.moments.mean / stream.interval == pytest.approx(1, rel=0.05)
-    assert stream.counts.moments.mean > 1 / 100
+    assert stream.load.moments.mean / stream.interval == pytest.approx(1, rel=0.05)
+    assert stream.load.moments.mean > 1 / 100
 
 
 def test_sessions_equal_those_cut_by_brute_force():
@@ -141,7 +141,7 @@ def test_sessions_equal_those_cut_by_brute_force():
         own = np.diff(TIMES[clients == client])
         lengths += list(np.diff([-1, *np.flatnonzero(own > idle), len(own)]))
         gaps += list(own[own <= idle])
-    learnt = arrivals_of(TIMES, clients=clients, idle=idle).settled().arrivals.sessions
+    learnt = arrivals_of(TIMES, clients=clients, idle=idle).settled().summaries.sessions
     assert dict(zip(learnt.lengths.means, learnt.lengths.counts, strict=True)) == dict(
         zip(*np.unique(lengths, return_counts=True), strict=True)
     )
@@ -177,9 +177,9 @@ def test_the_state_stays_within_256_kib_with_every_part_full():
         times, clients=clients.tolist(), sizes=10 ** random.uniform(0, 9, len(times)), labels=labels, idle=2e4
     )
     # A histogram may be anywhere from half full, so count each as full.
-    sessions_seen = stream.arrivals.sessions
-    histograms = [stream.histogram, stream.counts.histogram, stream.arrivals.sizes, stream.arrivals.bulks]
+    sessions_seen = stream.summaries.sessions
+    histograms = [stream.histogram, stream.load.histogram, stream.summaries.sizes, stream.summaries.bulks]
     spare = sum(32 * (h._most_bins - len(h.counts)) for h in [*histograms, *sessions_seen._histograms().values()])
     spare += 16 * (MOST_OPEN - len(sessions_seen._clients))
-    assert stream.counts.autocovariance.by_scale().scales[-1] == 2**16
+    assert stream.load.autocovariance.by_scale().scales[-1] == 2**16
     assert len(stream.to_bytes()) + spare <= 256 * 1024

@@ -36,8 +36,8 @@ def test_a_stored_state_opens_whole_and_goes_on_learning(path):
     stream, summary = Stream.from_bytes(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
     assert contains(stream.summary().model_dump(), summary)
     assert contains(serialization.decode(stream.to_bytes()).fields, serialization.decode(path.read_bytes()).fields)
-    times = stream.newest + stream.interval * np.arange(500) if stream.tally else None
-    stream.update(times=times, **{"gaps" if stream.arrivals else "values": np.sort(bursty(500))})
+    times = stream.newest + stream.interval * np.arange(500) if stream.settings.reading == "records" else None
+    stream.update(times=times, **{"gaps" if stream.settings.kind == "arrivals" else "values": np.sort(bursty(500))})
     assert stream.summary().count >= summary["count"] + 499
     assert len(fit(stream).draw(10)) == 10
 

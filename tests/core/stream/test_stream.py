@@ -74,7 +74,7 @@ def test_settings_can_change_only_where_nothing_learnt_contradicts_them():
 def test_the_recursive_em_runs_as_samples_come_in():
     random = np.random.default_rng(0)
     stream = stream_of(random.normal(random.choice([50, 100], 20_000), 3), family="gaussian", components=2)
-    recursion = Stream.from_bytes(stream.to_bytes()).candidates["gaussian"].mixtures[-1]
+    recursion = Stream.from_bytes(stream.to_bytes()).summaries.candidates["gaussian"].mixtures[-1]
     assert recursion.steps > 20
     np.testing.assert_allclose([np.sort(recursion.means), recursion.sigmas], [[50, 100], [3, 3]], atol=0.3)
 

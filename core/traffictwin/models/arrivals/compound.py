@@ -25,7 +25,7 @@ from traffictwin.models.arrivals.process import ArrivalProcess, arrivals_of, ins
 from traffictwin.models.arrivals.submodel import SubModel
 from traffictwin.models.timing import BLOCK, MOST_AT_ONCE
 from traffictwin.online.sessions import Sessions
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _SHORTFALL = 1e-3
 _SAMPLED = 100_000  # arrivals, from which the delays behind their parents are read
@@ -95,9 +95,9 @@ class Compound(ArrivalProcess):
     fit: CompoundFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: ChangeOptions) -> Self:
-        arrivals = arrivals_of(stream)
-        sessions, rate = arrivals.sessions, 1 / stream.moments.mean
+    def from_stream(cls, series: Summaries, options: ChangeOptions) -> Self:
+        arrivals = arrivals_of(series)
+        sessions, rate = arrivals.sessions, 1 / series.moments.mean
         if sessions.lengths.weight < 8:
             raise ConflictError(
                 f"compound needs 8 sessions, and a silence of {sessions.idle:g} s parts the stream into "

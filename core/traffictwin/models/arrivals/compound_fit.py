@@ -10,7 +10,7 @@ from traffictwin.models.arrivals.submodel import SubModel
 from traffictwin.online.arrival_profile import STARTS
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.sessions import Sessions
-from traffictwin.stream.arrival_summaries import Arrivals
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
 
 _LISTED_STEPS = 512
 _ENOUGH_ENDINGS = 30  # to estimate one continuation from
@@ -23,7 +23,9 @@ def fit_parents(sessions: Sessions, mean: float) -> ExponentialGaps | TableGaps:
     return TableGaps.of(sessions.start_gaps).stretched(mean)
 
 
-def fit_starts(arrivals: Arrivals, parents: ExponentialGaps | TableGaps, wanted: str, rate: float) -> CountTable | None:
+def fit_starts(
+    arrivals: ArrivalSummaries, parents: ExponentialGaps | TableGaps, wanted: str, rate: float
+) -> CountTable | None:
     thinning, profile = arrivals.sessions.thinning, arrivals.profile
     # Where one client stands for many, the count of starts is that much noisier.
     noise = cv2(parents.without_silences(profile.width)) if isinstance(parents, TableGaps) else 2.0**thinning

@@ -16,7 +16,7 @@ from traffictwin.models.arrivals.gaps import GapLaw
 from traffictwin.models.arrivals.period import find_peak
 from traffictwin.models.arrivals.renewal import RenewalProcess
 from traffictwin.models.arrivals.silences import Estimate, MomentEstimates, Silences, by_moments, departures
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _MOST_SILENT = 0.85  # of the gaps; beyond it, hardly an active period has two packets
 _MOST_HIDDEN, _FEW = 3.0, 0.1  # silences this many times those seen, in over this share of the gaps, are a guess
@@ -99,9 +99,9 @@ class OnOff(RenewalProcess):
     fit: OnOffFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: OnOffOptions) -> Self:
-        peak = find_peak(stream)
-        found = Silences.of(stream, peak)
+    def from_stream(cls, series: Summaries, options: OnOffOptions) -> Self:
+        peak = find_peak(series)
+        found = Silences.of(series, peak)
         if found.chance > _MOST_SILENT:
             raise ConflictError(
                 f"The stream is not on-off: under {1 - _MOST_SILENT:.0%} of its gaps share a period. "
@@ -112,7 +112,7 @@ class OnOff(RenewalProcess):
                 f"The stream is not on-off: its gaps are one broad hump about {peak.centre:.3g} s, with no silences "
                 "that stand apart. Use renewal."
             )
-        period = found.period(peak, stream.moments.minimum)
+        period = found.period(peak, series.moments.minimum)
         source = {"period": period, "alpha": found.chance / period, "jitter": min(peak.jitter, period / 3)}
         parameters = OnOffParameters.parse(source | {"beta": 1 / found.mean if found.count else None})
         silence, beta = found.estimates(options.confidence)
@@ -123,8 +123,8 @@ class OnOff(RenewalProcess):
             alpha=found.alpha(period, options.confidence),
             beta=beta,
             mean_silence=silence,
-            moments=by_moments(stream, period) if found.count else None,
-            warnings=tuple(departures(stream, peak, found)),
+            moments=by_moments(series, period) if found.count else None,
+            warnings=tuple(departures(series, peak, found)),
         )
         return cls(parameters=parameters, fit=fit)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.base.errors import ConflictError
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _WINDOW = 1.1  # the peak is sought as the fullest range from a gap to this many times it
 _MOST_EARLY = 0.05  # of the gaps, under half the period
@@ -28,10 +28,10 @@ class Peak:
     """The share of the gaps that are under half the period."""
 
 
-def find_peak(stream: Stream) -> Peak:
-    histogram = stream.histogram
+def find_peak(series: Summaries) -> Peak:
+    histogram = series.histogram
     gaps, counts = histogram.with_zeros()
-    lows = np.append(0.0, histogram.lows.clip(stream.moments.minimum))
+    lows = np.append(0.0, histogram.lows.clip(series.moments.minimum))
     ranks = np.append(0, np.cumsum(counts))
 
     def median(low: float, high: float) -> int:

@@ -11,10 +11,11 @@ from traffictwin.base.arrays import Floats, Ints
 from traffictwin.models.arrivals.clock import Clock
 from traffictwin.models.arrivals.gaps import GapLaw, first_wait
 from traffictwin.models.base import Model
+from traffictwin.models.drawing import ArrivalDrawing
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK, accumulated
-from traffictwin.stream.arrival_summaries import Arrivals
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
+from traffictwin.stream.summaries import Summaries
 
 _SIMULATED = 100_000
 
@@ -28,14 +29,16 @@ class ArrivalProcess(Model):
 
     @property
     @abstractmethod
-    def event_rate(self) -> float: ...
+    def event_rate(self) -> float:
+        """Arrivals a second, in the long run."""
 
     @abstractmethod
-    def _offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]: ...
+    def _offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]:
+        """Endless arrivals at `scale` times the rate, in seconds from `start` and in order."""
 
     @property
-    def draws_times(self) -> bool:
-        return True
+    def drawing(self) -> ArrivalDrawing:
+        return _ProcessDrawing(self)
 
     @property
     def whole(self) -> bool:
@@ -60,6 +63,17 @@ class ArrivalProcess(Model):
         return np.asarray(np.fft.irfft(np.abs(spectrum) ** 2)[lags.clip(max=len(gaps))] / len(gaps))
 
 
+class _ProcessDrawing(ArrivalDrawing):
+    model: ArrivalProcess
+
+    @property
+    def rate(self) -> float:
+        return self.model.event_rate
+
+    def offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]:
+        return self.model._offsets(random, scale, start)
+
+
 @lru_cache(1)
 def _simulated_gaps(model: ArrivalProcess) -> Floats:
     """Kept for the last model asked, since one report wants several figures of the same trace."""
@@ -76,6 +90,6 @@ def instants(
         yield clock.seconds(due + unit * sums).clip(since)
 
 
-def arrivals_of(stream: Stream) -> Arrivals:
-    assert stream.arrivals is not None
-    return stream.arrivals
+def arrivals_of(series: Summaries) -> ArrivalSummaries:
+    assert isinstance(series, ArrivalSummaries)
+    return series

@@ -34,7 +34,7 @@ from traffictwin.models.tails.weibull import Weibull
 from traffictwin.models.timing import repeated
 from traffictwin.online.arrival_profile import ARRIVALS
 from traffictwin.online.histogram import Histogram
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _LARGEST_BULK = 4096
 _FITTED: dict[str, tuple[type[Independent], Any]] = {
@@ -125,13 +125,13 @@ class Renewal(RenewalProcess):
     fit: RenewalFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: RenewalOptions) -> Self:
-        arrivals = arrivals_of(stream)
-        measured = TableGaps.of(stream.histogram, zeros=False)
-        gaps, bulk = _fit_gaps(stream, measured, options.law), _fit_bulk(arrivals.bulks)
+    def from_stream(cls, series: Summaries, options: RenewalOptions) -> Self:
+        arrivals = arrivals_of(series)
+        measured = TableGaps.of(series.histogram, zeros=False)
+        gaps, bulk = _fit_gaps(series, measured, options.law), _fit_bulk(arrivals.bulks)
         dispersion = _limiting_dispersion(measured.without_silences(arrivals.profile.width), bulk)
         change = fit_change(arrivals.profile, ARRIVALS, options.change, dispersion)
-        fit = RenewalFit(rate=1 / stream.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
+        fit = RenewalFit(rate=1 / series.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
         gaps = steadied(gaps, change) if isinstance(gaps, TableGaps) else gaps
         return cls(parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}), fit=fit)
 
@@ -148,11 +148,11 @@ def _limiting_dispersion(gaps: GapLaw, bulk: Floats) -> float:
     return float(_mean(bulk) * (cv2(gaps) - 1) + bulk @ np.arange(1, len(bulk) + 1) ** 2 / _mean(bulk))
 
 
-def _fit_gaps(stream: Stream, measured: TableGaps, law: str) -> GapLaw:
+def _fit_gaps(series: Summaries, measured: TableGaps, law: str) -> GapLaw:
     if law in ("table", "exponential"):
         return measured if law == "table" else ExponentialGaps(rate=1 / measured.moment(1))
     model, form = _FITTED[law]
-    fitted = model.from_stream(stream, model.OPTIONS())
+    fitted = model.from_stream(series, model.OPTIONS())
     require_mean(fitted.parameters)
     fields = fitted.parameters.model_dump(exclude={"zero_mass", "decimals"})
     if "scale" in fields:  # the likelihood gives the shape, but can miss the rate by half

@@ -17,7 +17,7 @@ from scipy.special import betainc, betainccinv, betaincinv, gammaincinv
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.values import Value
 from traffictwin.models.arrivals.period import Peak
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 
 class Estimate(Value):
@@ -46,8 +46,8 @@ class Silences:
     """exp(βΔ): all silences over those long enough to be seen."""
 
     @classmethod
-    def of(cls, stream: Stream, peak: Peak) -> "Silences":
-        histogram = stream.histogram
+    def of(cls, series: Summaries, peak: Peak) -> "Silences":
+        histogram = series.histogram
         long = histogram.means > peak.edge
         if not (count := float(histogram.counts[long].sum())):
             return cls(histogram.weight, 0.0, 0.0, 1.0)
@@ -99,8 +99,8 @@ def _binomial(counts: Ints, trials: int, chance: float) -> Floats:
     return np.asarray(at_least - above)
 
 
-def by_moments(stream: Stream, period: float) -> MomentEstimates | None:
-    moments = stream.moments
+def by_moments(series: Summaries, period: float) -> MomentEstimates | None:
+    moments = series.moments
     beyond = moments.mean - period
     square = moments.variance * moments.weight / (moments.weight - 1) + beyond**2
     if beyond <= 0:
@@ -110,10 +110,10 @@ def by_moments(stream: Stream, period: float) -> MomentEstimates | None:
     )
 
 
-def departures(stream: Stream, peak: Peak, found: Silences) -> list[str]:
+def departures(series: Summaries, peak: Peak, found: Silences) -> list[str]:
     if not found.count:
         return ["No silence has been seen, so beta is unknown and the source is drawn as always on."]
-    histogram, warnings = stream.histogram, []
+    histogram, warnings = series.histogram, []
     if peak.early > 0.005:
         warnings.append(f"{peak.early:.1%} of the gaps are under half the period. Are packets duplicated?")
     long = histogram.means > peak.edge
@@ -121,7 +121,7 @@ def departures(stream: Stream, peak: Peak, found: Silences) -> list[str]:
     misfit = np.abs((np.cumsum(counts) - counts / 2) / found.count + np.expm1(-silences / found.mean)).max()
     if misfit > 0.05 + 1.3 / math.sqrt(found.count):
         warnings.append(f"The silences are not exponential: their distribution is {misfit:.2f} from it.")
-    correlations = stream.autocovariance.correlogram().correlations[:8]
+    correlations = series.autocovariance.correlogram().correlations[:8]
     if found.count > 30 and (strongest := np.abs(correlations).max(initial=0)) > 0.1 + 8 / math.sqrt(found.gaps):
         warnings.append(f"The gaps are not independent: their autocorrelation reaches {strongest:.2f}.")
     return warnings

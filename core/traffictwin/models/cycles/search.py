@@ -16,7 +16,7 @@ from traffictwin.models.cycles.cycle import MOST_CYCLES, Cycle, Seasons, typical
 from traffictwin.models.cycles.profile_fit import MOST_HARMONICS, PLAIN_HARMONICS, fit_profile, predicts_other_turns
 from traffictwin.models.cycles.spectrum import Evidence, Spectrum
 from traffictwin.models.memo import once_a_stream
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _CALENDAR = (86_400, 604_800, 3_600)  # seconds
 _WEEK = 7
@@ -30,14 +30,14 @@ _MOST_TRIED = 8
 
 
 @once_a_stream
-def find_cycles(stream: Stream) -> tuple[Cycle, ...]:
+def find_cycles(series: Summaries) -> tuple[Cycle, ...]:
     """Shortest first."""
-    setting, interval = stream.settings.period, stream.interval or 1.0
-    if stream.splits is None or setting == "none" or not stream.moments.variance:
+    setting, interval = series.settings.period, series.interval or 1.0
+    if series.splits is None or setting == "none" or not series.moments.variance:
         return ()
-    if (evidence := Evidence.of(stream.splits)) is None:
+    if (evidence := Evidence.of(series.splits)) is None:
         return ()
-    longest = _LONGEST_HALF_LIVES * (stream.splits.half_life or np.inf)
+    longest = _LONGEST_HALF_LIVES * (series.splits.half_life or np.inf)
     calendar = [_in_slots(seconds, interval) for seconds in _CALENDAR]
     cycles: list[Cycle] = []
     tried: list[float] = []
@@ -52,7 +52,7 @@ def find_cycles(stream: Stream) -> tuple[Cycle, ...]:
             found = _requested(spectrum, _in_slots(setting, interval), tried)
         if (cycle := next(found, None)) is None:
             break
-        share = min(_added_variance(cycles, cycle) * stream.moments.mean**2 / stream.moments.variance, 1.0)
+        share = min(_added_variance(cycles, cycle) * series.moments.mean**2 / series.moments.variance, 1.0)
         if share >= _LEAST_SHARE and cycle.period <= longest and lines.is_steady(spectrum, cycle.period):
             cycles.append(cycle.model_copy(update={"seconds": cycle.period * interval, "share": round(share, 4)}))
         tried.append(cycle.period)

@@ -24,7 +24,7 @@ from traffictwin.models.mixture.hermite import SCORES, CovarianceMap
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _PASSES = 4
 _LEAST_OVERLAP = 0.25
@@ -43,14 +43,14 @@ class Mixture(MixtureSystem, CyclicModel):
     parameters: CyclicParameters
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: NoOptions) -> Self:
-        marginal, marginal_fit = fit_marginal(stream)
-        cycles = find_cycles(stream)
+    def from_stream(cls, series: Summaries, options: NoOptions) -> Self:
+        marginal, marginal_fit = fit_marginal(series)
+        cycles = find_cycles(series)
         correlation = (
-            _remaining_correlation(stream, marginal, cycles) if cycles else _normal_correlation(stream, marginal)
+            _remaining_correlation(series, marginal, cycles) if cycles else _normal_correlation(series, marginal)
         )
         parameters = CyclicParameters(marginal=marginal, correlation=correlation, cycles=cycles)
-        return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, stream))
+        return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, series))
 
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         parameters, scores = self.parameters, self.parameters.correlation.blocks(random)
@@ -67,17 +67,17 @@ class Mixture(MixtureSystem, CyclicModel):
         return CovarianceMap(QuantileFunction(parameters.marginal)(SCORES)).forward(correlations)
 
 
-def _normal_correlation(stream: Stream, marginal: Marginal) -> Correlation:
-    if correlator := correlator_of_logs(stream, marginal):
+def _normal_correlation(series: Summaries, marginal: Marginal) -> Correlation:
+    if correlator := correlator_of_logs(series, marginal):
         values = np.log(QuantileFunction(marginal.model_copy(update={"zero_mass": 0.0}))(SCORES))
     else:
-        correlator, values = stream.autocovariance, QuantileFunction(marginal)(SCORES)
+        correlator, values = series.autocovariance, QuantileFunction(marginal)(SCORES)
     measured = correlator.correlogram()
     return _fit_through(CovarianceMap(values), measured.lags, measured.correlations)
 
 
-def _remaining_correlation(stream: Stream, marginal: Marginal, cycles: Cycles) -> Correlation:
-    measured, cyclic = stream.autocovariance.correlogram(), cyclic_map_of(marginal, cycles)
+def _remaining_correlation(series: Summaries, marginal: Marginal, cycles: Cycles) -> Correlation:
+    measured, cyclic = series.autocovariance.correlogram(), cyclic_map_of(marginal, cycles)
     if not cyclic.covariance.variance:
         return Correlation()
     # A long lag was measured between blocks, in which a short cycle averages out.

@@ -10,7 +10,7 @@ from traffictwin.models.model_order import choose, ladder, refit, validate
 from traffictwin.models.squarem import Finished
 from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 
 class Candidate(Value):
@@ -35,16 +35,16 @@ class MarginalFit(Value):
 
 
 @once_a_stream
-def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
-    moments = stream.moments
+def fit_marginal(series: Summaries) -> tuple[Marginal, MarginalFit]:
+    moments = series.moments
     if moments.maximum == 0:
         return Marginal(weights=(), means=(), sigmas=(), zero_mass=1.0, decimals=0), MarginalFit()
-    cells = Cells(stream.histogram, stream.decimals)
+    cells = Cells(series.histogram, series.decimals)
     validated, reports = [], []
-    for candidates in (c for c in stream.candidates.values() if isinstance(c.family, Normal)):
+    for candidates in (c for c in series.candidates.values() if isinstance(c.family, Normal)):
         training = cells.training(candidates.family.logarithmic)
         rungs = list(ladder(candidates, training))
-        for rung in rungs if stream.settings.components == "auto" else rungs[-1:]:
+        for rung in rungs if series.settings.components == "auto" else rungs[-1:]:
             validated.append(validate(rung, cells, training))
             reports.append(
                 Candidate(
@@ -58,13 +58,13 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
         # Over so narrow a range the families are the same curve, and only the Gaussian's parameters can be read.
         validated = [v for v in validated if not v.mixture.family.logarithmic] or validated
     final = refit(choose(validated, cells), cells)
-    recursion = stream.candidates[final.family.name].mixtures[final.components - 1]
+    recursion = series.candidates[final.family.name].mixtures[final.components - 1]
     weights, means, variances = final.theta[:, np.argsort(final.theta[1])]
-    smallest = moments.minimum or min(float(stream.histogram.means[0]), moments.maximum)
+    smallest = moments.minimum or min(float(series.histogram.means[0]), moments.maximum)
     smallest = round(smallest) if moments.whole else smallest
     # A wide component's far tail is no evidence of such traffic. A link has a top speed, so rates stay within
     # the range seen; a size or duration may set a new record, up to twice that range.
-    sets_the_load = stream.settings.kind in ("rate", "arrivals")
+    sets_the_load = series.settings.kind in ("rate", "arrivals")
     headroom = 0 if sets_the_load else 1
     marginal = Marginal.parse(
         {
@@ -72,8 +72,8 @@ def fit_marginal(stream: Stream) -> tuple[Marginal, MarginalFit]:
             "weights": weights / weights.sum(),
             "means": means,
             "sigmas": np.sqrt(variances),
-            "zero_mass": stream.histogram.zero_mass,
-            "decimals": stream.decimals,
+            "zero_mass": series.histogram.zero_mass,
+            "decimals": series.decimals,
             "floor": smallest,
             "ceiling": moments.maximum + headroom * (moments.maximum - smallest),
         }

@@ -20,7 +20,7 @@ from traffictwin.models.mixture.ar_sum import Correlation
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap, expectation
 from traffictwin.models.mixture.marginal_fit import fit_marginal
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 
 class MixtureSwitching(MixtureSystem):
@@ -29,14 +29,14 @@ class MixtureSwitching(MixtureSystem):
     model: Literal["mixture-switching"] = "mixture-switching"
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: NoOptions) -> Self:
-        marginal, marginal_fit = fit_marginal(stream)
-        measured = (correlator_of_logs(stream, marginal) or stream.autocovariance).correlogram()
+    def from_stream(cls, series: Summaries, options: NoOptions) -> Self:
+        marginal, marginal_fit = fit_marginal(series)
+        measured = (correlator_of_logs(series, marginal) or series.autocovariance).correlogram()
         unit = fit_ar_sum(measured.lags, measured.correlations)
         variances = tuple(share * (measured.variance or 1.0) for share in unit.variances)
         correlation = Correlation(alphas=unit.alphas, variances=variances)
         parameters = MixtureParameters(marginal=marginal, correlation=correlation)
-        return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, stream))
+        return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, series))
 
     def _regime_weights(self) -> Floats:
         """The last regime is silence."""

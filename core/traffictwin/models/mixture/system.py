@@ -5,12 +5,13 @@ from typing import Any, ClassVar
 from traffictwin.base.arrays import Floats
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model
+from traffictwin.models.distribution import shares
 from traffictwin.models.mixture.ar_sum import Correlation
 from traffictwin.models.mixture.marginal import Marginal
 from traffictwin.models.mixture.marginal_fit import MarginalFit
 from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.hurst import hurst_exponent
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 
 class MixtureParameters(Value):
@@ -23,8 +24,8 @@ class MixtureFit(MarginalFit):
     """Of the stream."""
 
     @classmethod
-    def of(cls, marginal_fit: MarginalFit, stream: Stream) -> "MixtureFit":
-        return cls(**dict(marginal_fit), hurst=hurst_exponent(stream.autocovariance.by_scale()))
+    def of(cls, marginal_fit: MarginalFit, series: Summaries) -> "MixtureFit":
+        return cls(**dict(marginal_fit), hurst=hurst_exponent(series.autocovariance.by_scale()))
 
 
 class MixtureSystem(Model):
@@ -44,13 +45,21 @@ class MixtureSystem(Model):
     def survival(self, values: Floats) -> Floats:
         return self.parameters.marginal.survival(values)
 
+    def component_survivals(self, values: Floats) -> list[Floats]:
+        marginal = self.parameters.marginal
+        return [
+            share
+            * marginal.model_copy(update={"weights": (1.0,), "means": (mean,), "sigmas": (sigma,)}).survival(values)
+            for share, mean, sigma in zip(shares(marginal.weights), marginal.means, marginal.sigmas, strict=True)
+        ]
+
     def moment(self, order: int) -> float:
         return float(self.parameters.marginal.component_moments(order).sum())
 
 
-def correlator_of_logs(stream: Stream, marginal: Marginal) -> Autocovariance | None:
+def correlator_of_logs(series: Summaries, marginal: Marginal) -> Autocovariance | None:
     """Where a lognormal system is to be fitted to the logarithms, as in the paper's section 6.
 
     Zeros have no logarithm, so where they are common the values themselves tell more.
     """
-    return stream.log_autocovariance if marginal.family == "lognormal" and marginal.zero_mass < 0.1 else None
+    return series.log_autocovariance if marginal.family == "lognormal" and marginal.zero_mass < 0.1 else None

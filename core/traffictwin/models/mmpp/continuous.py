@@ -40,7 +40,7 @@ def markovian_arrivals(process: Process, source: Source) -> MarkovianArrivals:
         D1=np.diag(rates / interval).tolist(),
         stationary=stationary.tolist(),
         interval=interval,
-        quantum=process.quantum * (interval if source.reading == "per_second" else 1),
+        quantum=process.quantum * (interval if source.per_second else 1),
         embeddable=apart < EXACT,
         distance=apart,
         fitted=fitted,

@@ -17,7 +17,7 @@ from traffictwin.models.mmpp.process import Process
 from traffictwin.models.mmpp.statistics import Statistics
 from traffictwin.models.mmpp.structures import STRUCTURES, Circulant
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _WORTHWHILE = 0.9  # a further state must bring the cost below this share of what it was
 
@@ -85,8 +85,8 @@ class Mmpp(Model):
     fit: MmppFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: MmppOptions) -> Self:
-        measured = Statistics.of(stream, options.points, options.lags, options.quantum)
+    def from_stream(cls, series: Summaries, options: MmppOptions) -> Self:
+        measured = Statistics.of(series, options.points, options.lags, options.quantum)
         with threadpool_limits(1):  # on a busy machine, threads make these small matrices tens of times slower
             best, tried = _search(measured, options)
         # A circulant matrix stays one only in its own order.

@@ -10,7 +10,7 @@ from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
 from traffictwin.models.base import require_traffic
 from traffictwin.online.segment import Segment
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _LARGEST_PLAIN_COUNT = 1000
 _LARGEST_MEAN = 1e6  # beyond this, rounding error in R(n) reaches the size of the distribution's part of the cost
@@ -29,16 +29,16 @@ class Statistics:
     """R_m(n) from n = 0: raw products, not covariances."""
 
     @classmethod
-    def of(cls, stream: Stream, points: int, lags: int, quantum: float | Literal["auto"]) -> "Statistics":
-        moments, histogram = stream.moments, stream.histogram
-        require_traffic(stream, "mmpp")
-        quantum = _choose_quantum(stream) if quantum == "auto" else quantum
+    def of(cls, series: Summaries, points: int, lags: int, quantum: float | Literal["auto"]) -> "Statistics":
+        moments, histogram = series.moments, series.histogram
+        require_traffic(series, "mmpp")
+        quantum = _choose_quantum(series) if quantum == "auto" else quantum
         if not 1e-6 <= moments.mean / quantum <= _LARGEST_MEAN:
             raise ConflictError(
                 f"At a quantum of {quantum:g} the mean count would be {moments.mean / quantum:.3g}, and mmpp takes "
                 f"1e-06 to {_LARGEST_MEAN:g}. Give another quantum, or use mixture."
             )
-        products, pairs = stream.autocovariance.raw_products()
+        products, pairs = series.autocovariance.raw_products()
         if not pairs[:lags].all():
             raise ConflictError(
                 f"No two samples are {int((pairs == 0).argmax())} intervals apart, so mmpp cannot match {lags} lags. "
@@ -64,16 +64,16 @@ class Statistics:
         return max(1, int((values > 6 * noise * np.sqrt(len(values))).sum()))
 
 
-def _choose_quantum(stream: Stream) -> float:
+def _choose_quantum(series: Summaries) -> float:
     """1 for modest whole numbers. Otherwise, counts so large that Poisson noise makes a tenth of the variance.
 
     With counts in the millions that noise is nothing, and a few states could draw only a few levels. But the median
     must remain a count or two, or a few spikes would turn all ordinary traffic into zeros.
     """
-    moments = stream.moments
+    moments = series.moments
     if moments.whole and moments.maximum <= _LARGEST_PLAIN_COUNT:
         return 1.0
-    median = float(stream.histogram.quantiles(np.array([0.5]))[0])
+    median = float(series.histogram.quantiles(np.array([0.5]))[0])
     quantum = float(f"{min(moments.variance / (10 * moments.mean), median / 2 or np.inf):.2g}")
     if 0 < median < moments.mean / 50:
         raise ConflictError(

@@ -13,7 +13,7 @@ from traffictwin.base.arrays import LARGEST, Floats, compiled
 from traffictwin.base.values import Value
 from traffictwin.models.digits import significant
 from traffictwin.models.distribution import Decimals, rounded, rounding_thresholds, shares
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _BODY_RANGES = 256  # a range holds less than two of these
 _TAIL_RATIO = 1.1  # from the share of samples above one range to that above the next
@@ -44,8 +44,8 @@ class Ranges(Value):
         return self
 
     @classmethod
-    def of(cls, stream: Stream) -> "Ranges":
-        histogram, moments = stream.histogram, stream.moments
+    def of(cls, series: Summaries) -> "Ranges":
+        histogram, moments = series.histogram, series.moments
         lows, highs = histogram.lows, histogram.highs if histogram.relative_error else histogram.lows
         if moments.whole:
             lows, highs = np.ceil(lows), np.maximum(np.ceil(highs) - 1, np.ceil(lows))
@@ -64,7 +64,7 @@ class Ranges(Value):
         bounds = significant(means + np.outer([-1, 1], reach), np.array([reach, reach]), 3).clip(0, LARGEST)
         lows, highs = np.maximum.accumulate(bounds.T.ravel()).reshape(-1, 2).T
         columns = {"lows": lows, "highs": highs, "weights": significant(weights, weights, 6)}
-        return cls.parse({name: column.tolist() for name, column in columns.items()} | {"decimals": stream.decimals})
+        return cls.parse({name: column.tolist() for name, column in columns.items()} | {"decimals": series.decimals})
 
     def survival(self, values: Floats) -> Floats:
         lows, highs, weights = np.array(self.lows), np.array(self.highs), shares(self.weights)

@@ -25,7 +25,7 @@ from traffictwin.models.multiscale.outline import Outline
 from traffictwin.models.multiscale.rhythm import fit_rhythm
 from traffictwin.online.splits.pyramid import OCTAVES
 from traffictwin.online.splits.summary import Splits
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _EVEN = Octave(totals=(1.0,), splits=(0.0,))
 _CYCLIC = 0.05  # of the variance of an octave's splits; where cycles make more, a rhythm would count them again
@@ -53,6 +53,7 @@ class Multiscale(CyclicModel):
     KINDS = ("rate",)
     OF_ARRIVALS = "counts"
     FEWEST_SAMPLES = 256
+    KEEPS_RARE_EVENTS = True
     EXAMPLE: ClassVar[dict[str, Any]] = {
         "marginal": {"lows": [0, 200, 600], "highs": [200, 600, 1500], "weights": [0.3, 0.5, 0.2], "decimals": 0},
         "outline": {"levels": [300, 380, 520, 640, 450, 350]},
@@ -67,19 +68,19 @@ class Multiscale(CyclicModel):
     fit: MultiscaleFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: NoOptions) -> Self:
-        splits = stream.splits
+    def from_stream(cls, series: Summaries, options: NoOptions) -> Self:
+        splits = series.splits
         outlined = 0 if splits is None else int(splits.outline().counts.sum())
         if splits is None or outlined < cls.FEWEST_SAMPLES:
             raise ConflictError(
                 f"multiscale needs {cls.FEWEST_SAMPLES} recent samples and has {outlined}: the others have faded, or "
                 f"came before this release. Send {cls.FEWEST_SAMPLES - outlined} more."
             )
-        cycles = find_cycles(stream)
+        cycles = find_cycles(series)
         seasons = Seasons(cycles)
-        octaves = tuple(_octaves(stream, splits, seasons))
+        octaves = tuple(_octaves(series, splits, seasons))
         parameters = MultiscaleParameters(
-            marginal=Ranges.of(stream), outline=Outline.of(splits, seasons), octaves=octaves, cycles=cycles
+            marginal=Ranges.of(series), outline=Outline.of(splits, seasons), octaves=octaves, cycles=cycles
         )
         examples = sum(len(octave.totals) for octave in octaves)
         return cls(
@@ -107,14 +108,14 @@ class Multiscale(CyclicModel):
         return self._generator().autocovariance(lags)
 
 
-def _octaves(stream: Stream, splits: Splits, seasons: Seasons) -> Iterator[Octave]:
+def _octaves(series: Summaries, splits: Splits, seasons: Seasons) -> Iterator[Octave]:
     tables = {table.scale: table for table in splits.tables()}
-    covariances, pairs = stream.autocovariance.covariances()
+    covariances, pairs = series.autocovariance.covariances()
     for level in range(splits.outline().scale.bit_length() - 1):
         if (table := tables.get(2 << level)) is None:
             yield _EVEN  # the traffic was silent, or too patchy to fill both halves of a block
             continue
-        octave = Octave.of(table, seasons, splits.half_life, whole=stream.decimals == 0)
+        octave = Octave.of(table, seasons, splits.half_life, whole=series.decimals == 0)
         cyclic = np.square(octave.seasonal).sum() > _CYCLIC * np.square(octave.splits).sum()
         rhythm = None if cyclic or level >= len(pairs) else fit_rhythm(covariances[level], pairs[level, -1])
         yield octave.model_copy(update={"rhythm": rhythm})

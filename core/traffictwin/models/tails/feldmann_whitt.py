@@ -23,7 +23,7 @@ from traffictwin.models.tails.pareto import ParetoLaw, fit_lomax
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.models.tails.weibull import WeibullLaw, fit_weibull
 from traffictwin.stream.settings import MOST_PHASES
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 Base = WeibullLaw | ParetoLaw
 
@@ -64,8 +64,8 @@ class FeldmannWhitt(Phased):
     fit: FeldmannWhittFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: FeldmannWhittOptions) -> Self:
-        base, base_fit = _fit_base(stream, options.base)
+    def from_stream(cls, series: Summaries, options: FeldmannWhittOptions) -> Self:
+        base, base_fit = _fit_base(series, options.base)
         found = approximate(base, options.phases, options.tail)
         phases = {"weights": found.weights, "rates": found.rates}
         return cls(
@@ -82,10 +82,10 @@ class FeldmannWhitt(Phased):
         )
 
 
-def _fit_base(stream: Stream, wanted: str) -> tuple[Base, LikelihoodFit]:
-    fits: list[tuple[Base, LikelihoodFit]] = [] if wanted == "weibull" else [fit_lomax(stream)]
+def _fit_base(series: Summaries, wanted: str) -> tuple[Base, LikelihoodFit]:
+    fits: list[tuple[Base, LikelihoodFit]] = [] if wanted == "weibull" else [fit_lomax(series)]
     if wanted != "pareto":
-        weibull, fit = fit_weibull(stream)
+        weibull, fit = fit_weibull(series)
         if weibull.shape <= 1:
             fits.append((weibull, fit))
         elif not fits:

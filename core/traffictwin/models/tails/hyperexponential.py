@@ -12,7 +12,7 @@ from traffictwin.models.tails.independent import LikelihoodFit, zeros_and_roundi
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.online.segment import Cells
 from traffictwin.stream.settings import MOST_PHASES
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _NO_GAIN = 1e-6  # nats a sample
 
@@ -45,9 +45,9 @@ class Hyperexponential(Phased):
     fit: HyperexponentialFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: HyperexponentialOptions) -> Self:
-        require_traffic(stream, "hyperexponential")
-        cells, candidates = Cells(stream.histogram, stream.decimals), stream.candidates["exponential"]
+    def from_stream(cls, series: Summaries, options: HyperexponentialOptions) -> Self:
+        require_traffic(series, "hyperexponential")
+        cells, candidates = Cells(series.histogram, series.decimals), series.candidates["exponential"]
         validated: list[Validated] = []
         if options.phases == "auto":
             training = cells.training(logarithmic=False)
@@ -59,11 +59,11 @@ class Hyperexponential(Phased):
             chosen = choose(validated, cells)
         else:
             chosen = next(islice(ladder(candidates, cells.segment(logarithmic=False)), options.phases - 1, None))
-        final = refit(chosen, Cells(stream.histogram, stream.decimals, joined=False))
+        final = refit(chosen, Cells(series.histogram, series.decimals, joined=False))
         weights, means = final.theta[:, np.argsort(final.theta[1])]
         return cls(
             parameters=Phases.parse(
-                {"weights": weights / weights.sum(), "rates": 1 / means, **zeros_and_rounding(stream)}
+                {"weights": weights / weights.sum(), "rates": 1 / means, **zeros_and_rounding(series)}
             ),
             fit=HyperexponentialFit(
                 log_likelihood=final.log_likelihood,

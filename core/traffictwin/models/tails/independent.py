@@ -14,7 +14,7 @@ from traffictwin.models.distribution import Decimals, Probability, rounded, roun
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.segment import Segment
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 Positive = Annotated[float, Field(ge=1e-60, le=1e60)]
 
@@ -80,11 +80,11 @@ class Independent(Model):
         return np.where(lags == 0, second if np.isinf(second) else max(second - self.moment(1) ** 2, 0.0), 0.0)
 
 
-def positive_samples(stream: Stream, model: str) -> Segment:
+def positive_samples(series: Summaries, model: str) -> Segment:
     """Each histogram bin as samples at its mean."""
-    require_traffic(stream, model)
-    return Segment.of_values(stream.histogram.means).reweighted(stream.histogram.counts)
+    require_traffic(series, model)
+    return Segment.of_values(series.histogram.means).reweighted(series.histogram.counts)
 
 
-def zeros_and_rounding(stream: Stream) -> dict[str, Any]:
-    return {"zero_mass": stream.histogram.zero_mass, "decimals": stream.decimals}
+def zeros_and_rounding(series: Summaries) -> dict[str, Any]:
+    return {"zero_mass": series.histogram.zero_mass, "decimals": series.decimals}

@@ -25,7 +25,7 @@ from traffictwin.models.tails.independent import (
     positive_samples,
     zeros_and_rounding,
 )
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _MOST_SHAPE = 1e5
 
@@ -76,30 +76,30 @@ class Pareto(Independent):
     fit: LikelihoodFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: ParetoOptions) -> Self:
-        fits = [] if options.form == "classic" else [fit_lomax(stream)]
+    def from_stream(cls, series: Summaries, options: ParetoOptions) -> Self:
+        fits = [] if options.form == "classic" else [fit_lomax(series)]
         if options.form != "lomax":
-            fits += _fit_classic(stream)
+            fits += _fit_classic(series)
         if not fits:
             raise ConflictError("The samples above zero are too nearly constant for a classic Pareto. Use mixture.")
         law, fit = max(fits, key=lambda pair: pair[1].log_likelihood)
         return cls(parameters=law, fit=fit)
 
 
-def _fit_classic(stream: Stream) -> list[tuple[ParetoLaw, LikelihoodFit]]:
+def _fit_classic(series: Summaries) -> list[tuple[ParetoLaw, LikelihoodFit]]:
     """Empty if the shape has no bound."""
-    samples = positive_samples(stream, "pareto")
-    scale = stream.moments.minimum or float(stream.histogram.lows[0])
+    samples = positive_samples(series, "pareto")
+    scale = series.moments.minimum or float(series.histogram.lows[0])
     growth = float(samples.weights @ np.log(samples.centres / scale)) / samples.total
     if growth < 1 / _MOST_SHAPE:
         return []
-    law = ParetoLaw(form="classic", shape=1 / growth, scale=scale, **zeros_and_rounding(stream))
+    law = ParetoLaw(form="classic", shape=1 / growth, scale=scale, **zeros_and_rounding(series))
     return [(law, LikelihoodFit(log_likelihood=-math.log(growth * scale) - 1 - growth))]
 
 
-def fit_lomax(stream: Stream) -> tuple[ParetoLaw, LikelihoodFit]:
+def fit_lomax(series: Summaries) -> tuple[ParetoLaw, LikelihoodFit]:
     """Not converged where the tail is no heavier than an exponential's: the likelihood then rises with k for ever."""
-    samples = positive_samples(stream, "pareto")
+    samples = positive_samples(series, "pareto")
 
     def growth(log_scale: float) -> float:
         return float(samples.weights @ np.log1p(samples.centres * math.exp(-log_scale))) / samples.total
@@ -114,5 +114,5 @@ def fit_lomax(stream: Stream) -> tuple[ParetoLaw, LikelihoodFit]:
     log_scale, converged = float(grid[best]), 0 < best < len(grid) - 1
     if converged:
         log_scale = float(minimize_scalar(cost, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-9}).x)
-    law = ParetoLaw(shape=1 / growth(log_scale), scale=math.exp(log_scale), **zeros_and_rounding(stream))
+    law = ParetoLaw(shape=1 / growth(log_scale), scale=math.exp(log_scale), **zeros_and_rounding(series))
     return law, LikelihoodFit(log_likelihood=-cost(log_scale), converged=converged)

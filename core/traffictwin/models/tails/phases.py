@@ -47,6 +47,12 @@ class Phased(Independent):
 
     parameters: Phases
 
+    def component_survivals(self, values: Floats) -> list[Floats]:
+        law = self.parameters
+        phases = (law.model_copy(update={"weights": (1.0,), "rates": (rate,)}) for rate in law.rates)
+        alone = (self.model_copy(update={"parameters": phase}).survival(values) for phase in phases)
+        return [share * survival for share, survival in zip(shares(law.weights), alone, strict=True)]
+
     def matrices(self) -> PhaseType:
         law = self.parameters
         atom = (

@@ -21,7 +21,7 @@ from traffictwin.models.tails.independent import (
     positive_samples,
     zeros_and_rounding,
 )
-from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Summaries
 
 _LEAST_SHAPE, _MOST_SHAPE = 0.05, 1e4  # within these, the first three moments fit in a float
 
@@ -60,13 +60,13 @@ class Weibull(Independent):
     fit: LikelihoodFit | None = None
 
     @classmethod
-    def from_stream(cls, stream: Stream, options: NoOptions) -> Self:
-        law, fit = fit_weibull(stream)
+    def from_stream(cls, series: Summaries, options: NoOptions) -> Self:
+        law, fit = fit_weibull(series)
         return cls(parameters=law, fit=fit)
 
 
-def fit_weibull(stream: Stream) -> tuple[WeibullLaw, LikelihoodFit]:
-    samples = positive_samples(stream, "weibull")
+def fit_weibull(series: Summaries) -> tuple[WeibullLaw, LikelihoodFit]:
+    samples = positive_samples(series, "weibull")
     shares, largest = samples.weights / samples.total, samples.centres[-1]
     logs = np.log(samples.centres / largest)
 
@@ -80,5 +80,5 @@ def fit_weibull(stream: Stream) -> tuple[WeibullLaw, LikelihoodFit]:
     shape = brentq(slope, _LEAST_SHAPE, _MOST_SHAPE, rtol=1e-12) if converged else _LEAST_SHAPE
     log_scale = np.log(shares @ np.exp(shape * logs)) / shape
     likelihood = np.log(shape / largest) - shape * log_scale + (shape - 1) * (shares @ logs) - 1
-    law = WeibullLaw(shape=shape, scale=largest * np.exp(log_scale), **zeros_and_rounding(stream))
+    law = WeibullLaw(shape=shape, scale=largest * np.exp(log_scale), **zeros_and_rounding(series))
     return law, LikelihoodFit(log_likelihood=likelihood, converged=converged)

@@ -1,6 +1,5 @@
 """What a table's rows are, beyond their numbers: samples or records, and in what unit."""
 
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +7,11 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import AmbiguousError, BadInputError
-from traffictwin.base.units import Unit, parse_unit, unit_in_name
+from traffictwin.base.units import Unit, amount_unit, parse_unit, unit_in_name
 from traffictwin.readers.columns import names
 from traffictwin.readers.columns.layout import Layout
 from traffictwin.readers.columns.rows import Rows
 from traffictwin.stream.settings import Settings
-
-_PER_SECOND = re.compile(r"(?i)(ps|/s|/sec| per second)$")
 
 
 @dataclass
@@ -50,7 +47,7 @@ class Meaning:
             self.suggested["reading"] = "per_second"
         if not unit.base:
             return
-        label = unit.base if written else _label(named, unit)
+        label = unit.base if written else amount_unit(named, unit)
         if settings.unit is None:
             self.required["unit"] = label
         elif (factor := _factor(unit, settings.unit)) and (written or layout.tool or layout.unit):
@@ -96,16 +93,6 @@ def _factor(unit: Unit, wanted: str) -> float | None:
     """None if they measure different things. A unit of the user's own is taken to be the file's."""
     known = parse_unit(wanted)
     return unit.in_terms_of(known) if known else 1.0
-
-
-def _label(named: str, unit: Unit) -> str:
-    """The unit of the amounts: `Mbit` for `Mbps`."""
-    if unit.factor == 1:
-        return unit.base
-    if unit.base == "seconds":
-        return named.lower()
-    label = _PER_SECOND.sub("", named)
-    return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"
 
 
 def _distinct(rows: Rows) -> Floats:

@@ -6,21 +6,25 @@ longest silence, the interval was too short: counting starts afresh with a longe
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.serialization import Saved
 from traffictwin.base.times import elapsed
-from traffictwin.stream.grid.timeline import LONGEST_OUTAGE
+from traffictwin.stream.grid.binning import LONGEST_OUTAGE, Intervals, slots_of, sums_by_slot, with_silences
 from traffictwin.stream.settings import SHORTEST_INTERVAL
 
 _SLOTS_AN_ARRIVAL, _SPARE_SLOTS = 64, 2**16
-_PIECE = 2**16
 
 
-class Binning:
+class Outgrown(NamedTuple):
+    first: int
+    interval: float
+
+
+class ArrivalCounts:
     def __init__(self, interval: float, origin: float) -> None:
         self.interval, self.origin = interval, origin
         self._arrivals = 0
@@ -29,40 +33,34 @@ class Binning:
         self._longest = 0.0  # silence, in slots
 
     def _slots(self, times: Floats) -> Floats:
-        # The nudge keeps a time on an interval's edge from falling short of it by rounding.
-        return np.floor(elapsed(self.origin, times) / self.interval * (1 + 1e-15))
+        return slots_of(elapsed(self.origin, times), self.interval)
 
     def _allowance(self, arrivals: int) -> Ints:
         return _SLOTS_AN_ARRIVAL * (self._arrivals + np.arange(arrivals)) + _SPARE_SLOTS
 
-    def outgrown(self, times: Floats) -> tuple[int, float] | None:
+    def outgrown(self, times: Floats) -> Outgrown | None:
         """The first of these arrivals, if any, that shows the interval too short; and a better interval."""
         slots = self._slots(times)
         busy = slots - np.maximum.accumulate(np.diff(slots, prepend=self._slot).clip(self._longest))
         if not (over := busy > self._allowance(len(times))).any():
             return None
         first = int(over.argmax())
-        return first, round_interval(busy[first] * self.interval / max(self._arrivals + first, 1))
+        return Outgrown(first, round_interval(busy[first] * self.interval / max(self._arrivals + first, 1)))
 
-    def counts(self, times: Floats) -> Iterator[tuple[Floats, Ints]]:
-        """The intervals that these arrivals close, in pieces: their counts, and the steps from each to the next."""
-        if not len(times):
-            return
-        slots = self._slots(times)
-        silences = np.diff(slots, prepend=self._slot)
-        outages = silences > self._allowance(len(times))
-        places = np.cumsum(np.where(outages, 1, silences)).astype(np.int64)
-        for start in range(0, places[-1], _PIECE):
-            end = min(start + _PIECE, places[-1])
-            inside = slice(*np.searchsorted(places, [start, end]))
-            counts = np.bincount(places[inside] - start, minlength=end - start).astype(float)
-            counts[0] += 0 if start else self._open
-            steps, broken = np.ones(end - start, np.int64), outages & (places > start) & (places <= end)
-            steps[places[broken] - 1 - start] = silences[broken].clip(max=LONGEST_OUTAGE)
-            yield counts, steps
-        self._open = int(np.count_nonzero(places == places[-1])) + (0 if places[-1] else self._open)
-        self._arrivals += len(times)
+    def add(self, times: Floats) -> tuple[Iterator[Intervals], int]:
+        """The intervals that these arrivals close, and how many are missing between those and the open one."""
+        each = self._slots(times)
+        silences = np.diff(each, prepend=self._slot)
+        slots, counts = sums_by_slot(np.append(self._slot, each), np.append(self._open, np.ones(len(times))))
+        distances = np.diff(slots, prepend=self._slot - 1)
+        outages = np.append(False, (silences > self._allowance(len(times)))[silences > 0])
+        self._arrivals, self._open = self._arrivals + len(times), int(counts[-1])
         self._slot, self._longest = float(slots[-1]), max(self._longest, float(silences.max()))
+        # The last interval stays open, but the silence before it is over.
+        missing = int(min(distances[-1], LONGEST_OUTAGE)) - 1 if outages[-1] else 0
+        closed = slice(None if distances[-1] > 1 and not missing else -1)
+        slots[-1], counts[-1], distances[-1] = slots[-1] - 1, 0.0, distances[-1] - 1
+        return with_silences(slots[closed], counts[closed], distances[closed], outages[closed]), missing
 
     def save(self) -> dict[str, Any]:
         return {

@@ -10,11 +10,9 @@ import numpy as np
 
 from traffictwin.base.arrays import LARGEST, SMALLEST
 from traffictwin.base.serialization import Saved
-from traffictwin.stream.chunk import Receipt
-from traffictwin.stream.events import Events, ScreenedEvents
+from traffictwin.stream.events import Events
 
 MOST_HELD = 1000
-_SUSPECT_SILENCE = 30 * 86_400
 
 
 class ReorderBuffer:
@@ -60,31 +58,3 @@ class ReorderBuffer:
         saved.require(in_order, "holds arrivals out of order")
         saved.require(not ((sizes != 0) & ((sizes < SMALLEST) | (sizes > LARGEST))).any(), "holds an impossible size")
         self.held = Events(times, sizes, clients)
-
-
-def receipt(screened: ScreenedEvents, newest: float | None, window: float, late: int | None) -> Receipt:
-    """The outcome of a chunk, from the stream's newest time before it. `late` is known only if it has been folded."""
-    events, warnings, outside, behind = screened.samples, list(screened.warnings), 0, 0
-    if events.timed and newest is not None:
-        outside, behind = np.searchsorted(events.seconds, [newest - window, newest]).tolist()
-    if outside:
-        warnings.append(f"{outside} late: over {window:g} s older than the stream's newest time, {newest:.3f}.")
-    if late is None and behind > outside:
-        warnings.append(
-            f"{behind - outside} are older than the stream's newest time. They are put in order, but any that "
-            f"{MOST_HELD} newer arrivals have passed are counted in the stream's `late` instead."
-        )
-    late = max(late or 0, outside)
-    if late > outside:
-        warnings.append(f"{late - outside} late: more than {MOST_HELD} newer arrivals came before them.")
-    gaps = np.diff(events.seconds, prepend=newest or events.seconds[0]) if events.timed else events.seconds
-    if gaps.max() > _SUSPECT_SILENCE:
-        warnings.append(f"There is a gap of {gaps.max():g} s, which is learnt like any other. Check the clock.")
-    return Receipt(
-        accepted=len(events) - late,
-        rejected=events.dropped,
-        missing=0,
-        late=late,
-        problems=screened.problems,
-        warnings=warnings,
-    )

@@ -11,12 +11,11 @@ import numpy as np
 
 from traffictwin.base.arrays import LARGEST, Floats, Ints, Mask
 from traffictwin.base.serialization import Saved
-from traffictwin.stream.chunk import MOST_PROBLEMS, Receipt, Samples, Screened, count_values
+from traffictwin.stream.chunk import Samples
 from traffictwin.stream.settings import SHORTEST_INTERVAL
 
 # The interval comes from the first 64 times, however they were cut into chunks. Until then the samples wait.
 _TO_INFER = 64
-LONGEST_OUTAGE = 2**40  # slots; records and arrivals shorten a longer one, so that slots stay within 64 bits
 
 
 class Timeline:
@@ -47,7 +46,7 @@ class Timeline:
             ready = self.settle()
             self._untimed += len(samples.values)
             return [*ready, (samples, None)]
-        fresh = _fresh(samples.times, self.newest)
+        fresh = is_fresh(samples.times, self.newest)
         self.late += int((~fresh).sum())
         if not fresh.any():
             return []
@@ -63,7 +62,7 @@ class Timeline:
         self.interval = self.likely_interval
         (values, times, residuals), self._waiting = self._waiting.T.copy(), np.empty((0, 3))
         interval = self.interval or 1.0
-        spaced = ~_crowded(times, self._previous, interval)
+        spaced = ~is_crowded(times, self._previous, interval)
         self._previous = float(times[-1])
         self.crowded += int((~spaced).sum())
         if not spaced.any():
@@ -116,54 +115,9 @@ def infer_interval(times: Floats) -> float:
     return max(next(value for value in rounded if abs(value - mean) <= min(doubt, mean / 20)), SHORTEST_INTERVAL)
 
 
-def receipt(screened: Screened, newest: float | None, interval: float | None, polled: bool) -> Receipt:
-    """The outcome of a chunk, from the stream's newest time before it. Only a `polled` (rate) stream minds times."""
-    samples, problems = screened.samples, list(screened.problems)
-    values, late, crowded, warnings = samples.values, 0, 0, []
-    if polled and samples.times is not None and screened.rows is not None:
-        fresh = _fresh(samples.times, newest)
-        close = _crowded(samples.times[fresh], newest, interval or 0.0)
-        values, late, crowded = values[fresh][~close], int((~fresh).sum()), int(close.sum())
-        warnings = _warnings(samples.times[fresh], newest, interval, late)
-        problems += [
-            f"{screened.chunk.origin.place(row)}: it follows the sample before by under half the interval of "
-            f"{interval:g} s (give a shorter interval=, or reading=records to sum them)"
-            for row in screened.rows[fresh][close][: MOST_PROBLEMS - len(problems)]
-        ]
-    accepted, rejected, missing = count_values(values)
-    return Receipt(
-        accepted=accepted,
-        rejected=rejected + crowded + samples.dropped,
-        missing=missing,
-        late=late,
-        problems=problems,
-        warnings=warnings,
-    )
-
-
-def _warnings(times: Floats, newest: float | None, interval: float | None, late: int) -> list[str]:
-    warnings = []
-    if late:
-        since = "an earlier row" if newest is None else f"an earlier row or the stream's newest time, {newest:.3f}"
-        warnings.append(f"{late} late: no newer than {since}.")
-    distances = np.diff(times if newest is None else np.append(newest, times))
-    if len(distances) and interval:
-        usual, longest = float(np.median(distances)), float(distances.max())
-        if abs(usual / interval - 1) > 0.15:
-            warnings.append(
-                f"Samples are {usual:g} s apart, but each is taken as one interval of {interval:g} s. "
-                "Skipped intervals are missing; if the rows are events, give reading=records."
-            )
-        elif len(distances) > 20 and (distances > 1.5 * interval).mean() > 0.25:
-            warnings.append(f"Many intervals of {interval:g} s are skipped, and missing. Has the polling changed?")
-        elif longest > 1000 * interval:
-            warnings.append(f"There is a gap of {longest:g} s, counted as missing. Check the sender's clock.")
-    return warnings
-
-
-def _fresh(times: Floats, newest: float | None) -> Mask:
+def is_fresh(times: Floats, newest: float | None) -> Mask:
     return (np.diff(times, prepend=-np.inf) > 0) & (times > (-np.inf if newest is None else newest))
 
 
-def _crowded(times: Floats, previous: float | None, interval: float) -> Mask:
+def is_crowded(times: Floats, previous: float | None, interval: float) -> Mask:
     return np.diff(times, prepend=-np.inf if previous is None else previous) < interval / 2

@@ -26,7 +26,7 @@ def compound(submodel, rate=0.5, **others):
 def test_the_rate_is_that_of_equation_70(form):
     submodel, length = SUBMODELS[form]
     model = compound(submodel)
-    assert model.event_rate == pytest.approx(0.5 * length)
+    assert model.drawing.rate == pytest.approx(0.5 * length)
     assert len(model.draw(duration=100_000, seed=0)) / 100_000 == pytest.approx(0.5 * length, rel=0.03)
 
 

@@ -13,7 +13,7 @@ from traffictwin.models.registry import MODELS
 from traffictwin.models.timing import BLOCK
 from traffictwin.selection.fitting import applicable
 
-pytestmark = pytest.mark.parametrize("name", applicable(Stream(kind="arrivals")))
+pytestmark = pytest.mark.parametrize("name", applicable("arrivals"))
 
 RANDOM = np.random.default_rng(0)
 TIMES = EPOCH + np.cumsum(0.02 + (RANDOM.random(20_000) < 0.2) * RANDOM.exponential(0.3, 20_000))
@@ -64,9 +64,9 @@ def test_a_draw_is_sorted_from_the_streams_start_and_a_shorter_one_is_a_prefix(n
 def test_scale_multiplies_the_rate(name, scale):
     model = fitted(name)
     assert len(model.draw(duration=8000, seed=0, scale=scale)) / 8000 == pytest.approx(
-        scale * model.event_rate, rel=0.04
+        scale * model.drawing.rate, rel=0.04
     )
-    assert model.event_rate == pytest.approx(RATE, rel=0.1)
+    assert model.drawing.rate == pytest.approx(RATE, rel=0.1)
 
 
 def test_sizes_follow_the_streams(name):

@@ -68,7 +68,7 @@ def test_gaps_and_bulks_are_recovered():
     drawn = fit(stream, "renewal").draw(len(times), seed=0)
     assert stats.ks_2samp(np.diff(drawn), np.diff(times)).statistic < 0.015
     for law in ("exponential", "hyperexponential", "weibull"):
-        assert fit(stream, "renewal", law=law).event_rate == pytest.approx(len(times) / times[-1], rel=0.005)
+        assert fit(stream, "renewal", law=law).drawing.rate == pytest.approx(len(times) / times[-1], rel=0.005)
 
 
 def test_gaps_without_a_mean_are_refused():

@@ -55,7 +55,7 @@ def test_a_long_silence_is_missing_rather_than_zero():
 
 
 def test_setting_the_interval_that_it_has_keeps_the_open_intervals():
-    assert records([1, 2], [1, 5]).reconfigured({"interval": 1}).tally.waiting == 2
+    assert records([1, 2], [1, 5]).reconfigured({"interval": 1}).pipeline.waiting == 2
     with pytest.raises(ConflictError):
         records([1, 2], [1, 5]).reconfigured({"interval": 2})
 

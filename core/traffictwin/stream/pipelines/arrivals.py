@@ -1,0 +1,140 @@
+"""The times of packets or requests, perhaps with their sizes and clients."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.serialization import Saved
+from traffictwin.base.times import elapsed
+from traffictwin.online.sessions import infer_idle
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
+from traffictwin.stream.chunk import Receipt
+from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
+from traffictwin.stream.grid.counts import ArrivalCounts, infer_interval
+from traffictwin.stream.grid.reordering import MOST_HELD, ReorderBuffer
+from traffictwin.stream.pipelines.base import Arguments, Pipeline, Position
+from traffictwin.stream.settings import Settings
+
+_SUSPECT_SILENCE = 30 * 86_400
+
+
+class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
+    summaries: ArrivalSummaries
+
+    def __init__(self, settings: Settings) -> None:
+        self.summaries = ArrivalSummaries(settings)
+        self._order, self._counts = ReorderBuffer(settings.reorder_window), ArrivalCounts(1.0, 0.0)
+
+    @classmethod
+    def chunk(cls, given: Arguments, settings: Settings) -> EventChunk:
+        if given.values is None:
+            return EventChunk.of(given.times, given.gaps, given.sizes, given.clients)
+        if given.times is not None:
+            raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
+        chunk = EventChunk.of(given.values, given.gaps, given.sizes, given.clients)
+        chunk.refuse_gaps_as_times()
+        return chunk
+
+    @classmethod
+    def validate(cls, chunk: EventChunk, settings: Settings) -> ScreenedEvents:
+        return chunk.screened(time.time())
+
+    @classmethod
+    def receipt(cls, screened: ScreenedEvents, position: Position, settings: Settings) -> Receipt:
+        newest, late, window = position.newest, position.late, settings.reorder_window
+        events, warnings, outside, behind = screened.samples, list(screened.warnings), 0, 0
+        if events.timed and newest is not None:
+            outside, behind = np.searchsorted(events.seconds, [newest - window, newest]).tolist()
+        if outside:
+            warnings.append(f"{outside} late: over {window:g} s older than the stream's newest time, {newest:.3f}.")
+        if late is None and behind > outside:
+            warnings.append(
+                f"{behind - outside} are older than the stream's newest time. They are put in order, but any that "
+                f"{MOST_HELD} newer arrivals have passed are counted in the stream's `late` instead."
+            )
+        late = max(late or 0, outside)
+        if late > outside:
+            warnings.append(f"{late - outside} late: more than {MOST_HELD} newer arrivals came before them.")
+        gaps = np.diff(events.seconds, prepend=newest or events.seconds[0]) if events.timed else events.seconds
+        if gaps.max() > _SUSPECT_SILENCE:
+            warnings.append(f"There is a gap of {gaps.max():g} s, which is learnt like any other. Check the clock.")
+        return Receipt(
+            accepted=len(events) - late,
+            rejected=events.dropped,
+            missing=0,
+            late=late,
+            problems=screened.problems,
+            warnings=warnings,
+        )
+
+    def learn(self, rows: Events) -> None:
+        self.summaries.rejected += rows.dropped
+        if self.newest is None:
+            self.summaries.timed = rows.timed
+        self._order.add(rows)
+        self._release(MOST_HELD)
+
+    def settle(self) -> None:
+        self._release(0)
+        self.summaries.close()
+
+    def _release(self, held: int) -> None:
+        """Learn all but the newest `held`, which could still be overtaken."""
+        if self.waiting <= held:
+            return
+        if not self.summaries.count:
+            self._begin(self._order.held.take(slice(MOST_HELD)))
+        events = self._order.release(held)
+        self._count(events.seconds)
+        self.summaries.learn_arrivals(events)
+
+    def _begin(self, first: Events) -> None:
+        settings, gaps = self.summaries.settings, elapsed(first.seconds[:-1], first.seconds[1:])
+        origin = float(first.seconds[0]) if self.summaries.timed else 0.0
+        self._start_counts(settings.interval or infer_interval(gaps), origin)
+        self.summaries.sessions.idle = settings.idle or infer_idle(first.clients, gaps)
+        self.summaries.profile.begin(origin)
+
+    def _start_counts(self, interval: float, origin: float) -> None:
+        self._counts = ArrivalCounts(interval, origin)
+        self.summaries.start_counts(interval)
+
+    def _count(self, times: Floats) -> None:
+        while outgrown := self._counts.outgrown(times):
+            times = times[outgrown.first :]
+            self._start_counts(outgrown.interval, float(times[0]))
+        closed, missing = self._counts.add(times)
+        for intervals in closed:
+            self.summaries.load.learn(intervals.sums, intervals.steps)
+        self.summaries.load.skip(missing)
+
+    @property
+    def waiting(self) -> int:
+        return self._order.waiting
+
+    @property
+    def newest(self) -> float | None:
+        return self._order.newest
+
+    @property
+    def late(self) -> int:
+        return self._order.late
+
+    def save(self) -> dict[str, Any]:
+        fields = super().save()
+        fields["arrivals"] |= {"order": self._order.save(), "binning": self._counts.save()}
+        return fields
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        own, summaries = saved.part("arrivals"), self.summaries
+        self._order.restore(own.part("order"))
+        self._counts.restore(own.part("binning"))
+        newest = summaries.profile.newest
+        in_step = self._counts.reaches(newest) and summaries.sessions.newest <= newest == self._order.released
+        own.require(in_step, "has times that disagree")
+        if summaries.count:
+            summaries.start_counts(self._counts.interval).restore(saved.part("counts"))
