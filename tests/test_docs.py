@@ -11,7 +11,8 @@ import pytest
 from tests.running import PROGRAM
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").glob("*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
 PYTHON = [
     pytest.param(code, id=page.stem)
     for page in PAGES
@@ -62,6 +63,5 @@ def test_links_lead_to_pages_and_headings(page):
 
 
 def test_the_readme_lists_every_page():
-    readme, *manual = PAGES
-    listed = re.findall(r"(?m)^\|.*\]\((.*?)\)", readme.read_text())
-    assert sorted(ROOT / target for target in listed) == manual
+    listed = re.findall(r"(?m)^\|.*\]\((.*?)\)", (ROOT / "README.md").read_text())
+    assert sorted(ROOT / target for target in listed) == MANUAL
