@@ -44,7 +44,7 @@ def mmpp(_):
     """On Example 1 of Yi and De Moor. hmmlearn maximises the likelihood, and `mmpp` matches statistics."""
     from hmmlearn.hmm import PoissonHMM
 
-    truth = load_model({"model": "mmpp", "parameters": DEMOS["demo.atm-cells"][3]})
+    truth = load_model(DEMOS["demo.atm-cells"].document)
     counts, unseen = truth.draw(100_000, seed=0), truth.draw(100_000, seed=1).astype(int)[:, None]
     states = len(truth.parameters.rates)
 

@@ -19,6 +19,8 @@ from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream.settings import Kind
 from traffictwin.stream.summaries import Summaries
 
+Capability = Literal["queue", "classes", "counts", "matrices", "superposition", "recursion"]
+
 
 class NoOptions(Value):
     """The options of a model that takes none."""
@@ -33,6 +35,12 @@ class Model(Value):
     EXAMPLE: ClassVar[dict[str, Any]]
     """Parameters as someone might type them in."""
     OPTIONS: ClassVar[type[Value]] = NoOptions
+    ORDER_OPTION: ClassVar[str | None] = None
+    """The option that sets `order`, if one does."""
+    WARM_UP_OPTIONS: ClassVar[dict[str, Any] | None] = None
+    """If it has compiled loops: options for a quick fit to a rate, which a server makes as it starts, to load them."""
+    CAPABILITIES: ClassVar[tuple[Capability, ...]] = ()
+    """The questions that it answers and some models cannot. `recursion`: it shows what the recursive EM has learnt."""
     FEWEST_SAMPLES: ClassVar[int] = 32
     KEEPS_RARE_EVENTS: ClassVar[bool] = False
     """Whether it draws even the rarest bursts of a history that is too long to be scored whole."""
@@ -55,6 +63,11 @@ class Model(Value):
     @abstractmethod
     def whole(self) -> bool:
         """Whether it draws whole numbers."""
+
+    @property
+    def order(self) -> int:
+        """Its states, phases or components, which an operator may limit; 0 if it is not made of such parts."""
+        return 0
 
     @abstractmethod
     def survival(self, values: Floats) -> Floats:
@@ -84,9 +97,9 @@ class Model(Value):
 
     def matrices(self) -> MarkovianArrivals | PhaseType:
         """The model as queueing tools take it."""
-        from traffictwin.models.registry import WITH_MATRICES  # which imports this module
+        from traffictwin.models.registry import models_with  # which imports this module
 
-        raise ConflictError(f"{self.model} has no matrix form. Use {either(WITH_MATRICES)}.")
+        raise ConflictError(f"{self.model} has no matrix form. Use {either(models_with('matrices'))}.")
 
     def shifted(self, slots: int) -> Self:
         """The model whose traces begin so many intervals later. Only one that follows the clock differs."""

@@ -6,14 +6,13 @@ Where scores tie the earlier model wins, so those that explain a stream in a few
 from traffictwin.models.arrivals.compound import Compound
 from traffictwin.models.arrivals.on_off import OnOff
 from traffictwin.models.arrivals.renewal import Renewal
-from traffictwin.models.base import Model
+from traffictwin.models.base import Capability, Model
 from traffictwin.models.mixture.copula import Mixture
 from traffictwin.models.mixture.switching import MixtureSwitching
 from traffictwin.models.mmpp.model import Mmpp
 from traffictwin.models.multiscale.model import Multiscale
 from traffictwin.models.tails.feldmann_whitt import FeldmannWhitt
 from traffictwin.models.tails.hyperexponential import Hyperexponential
-from traffictwin.models.tails.independent import Independent
 from traffictwin.models.tails.pareto import Pareto
 from traffictwin.models.tails.weibull import Weibull
 
@@ -32,5 +31,14 @@ _CLASSES: tuple[type[Model], ...] = (
 )
 
 MODELS: dict[str, type[Model]] = {model.model_fields["model"].default: model for model in _CLASSES}
-INDEPENDENT = tuple(name for name, model in MODELS.items() if issubclass(model, Independent))
-WITH_MATRICES = tuple(name for name, model in MODELS.items() if model.matrices is not Model.matrices)
+
+_DEFAULTS = (Renewal, Mmpp, Hyperexponential)  # for the questions that not every model answers
+
+
+def models_with(capability: Capability) -> tuple[str, ...]:
+    """The names of the models that declare this capability, the default first."""
+    names = (name for name, model in MODELS.items() if capability in model.CAPABILITIES)
+    return tuple(sorted(names, key=lambda name: MODELS[name] not in _DEFAULTS))
+
+
+INDEPENDENT = models_with("queue")

@@ -5,6 +5,9 @@ from typing import Any
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.values import Value
+from traffictwin.models.base import Model
+from traffictwin.models.registry import MODELS
+from traffictwin.selection.fitting import load_model
 from traffictwin_service.runtime.config import PREFIX, Config
 
 
@@ -18,19 +21,17 @@ def check_trace(samples: float, config: Config) -> None:
 
 
 def check_options(options: Value, config: Config) -> None:
-    for name in ("states", "phases"):
-        if isinstance(order := getattr(options, name, None), int):
+    for model in MODELS.values():
+        name = model.ORDER_OPTION if isinstance(options, model.OPTIONS) else None
+        if name and isinstance(order := getattr(options, name), int):
             _check(order, name, "max_model_order", config)
 
 
-def check_document_order(document: Any, config: Config) -> None:
-    """Before the document is validated, so any part may be missing."""
-    for path in (("rates",), ("marginal", "weights"), ("correlation", "alphas")):
-        part = document
-        for name in ("parameters", *path):
-            part = part.get(name) if isinstance(part, dict) else None
-        if isinstance(part, list):
-            _check(len(part), path[-1], "max_model_order", config)
+def load_within_limits(document: Any, config: Config) -> Model:
+    """Each model bounds its own fields, and so the work that a document can ask for."""
+    model = load_model(document)
+    _check(model.order, "states, phases or components", "max_model_order", config)
+    return model
 
 
 def _check(count: float, what: str, field: str, config: Config) -> None:

@@ -1,6 +1,7 @@
 """The parts of the OpenAPI document that FastAPI cannot work out: bodies read by content, and the registry's models."""
 
 import operator
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any
 
@@ -9,8 +10,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from traffictwin.export.traces import FORMATS
-from traffictwin.models.arrivals.renewal import RenewalProcess
-from traffictwin.models.registry import INDEPENDENT, MODELS, WITH_MATRICES
+from traffictwin.models.base import Capability
+from traffictwin.models.registry import MODELS, models_with
 from traffictwin.stream.settings import Settings
 from traffictwin_service.api import problems
 from traffictwin_service.api.schemas.chunks import ChunkQuery, JsonArrivals, JsonChunk
@@ -20,6 +21,8 @@ from traffictwin_service.api.schemas.traces import JsonTrace
 _REFERENCE = "#/components/schemas/{model}"
 
 ModelDocument: Any = reduce(operator.or_, MODELS.values())
+_SUMMABLE = models_with("superposition")
+SummedDocument: Any = reduce(operator.or_, (MODELS[name] for name in _SUMMABLE))
 
 
 def _schema(model: type[BaseModel]) -> dict[str, str]:
@@ -28,6 +31,19 @@ def _schema(model: type[BaseModel]) -> dict[str, str]:
 
 def request_body(content: dict[str, Any]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
+
+
+def _one_of(models: Iterable[str]) -> dict[str, Any]:
+    return {"oneOf": [_schema(MODELS[name]) for name in models]}
+
+
+def _example(model: str) -> dict[str, Any]:
+    return {"model": model, "parameters": MODELS[model].EXAMPLE}
+
+
+def _document_body(capability: Capability) -> dict[str, Any]:
+    models = models_with(capability)
+    return request_body({"application/json": {"schema": _one_of(models), "example": _example(models[0])}})
 
 
 def _model_options() -> list[dict[str, Any]]:
@@ -55,27 +71,13 @@ CHUNK_QUERY = {
     ]
 }
 CHUNK_BODY = request_body({"application/json": {"schema": _CHUNKS, "example": _CHUNK}} | _CSV | BYTES)
-MODEL_BODY = request_body(
-    {
-        "application/json": {
-            "schema": {"oneOf": [_schema(model) for model in MODELS.values()]},
-            "examples": {
-                name: {"value": {"model": name, "parameters": model.EXAMPLE}} for name, model in MODELS.items()
-            },
-        }
-    }
-)
-_SIZES = {"model": "hyperexponential", "parameters": MODELS["hyperexponential"].EXAMPLE}
-_SOURCE = {"model": "mmpp", "parameters": MODELS["mmpp"].EXAMPLE}
-_SIZE_MODELS = {"oneOf": [_schema(MODELS[name]) for name in INDEPENDENT]}
-_SOURCES = {"type": "object", "properties": {"models": {"type": "array", "items": _schema(MODELS["mmpp"])}}}
-QUEUE_BODY = request_body({"application/json": {"schema": _SIZE_MODELS, "example": _SIZES}})
-_RENEWAL = {"model": "renewal", "parameters": MODELS["renewal"].EXAMPLE}
-_RENEWALS = {"oneOf": [_schema(model) for model in MODELS.values() if issubclass(model, RenewalProcess)]}
-COUNTS_BODY = request_body({"application/json": {"schema": _RENEWALS, "example": _RENEWAL}})
+_EXAMPLES = {name: {"value": _example(name)} for name in MODELS}
+MODEL_BODY = request_body({"application/json": {"schema": _one_of(MODELS), "examples": _EXAMPLES}})
+QUEUE_BODY, COUNTS_BODY, MATRICES_BODY = _document_body("queue"), _document_body("counts"), _document_body("matrices")
+_SOURCE = _example(_SUMMABLE[0])
+_ONE_SOURCE = _one_of(_SUMMABLE) if len(_SUMMABLE) > 1 else _schema(MODELS[_SUMMABLE[0]])
+_SOURCES = {"type": "object", "properties": {"models": {"type": "array", "items": _ONE_SOURCE}}}
 SUPERPOSITION_BODY = request_body({"application/json": {"schema": _SOURCES, "example": {"models": [_SOURCE, _SOURCE]}}})
-_MATRIX_MODELS = {"oneOf": [_schema(MODELS[name]) for name in WITH_MATRICES]}
-MATRICES_BODY = request_body({"application/json": {"schema": _MATRIX_MODELS, "example": _SOURCE}})
 MODEL_OPTIONS = {"parameters": _model_options()}
 _PACKETS = {
     FORMATS["ns3"].media_type: {"schema": {"type": "string"}, "example": "1 P 1 1000\n2 P 21 1000\n"},

@@ -19,7 +19,7 @@ File = Annotated[
 ]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")]
 ModelName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The model to fit, such as multiscale or mmpp.  [default: best]")
+    str | None, typer.Option(metavar="NAME", help="The model to fit. A wrong name lists them all.  [default: best]")
 ]
 ModelOptions = Annotated[
     list[str] | None,

@@ -13,6 +13,7 @@ from traffictwin.base import fluid_queue
 from traffictwin.base.threads import keep_a_thread
 from traffictwin.export.traces import DrawOptions, export
 from traffictwin.models.cycles.steps import block_means
+from traffictwin.models.registry import MODELS
 from traffictwin.models.table import Table
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -22,14 +23,15 @@ def warm_up() -> None:
     """Compile the numerical loops, or load them from disk, so that no request waits for that."""
     stream = Stream(reading="counter", components=1)
     stream.update(np.cumsum(1.0 + np.arange(400) % 4))
-    export(fit(stream, "mixture"), DrawOptions(format="ns3", n=100))
-    trace = fit(stream, "multiscale").draw(100)
+    for name, model in MODELS.items():
+        if model.WARM_UP_OPTIONS is not None:
+            export(fit(stream, name, **model.WARM_UP_OPTIONS), DrawOptions(format="ns3", n=100))
+    trace = np.ones(100)
     # Sizing a link needs these, and would itself take as long as all the rest.
     fluid_queue.backlogs(trace, fluid_queue.least_rate(trace, 1.0, 0.1), 1.0)
     fluid_queue.peak_rate(trace, None, 0.1)
     block_means(np.eye(3), 2.0, trace, trace)
     Table.of(stream.histogram).sample(np.random.default_rng(0), 1)
-    fit(stream, "mmpp", states=1, starts=1).draw(1)
     arrivals = Stream(kind="arrivals", components=1, segment=1000)
     arrivals.update(np.arange(8.0))
     arrivals.summary()

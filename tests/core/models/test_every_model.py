@@ -1,9 +1,7 @@
 """One suite over the registry: a model is tested by being registered."""
 
 import json
-import re
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -12,7 +10,6 @@ from tests.catalogue import SHAPES, bursty, drawn_after_the_first_block, present
 from traffictwin import BadInputError, ConflictError, Stream, TooFewSamplesError, compare, fit, load_model
 from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.models.registry import MODELS
-from traffictwin.models.tails.independent import Independent
 from traffictwin.models.timing import BLOCK
 
 pytestmark = pytest.mark.parametrize("name", [name for name, model in MODELS.items() if "arrivals" not in model.KINDS])
@@ -44,12 +41,6 @@ def test_any_shape_gives_finite_figures_or_a_clear_refusal(name, shape):
     assert np.isfinite(trace).all()
     assert trace.min() >= 0
     assert not stream.moments.whole or (trace == np.rint(trace)).all()
-
-
-def test_the_dashboard_offers_a_queue_for_just_the_independent_models(name):
-    script = (files("traffictwin_service") / "dashboard/stream/queue.js").read_text(encoding="utf-8")
-    listed = json.loads(re.search(r"INDEPENDENT = (\[[^]]*?),?\s*]", script)[1] + "]")
-    assert (name in listed) == issubclass(MODELS[name], Independent), "see INDEPENDENT in dashboard/stream/queue.js"
 
 
 def test_too_few_samples_are_named(name):

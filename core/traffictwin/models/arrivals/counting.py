@@ -10,6 +10,8 @@ The gaps are put on a lattice in a way that keeps their mean, and added up by Fo
 arrivals each probability is within 1e-5 of the exact one.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from traffictwin.base.arrays import Floats
@@ -32,6 +34,12 @@ class CountDistribution(Value):
     """What that tends to over long intervals."""
     probabilities: list[float]
     """Of 0, 1, 2, … arrivals, until less than 1e-9 remains."""
+
+
+class KnowsCounts(Protocol):
+    """A model with the capability `counts`."""
+
+    def count_distribution(self, seconds: float, *, start: float | None = None) -> CountDistribution: ...
 
 
 def without_bulk(gaps: GapLaw, expected: float, grain: float) -> Floats:

@@ -73,6 +73,8 @@ class RenewalFit(Value):
 class RenewalProcess(ArrivalProcess):
     """A model whose instants are independent gaps apart, so that its counts have a known distribution."""
 
+    CAPABILITIES = ("counts",)
+
     @abstractmethod
     def _ingredients(self) -> tuple[GapLaw, Floats, Change | None]:
         """The gaps, the chance of each size of bulk, and the change."""

@@ -38,6 +38,8 @@ class Mixture(MixtureSystem, CyclicModel):
     """A Gaussian or lognormal mixture, with the stream's autocorrelation and cycles."""
 
     OF_ARRIVALS = "gaps"
+    WARM_UP_OPTIONS = {}
+    CAPABILITIES = ("recursion",)
 
     model: Literal["mixture"] = "mixture"
     parameters: CyclicParameters

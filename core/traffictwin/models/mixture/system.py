@@ -39,6 +39,10 @@ class MixtureSystem(Model):
     fit: MixtureFit | None = None
 
     @property
+    def order(self) -> int:
+        return max(len(self.parameters.marginal.weights), len(self.parameters.correlation.alphas))
+
+    @property
     def whole(self) -> bool:
         return self.parameters.marginal.decimals == 0
 

@@ -77,6 +77,9 @@ class Mmpp(Model):
     KINDS = ("rate",)
     OF_ARRIVALS = "counts"
     OPTIONS = MmppOptions
+    ORDER_OPTION = "states"
+    WARM_UP_OPTIONS = {"states": 1, "starts": 1}
+    CAPABILITIES = ("matrices", "superposition")
     FEWEST_SAMPLES = 128
     EXAMPLE: ClassVar[dict[str, Any]] = {"transition": [[0.95, 0.05], [0.2, 0.8]], "rates": [4, 50]}
 
@@ -103,6 +106,10 @@ class Mmpp(Model):
                 tried=tuple(Tried(states=len(found.rates), cost=found.cost) for found in tried),
             ),
         )
+
+    @property
+    def order(self) -> int:
+        return len(self.parameters.rates)
 
     @property
     def whole(self) -> bool:

@@ -52,6 +52,7 @@ class Multiscale(CyclicModel):
 
     KINDS = ("rate",)
     OF_ARRIVALS = "counts"
+    WARM_UP_OPTIONS = {}
     FEWEST_SAMPLES = 256
     KEEPS_RARE_EVENTS = True
     EXAMPLE: ClassVar[dict[str, Any]] = {

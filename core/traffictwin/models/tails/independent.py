@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin.base.arrays import LARGEST, Floats, Ints
 from traffictwin.base.values import Value
-from traffictwin.models.base import Model, require_traffic
+from traffictwin.models.base import Capability, Model, require_traffic
 from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
@@ -49,6 +49,7 @@ class LikelihoodFit(Value):
 
 class Independent(Model):
     KINDS = ("duration", "size")
+    CAPABILITIES: ClassVar[tuple[Capability, ...]] = ("queue",)
 
     source: Source = Source(kind="size")
     parameters: Law

@@ -43,9 +43,15 @@ class Phases(Law):
 
 
 class Phased(Independent):
+    CAPABILITIES = ("queue", "classes", "matrices")
+    ORDER_OPTION = "phases"
     EXAMPLE: ClassVar[dict[str, Any]] = {"weights": [0.9, 0.1], "rates": [0.001, 0.00002]}
 
     parameters: Phases
+
+    @property
+    def order(self) -> int:
+        return len(self.parameters.rates)
 
     def component_survivals(self, values: Floats) -> list[Floats]:
         law = self.parameters

@@ -1,11 +1,11 @@
-from typing import Annotated
+from typing import Annotated, cast
 
 from fastapi import APIRouter, Query, Request, Response
 
-from traffictwin.base.errors import ConflictError
-from traffictwin.models.arrivals.counting import CountDistribution
-from traffictwin.models.arrivals.renewal import RenewalProcess
+from traffictwin.base.errors import ConflictError, either
+from traffictwin.models.arrivals.counting import CountDistribution, KnowsCounts
 from traffictwin.models.base import Model
+from traffictwin.models.registry import models_with
 from traffictwin.readers.parsing.times import parse_start
 from traffictwin_service.api import openapi
 from traffictwin_service.api.routes.bodies import read_model
@@ -29,7 +29,9 @@ async def counts_from_document(request: Request, query: Annotated[CountsQuery, Q
 
 
 async def _counts(request: Request, model: Model, query: CountsQuery) -> CountDistribution:
-    if not isinstance(model, RenewalProcess):
-        raise ConflictError(f"The distribution of counts is known for renewal and on-off, not for {model.model}.")
+    if model.model not in (able := models_with("counts")):
+        raise ConflictError(f"The distribution of counts is not known for {model.model}. Use {either(able)}.")
     start = None if query.start is None else parse_start(query.start)
-    return await service(request).workload.compute(model.count_distribution, query.seconds, start=start)
+    return await service(request).workload.compute(
+        cast(KnowsCounts, model).count_distribution, query.seconds, start=start
+    )

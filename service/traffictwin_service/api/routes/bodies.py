@@ -12,8 +12,7 @@ from starlette.requests import ClientDisconnect
 from traffictwin.base.errors import BadInputError
 from traffictwin.models.base import Model
 from traffictwin.readers.limits import Limits
-from traffictwin.selection.fitting import load_model
-from traffictwin_service.api.limits import check_document_order
+from traffictwin_service.api.limits import load_within_limits
 from traffictwin_service.api.routes.common import service
 
 _SMALL_BODY = 2**18  # bytes; a body up to this size waits for no other
@@ -70,5 +69,4 @@ async def read_object(request: Request) -> dict[str, Any]:
 
 async def read_model(request: Request) -> Model:
     document = await read_object(request)
-    check_document_order(document, service(request).config)
-    return await service(request).workload.compute(load_model, document)
+    return await service(request).workload.compute(load_within_limits, document, service(request).config)

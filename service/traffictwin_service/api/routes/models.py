@@ -2,20 +2,20 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
+from traffictwin import superpose
 from traffictwin.analysis.comparison import Comparison
 from traffictwin.analysis.diagnostics import Diagnostics
-from traffictwin.base.errors import BadInputError
-from traffictwin.models.mmpp.model import Mmpp
-from traffictwin.models.mmpp.superposition import superpose
-from traffictwin.models.registry import MODELS
-from traffictwin.selection.fitting import BEST, load_model
-from traffictwin.selection.ranking import Ranking
+from traffictwin.base.errors import BadInputError, either
+from traffictwin.models.base import Model
+from traffictwin.models.registry import MODELS, models_with
+from traffictwin.selection.fitting import BEST
 from traffictwin_service.api import openapi
-from traffictwin_service.api.limits import check_document_order
+from traffictwin_service.api.limits import load_within_limits
 from traffictwin_service.api.routes.bodies import read_object
 from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.common import FitQuery, ModelQuery, NoQuery, ReadQuery
 from traffictwin_service.api.schemas.questions import ComparisonQuery
+from traffictwin_service.api.schemas.ranking import Ranking
 
 router = APIRouter(prefix="/v1", tags=["models"])
 
@@ -25,7 +25,8 @@ ModelName = Annotated[str, Path(json_schema_extra={"enum": [BEST, *MODELS]})]
 @router.get("/streams/{name}/models", response_model=Ranking)
 async def rank_models(request: Request, name: Name, query: Annotated[ReadQuery, Query()]) -> Response:
     """Every model that applies to the stream, with its scores, and which is best."""
-    return etag_response(request, await service(request).answers.ranking(name, query.max_age))
+    ranking = Ranking.from_library_json(await service(request).answers.ranking(name, query.max_age))
+    return etag_response(request, ranking.model_dump_json().encode())
 
 
 @router.get("/streams/{name}/models/{model}", response_model=openapi.ModelDocument, openapi_extra=openapi.MODEL_OPTIONS)
@@ -50,12 +51,12 @@ async def compare_models(request: Request, name: Name, query: Annotated[Comparis
     )
 
 
-@router.post("/superposition", openapi_extra=openapi.SUPERPOSITION_BODY)
-async def superpose_models(request: Request, _: Annotated[NoQuery, Query()]) -> Mmpp:
-    """The sum of independent MMPPs, as one MMPP."""
+@router.post("/superposition", response_model=openapi.SummedDocument, openapi_extra=openapi.SUPERPOSITION_BODY)
+async def superpose_models(request: Request, _: Annotated[NoQuery, Query()]) -> Model:
+    """The sum of independent sources, as one model document."""
     body = await read_object(request)
     if body.keys() != {"models"} or not isinstance(body["models"], list):
-        raise BadInputError('The body should be {"models": [...]}, with an mmpp document for each source.')
-    for document in body["models"]:
-        check_document_order(document, service(request).config)
-    return await service(request).workload.compute(superpose, map(load_model, body["models"]))
+        names = either(models_with("superposition"))
+        raise BadInputError(f'The body should be {{"models": [...]}}, with a document of {names} for each source.')
+    sources = (load_within_limits(document, service(request).config) for document in body["models"])
+    return await service(request).workload.compute(superpose, sources)

@@ -7,7 +7,10 @@ from pydantic import ConfigDict, Field
 from traffictwin.analysis.capacity import CurveTarget, Link, Target
 from traffictwin.analysis.queueing import Load
 from traffictwin.base.values import Value
+from traffictwin.models.registry import models_with
 from traffictwin_service.api.schemas.common import FitQuery, ModelQuery
+
+_WITH_CLASSES, _WITH_COUNTS = models_with("classes"), models_with("counts")
 
 
 class ComparisonQuery(FitQuery):
@@ -18,7 +21,7 @@ class ComparisonQuery(FitQuery):
 class QueueQuery(FitQuery, Load):
     model_config = ConfigDict(extra="allow")
 
-    model: str = "hyperexponential"
+    model: str = models_with("queue")[0]
 
 
 class CapacityQuery(ModelQuery, Target):
@@ -36,7 +39,7 @@ class LossQuery(ModelQuery, Link):
 class ClassesQuery(FitQuery):
     size: Annotated[list[float], Field(min_length=1, max_length=1000)]
     """Repeat it for several sizes."""
-    model: Literal["hyperexponential", "feldmann-whitt"] = "hyperexponential"
+    model: Literal[_WITH_CLASSES] = _WITH_CLASSES[0]  # type: ignore[valid-type]
 
 
 class Classes(Value):
@@ -59,4 +62,4 @@ class CountsQuery(Value):
 class StreamCountsQuery(FitQuery, CountsQuery):
     model_config = ConfigDict(extra="allow")
 
-    model: Literal["renewal", "on-off"] = "renewal"
+    model: Literal[_WITH_COUNTS] = _WITH_COUNTS[0]  # type: ignore[valid-type]

@@ -5,7 +5,7 @@ import { linear, logarithmic } from "./axes.js";
 
 const describe = ({ family, components }) => counted(components, `${family.replace("gaussian", "Gaussian")} component`);
 
-/** `parameters` are those of the mixture or the hyperexponential that the steps led to. */
+/** `parameters` are those of the model that the steps led to. */
 export function convergence({ likelihood }, parameters) {
   const card = {
     title: "EM convergence",

@@ -11,6 +11,7 @@ import { plotCard } from "../plots/plot.js";
 import { loadPlotly } from "../plots/plotly.js";
 import { trace, traceLength } from "../plots/trace.js";
 import { isDated } from "./figures.js";
+import { fittedWith } from "./models.js";
 
 export function fitTab(view) {
   loadPlotly().catch(() => {}); // a head start; the plots report a failure
@@ -48,23 +49,24 @@ function diagnosticsPart(view) {
     const report = await ask("/diagnostics", { model });
     const own = report.density.components.length > 0 && (await ask(`/models/${model}`));
     if (own?.fit?.steps !== undefined) return [report, report, own];
-    // The recursive EM did not lead to this model, so its steps and components are shown as `mixture` has them.
-    if (!view.ranking.models.some((row) => row.model === "mixture" && row.scores)) return [report];
-    return Promise.all([report, ask("/diagnostics", { model: "mixture" }), ask("/models/mixture")]);
+    // The recursive EM did not lead to this model, so its steps and components are those of the model that it did.
+    const [learnt] = fittedWith(view.ranking, "recursion");
+    if (!learnt) return [report];
+    return Promise.all([report, ask("/diagnostics", { model: learnt }), ask(`/models/${learnt}`)]);
   };
-  const draw = async (report, mixture, fitted) => {
+  const draw = async (report, recursion, fitted) => {
     const { stream } = view;
     const measure = report.series === "counts" ? units.load : units.sample;
     const step = report.series === "counts" || stream.kind === "rate" ? stream.interval : null;
     const noun = report.series === "counts" ? "intervals" : report.series;
-    const parted = [report, mixture].find((each) => each?.series === report.series && each.density.components.length);
+    const parted = [report, recursion].find((each) => each?.series === report.series && each.density.components.length);
     const charts = [
       density(report, parted, measure, noun),
       tail(report, measure, noun),
       autocorrelation(report, step, noun),
       varianceByScale(report, step, noun),
       ...(units.load ? profiles(report, units.load, isDated(stream)) : []),
-      ...(fitted ? [convergence(mixture, fitted.parameters)] : []),
+      ...(fitted ? [convergence(recursion, fitted.parameters)] : []),
     ];
     return el("div.charts", await Promise.all(charts.map((chart) => plotCard(chart))));
   };

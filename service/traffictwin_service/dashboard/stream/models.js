@@ -15,6 +15,10 @@ const SCORES = {
   total: "Total",
 };
 
+/** The names of the models that could be fitted and have this capability, the best first. */
+export const fittedWith = ({ models }, capability) =>
+  models.filter((row) => row.scores && row.capabilities.includes(capability)).map((row) => row.model);
+
 export function modelsTab(view) {
   const { name, model, signal, ask } = view;
   const path = `/models/${encodeURIComponent(model)}`;

@@ -7,9 +7,8 @@ import { Measure, plain, time } from "../lib/units.js";
 import { card, field, figure, form, notice, numberInput } from "../lib/widgets.js";
 import { linear } from "../plots/axes.js";
 import { plotCard } from "../plots/plot.js";
+import { fittedWith } from "./models.js";
 
-// No answer says which models the queue takes, so a test holds this list to the registry.
-const INDEPENDENT = ["hyperexponential", "feldmann-whitt", "weibull", "pareto"];
 const LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9];
 
 /** How fast the server is. Jobs that are lengths of time set their own pace. */
@@ -20,7 +19,7 @@ function server({ baseUnit: unit, factor }) {
 }
 
 export function queueTab({ model: chosen, query, ranking, signal, units, ask }) {
-  const usable = ranking.models.filter((row) => row.scores && INDEPENDENT.includes(row.model)).map((row) => row.model);
+  const usable = fittedWith(ranking, "queue");
   if (!usable.length)
     return notice("info", "The queue needs a model of independent samples, and none fits this stream.");
   const model = usable.includes(chosen) ? chosen : usable[0];
