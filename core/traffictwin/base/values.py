@@ -17,6 +17,17 @@ def figure(value: float) -> Figure:
     return "infinite" if value == float("inf") else float(value)
 
 
+def _stop_at_the_first_bad_item(schema: Any) -> None:
+    """In every tuple. An error for each of the numbers in a megabyte of JSON would take a gigabyte."""
+    if isinstance(schema, dict):
+        if schema.get("type") == "tuple":
+            schema["fail_fast"] = True
+        schema = list(schema.values())
+    if isinstance(schema, list):
+        for part in schema:
+            _stop_at_the_first_bad_item(part)
+
+
 class Value(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
@@ -27,6 +38,12 @@ class Value(BaseModel):
             return cls.model_validate(fields)
         except ValidationError as error:
             raise BadInputError(explain(error.errors())) from None
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        schema = handler(source)
+        _stop_at_the_first_bad_item(schema)
+        return schema
 
 
 def needs(field: str, choices: str) -> BeforeValidator:

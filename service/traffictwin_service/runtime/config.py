@@ -40,7 +40,7 @@ class Config(BaseSettings):
     max_unpacked_bytes: int = Field(256 * _MIB, ge=_MIB)
     max_probe_bytes: int = Field(16 * _MIB, ge=_MIB)
     max_chunk_rows: int = Field(10_000_000, ge=1000)
-    max_document_bytes: int = Field(_MIB, ge=1024)
+    max_document_bytes: int = Field(2 * _MIB, ge=1024)  # a long stream's model, indented, is just over 1 MiB
     max_json_depth: int = Field(32, ge=8, le=200)
     max_streams: int = Field(1_000_000, ge=1)
     max_labels: int = Field(32, ge=0, le=32)

@@ -1,6 +1,7 @@
 """Each limit holds, on a service whose memory is capped, and the service is well afterwards."""
 
 import gzip
+import json
 import select
 import socket
 import struct
@@ -30,6 +31,8 @@ LIMITS = {
     "HEAVY_REQUESTS": 2,
 }
 PHASES = {"model": "hyperexponential", "parameters": {"weights": [0.2] * 5, "rates": [1, 2, 3, 4, 5]}}
+STATES = {"model": "mmpp", "parameters": {"transition": [[0.2] * 5] * 5, "rates": [1, 2, 3, 4, 5]}}
+MILLION_FAULTS = b'{"model": "hyperexponential", "parameters": {"weights": [1], "rates": [%s0]}}' % (b"0," * 10**6)
 BOMB = gzip.compress(b" " * 16 * MIB) * 200  # 3 GiB
 
 
@@ -64,7 +67,7 @@ def state_with(**changes):
         ("POST /v1/streams/{new}/samples?labels=a:1&labels=b:1&labels=c:1&labels=d:1", b"1", 422, "MAX_LABELS"),
         ("PUT /v1/streams/{new}", b'{"labels": {"a": "", "b": "", "c": "", "d": ""}}', 422, "MAX_LABELS"),
         ("PUT /v1/streams/{new}", b'{"a":' * 33 + b"1" + b"}" * 33, 422, "nested more than 32"),
-        ("PUT /v1/streams/{new}", b" " * (MIB + 1), 413, "1048576 bytes"),
+        ("PUT /v1/streams/{new}", b" " * (2 * MIB + 1), 413, "2097152 bytes"),
         ("PUT /v1/streams/{new}/state", bytes(MIB), 413, "262144 bytes"),
         ("PUT /v1/streams/{new}/state", state_with(components=10**9), 422, "components"),
         ("PUT /v1/streams/{new}/state", state_with(labels=dict.fromkeys("abcd", "")), 422, "MAX_LABELS"),
@@ -72,6 +75,8 @@ def state_with(**changes):
         ("GET /v1/streams/{old}/models/mmpp?states=5", b"", 422, "MAX_MODEL_ORDER"),
         ("GET /v1/streams/{old}/models/mmpp?starts=100000", b"", 422, "from 1 to 64"),
         ("POST /v1/synthetic?n=1", str(PHASES).replace("'", '"').encode(), 422, "MAX_MODEL_ORDER"),
+        ("POST /v1/superposition", json.dumps({"models": [STATES]}).encode(), 422, "MAX_MODEL_ORDER"),
+        ("POST /v1/synthetic?n=1", MILLION_FAULTS, 422, "parameters.rates.0"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

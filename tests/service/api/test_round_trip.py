@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.catalogue import EPOCH, ar1, fractional_noise, sessions
+from tests.catalogue import EPOCH, ar1, fractional_noise, sessions, stream_of
+from traffictwin import fit
 from traffictwin.models.registry import MODELS
 from traffictwin_service.api.app import create_app
 from traffictwin_service.cli import app as command_line
@@ -134,3 +135,10 @@ def test_the_largest_superposition_is_taken_back(service, tmp_path):
     document = service.http.post("/v1/superposition", json={"models": [source] * 7}).json()
     assert len(document["parameters"]["rates"]) == 128
     assert_taken_back(service, document, tmp_path)
+
+
+def test_the_model_of_ten_years_fits_in_a_request_even_when_indented(service):
+    values = 1e9 * days_and_weeks(300 * np.arange(2**20)) * np.exp(ar1(2**20, 0.9))
+    text = json.dumps(fit(stream_of(values, interval=300), "multiscale").model_dump(), indent=4)
+    assert len(text) > 2**20
+    assert service.http.post("/v1/synthetic?n=1", content=text).status_code == 200
