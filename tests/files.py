@@ -3,11 +3,11 @@
 import struct
 
 import numpy as np
-from traffictwin.stream.screening import screen
 
 from tests.catalogue import EPOCH
 from traffictwin.readers.bodies import read_body
 from traffictwin.readers.options import FileOptions
+from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Settings
 
 VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]
@@ -90,5 +90,5 @@ def read_and_screen(body, **query):
         chosen = {name: value for name, value in query.items() if name in Settings.model_fields}
         settings = Settings.parse(chosen | reading.meaning.implied)
         FileOptions(**dict(reading.options)).model_dump_json()
-        samples = screen(reading.chunk, settings).samples
+        samples = pipeline_for(settings).validate(reading.chunk, settings).samples
         assert not np.isinf(samples.sizes if settings.kind == "arrivals" else samples.values).any()

@@ -61,7 +61,7 @@ _OTHER_SPELLINGS = {"m": "min", "ko": "kB", "Ko": "kB", "Mo": "MB", "Go": "GB", 
 
 @lru_cache(maxsize=256)
 def parse_unit(text: str) -> Unit | None:
-    """`B` is bytes and `b` bits. `k` and `K` are 1,000, `Ki` is 1,024, and a small `m` is a thousandth of a count."""
+    """`B` is bytes and `b` bits. `k` and `K` are 1,000, `Ki` is 1,024, and `m` is mega, as in `mbps` and `mpps`."""
     text = _OTHER_SPELLINGS.get(text.strip(), text.strip())
     if seconds := _SECONDS.get(text.lower()) or _SECONDS.get(text.lower().removesuffix("s")):
         return Unit("seconds", seconds)
@@ -70,9 +70,10 @@ def parse_unit(text: str) -> Unit | None:
         return None
     if len(found["base"]) == 1 and found["base"] not in "bB" and not found["rate"]:
         return None
-    base = {"B": "bytes", "b": "bits"}.get(found["base"]) or _BASES[found["base"].lower()]
+    letter = "b" if text.endswith("BPS") else found["base"]  # in capitals throughout, Mbps is MBPS
+    base = {"B": "bytes", "b": "bits"}.get(letter) or _BASES[letter.lower()]
     factor = float((1024 if found["binary"] else 1000) ** _POWERS[found["prefix"].lower()])
-    return Unit(base, 1e-3 if found["prefix"] == "m" and base not in ("bytes", "bits") else factor, bool(found["rate"]))
+    return Unit(base, factor, bool(found["rate"]))
 
 
 def unit_in_name(name: str) -> str | None:
@@ -106,4 +107,6 @@ def amount_unit(named: str, unit: Unit) -> str:
     if unit.base == "seconds":
         return named.lower()
     label = re.sub(r"(?i)(ps|/s|/sec| per second)$", "", named)
-    return label + "it" * label.endswith("b") if len(label) > 2 or unit.base != "packets" else f"{label[0]} packets"
+    if unit.base == "bits":
+        return re.sub("[bB]$", "bit", label)
+    return re.sub(r"(?i) ?(?<![a-z]{3})[pr]$", f" {unit.base}", label)

@@ -40,12 +40,24 @@ def table(values=None, times=None, mark=",", name="x"):
         (",", ["45 ms", "1.5 s", "2 mins", "10 µs"], [0.045, 1.5, 120, 1e-5]),
         (",", ["1.2 b/s", "533 mb/s", "3 kb/s"], [1.2, 0.533, 3000]),
         (",", ["5 mbps", "900 kbps"], [5e6, 9e5]),
+        (",", ["1.2 mpps", "1.5 mpps"], [1.2e6, 1.5e6]),
+        (",", ["1.2 mpps", "900 kpps", "20 pps"], [1.2e6, 9e5, 20]),
+        (",", ["1.2 mp/s", "900 kp/s"], [1.2e6, 9e5]),
+        (",", ["500 mpps", "1.5 pps"], [0.5, 1.5]),
+        (",", ["500 mreq/s", "1.5 req/s", "2 kreq/s"], [0.5, 1.5, 2000]),
+        (",", ["500 mp/s", "2 Mp/s"], [0.5, 2e6]),
         (",", ["5m", "30s", "1m30s", "1 days 00:00:01"], [300, 30, 90, 86_401]),
         (",", ["45%", "1.5%"], [45, 1.5]),
     ],
 )
 def test_numbers(mark, written, values):
     np.testing.assert_array_equal(read(table(written, mark=mark)).chunk.values, values)
+
+
+def test_a_small_m_that_nothing_explains_is_grafanas_milli_with_a_warning():
+    found = read(table(["500 mp/s", "250 mp/s"]))
+    assert found.chunk.values.tolist() == [0.5, 0.25]
+    assert "thousandth" in found.meaning.warnings[0]
 
 
 def test_durations_may_be_written_as_clocks():

@@ -143,8 +143,8 @@ class NumberColumn:
         factors = {}
         for suffix, count in suffixes.most_common():
             unit = parse_unit(suffix)
-            if unit and re.fullmatch("m[bB](/s)?", suffix) and any(other[0] in "bBM" for other in suffixes):
-                unit = replace(unit, factor=1e-3)  # people write mb for mega, but Grafana shows an idle link in milli
+            if unit and unit.factor == 1e6 and re.match("m(?!ega|il)", suffix) and self._is_milli(suffix, suffixes):
+                unit = replace(unit, factor=1e-3)
             if unit is None and 2 * count > rows and len(suffixes) == 1:
                 unit = Unit(suffix.removesuffix("/s")[:20], per_second=suffix.endswith("/s"))
             if unit is None or (not unit.base and count == 1 and rows > 20 and len(suffixes) == 1):
@@ -158,6 +158,19 @@ class NumberColumn:
                 )
             factors[suffix] = factor
         return factors
+
+    def _is_milli(self, suffix: str, suffixes: Iterable[str]) -> bool:
+        """People write `mbps` and `mpps` for mega, but Grafana shows an idle link in `mb/s` and `mp/s`, for milli."""
+        sizes = {unit.factor for other in suffixes if other[0] != "m" and (unit := parse_unit(other))}
+        if re.fullmatch("m[bB](/s)?", suffix):
+            return bool(sizes & {1, 1e6})
+        if re.match("(?i)m ?(b|octet)", suffix):
+            return False
+        if 1e6 in sizes or len(sizes & {1, 1e3}) == 1:  # a column passes from one prefix to the next
+            return 1e6 in sizes or 1 in sizes
+        if milli := suffix.endswith("/s"):
+            self.warnings.append(f"The m of {suffix} was read as a thousandth. For millions, write M{suffix[1:]}.")
+        return milli
 
 
 def _marks_shown(numbers: Iterable[str]) -> dict[Decimal, str]:
