@@ -8,16 +8,18 @@ without the bursts that were seen is no guide to a link.
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin.analysis.link_simulation import DOUBT, SEEN_ENOUGH, LinkSimulation
 from traffictwin.base import fluid_queue
+from traffictwin.base.conversion import Seconds, in_seconds
+from traffictwin.base.keywords import known_keywords
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
-from traffictwin.stream.stream import Stream
+from traffictwin.readers.traffic import Traffic, as_stream
 
 _WORTH_SAYING = 1.02
 _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
@@ -90,15 +92,57 @@ class CapacityCurve(Value):
     points: list[Capacity]
     """By rising `delay`: from a tenth of the interval to a hundredth of the history."""
 
-
-def required_capacity(stream: Stream, *, model: Model | None = None, **target: float) -> Capacity:
-    """The least capacity that meets a `Target`, given as keywords. By default with the stream's best model."""
-    return _capacity(Target.parse(target), LinkSimulation(stream, model))
+    def _headline(self) -> dict[str, Any]:
+        return {"capacity_by_delay": {point.delay: point.capacity for point in self.points}, "points": self.points}
 
 
-def capacity_curve(stream: Stream, *, model: Model | None = None, **target: float) -> CapacityCurve:
-    """What `required_capacity` gives for a range of buffers. The replicas are drawn and scored once for all."""
-    wanted, simulation = CurveTarget.parse(target), LinkSimulation(stream, model)
+@known_keywords
+def required_capacity(
+    stream: Traffic, *, delay: Seconds = 0.0, loss: float = 0.001, scale: float = 1.0, model: Model | str | None = None
+) -> Capacity:
+    """The least `capacity` that carries the traffic, in its unit a second, with a range from `low` to `high`.
+
+    Parameters
+    ----------
+    stream
+        A `Stream` of rates or arrivals, or other traffic that `fit` takes.
+    delay
+        The buffer, as the seconds that the link takes to empty it, or as a timedelta.
+    loss
+        The share of the traffic that may be lost.
+    scale
+        Growth: every interval carries this many times the traffic.
+    model
+        A model of this stream, or a model's name. By default the best.
+
+    Examples
+    --------
+    >>> need = traffictwin.required_capacity(stream, delay=600, loss=0.01, model="mixture")
+    >>> need.mean < need.low <= need.capacity <= need.high
+    True
+    """
+    wanted = Target.parse({"delay": in_seconds(delay, "delay"), "loss": loss, "scale": scale})
+    return _capacity(wanted, LinkSimulation(as_stream(stream), model))
+
+
+@known_keywords
+def capacity_curve(
+    stream: Traffic, *, loss: float = 0.001, scale: float = 1.0, model: Model | str | None = None
+) -> CapacityCurve:
+    """What `required_capacity` gives for up to ten buffers, from a tenth of the interval to 1% of the history.
+
+    Parameters
+    ----------
+    stream, loss, scale, model
+        As for `required_capacity`.
+
+    Examples
+    --------
+    >>> points = traffictwin.capacity_curve(stream, loss=0.01, model="mixture").points
+    >>> points[0].delay, points[0].capacity > points[-1].capacity
+    (30.0, True)
+    """
+    wanted, simulation = CurveTarget.parse({"loss": loss, "scale": scale}), LinkSimulation(as_stream(stream), model)
     # The history is too short to fill a longer buffer often.
     delays = np.geomspace(0.1, max(len(simulation.traces[0]) / 100, 1), _MOST_POINTS) * simulation.interval
     rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
@@ -140,9 +184,32 @@ def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
     )
 
 
-def link_loss(stream: Stream, capacity: float, *, model: Model | None = None, **others: float) -> Loss:
-    """The loss and delay on a `Link`, given as keywords."""
-    given, simulation = Link.parse({"capacity": capacity, **others}), LinkSimulation(stream, model)
+@known_keywords
+def link_loss(
+    stream: Traffic, capacity: float, *, delay: Seconds = _ENDLESS, scale: float = 1.0, model: Model | str | None = None
+) -> Loss:
+    """The `loss` on a link of this capacity, with a range from `low` to `high`, and the `delay_quantiles`.
+
+    Parameters
+    ----------
+    stream, scale, model
+        As for `required_capacity`.
+    capacity
+        In the stream's unit a second.
+    delay
+        The buffer, as the seconds that the link takes to empty it, or as a timedelta. By default it never fills.
+
+    Examples
+    --------
+    >>> half_the_mean = traffic.mean() / 300 / 2
+    >>> round(traffictwin.link_loss(stream, half_the_mean, delay=60, model="mixture").loss, 1)
+    0.5
+    """
+    link = Link.parse({"capacity": capacity, "delay": in_seconds(delay, "delay"), "scale": scale})
+    return _loss(link, LinkSimulation(as_stream(stream), model))
+
+
+def _loss(given: Link, simulation: LinkSimulation) -> Loss:
     delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / given.scale
 
     def lost(at: float) -> float:

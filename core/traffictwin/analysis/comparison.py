@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from traffictwin.base.errors import TooFewSamplesError
 from traffictwin.base.values import Figure, Value, figure
 from traffictwin.models.base import Model
-from traffictwin.selection.fitting import Fitter
+from traffictwin.readers.traffic import Traffic, as_stream
+from traffictwin.selection.fitting import Fitter, model_for
 from traffictwin.selection.ranking import Outcomes
 from traffictwin.stream.stream import Stream
 
@@ -33,14 +35,34 @@ class Comparison(Value):
     `median`, and tail quantiles. A quantile is null where the samples are too few to reach it."""
     models: list[Compared]
 
+    def _headline(self) -> dict[str, Any]:
+        return super()._headline() | {"models": [row.model for row in self.models]}
 
-def compare(stream: Stream, models: Iterable[Model] | None = None) -> Comparison:
-    """By default, with every model that applies to the stream."""
-    stream = stream.settled()
+
+def compare(stream: Traffic, models: Iterable[Model | str] | Model | str | None = None) -> Comparison:
+    """The traffic's mean, variability and quantiles beside those of each model, with their relative errors.
+
+    Parameters
+    ----------
+    stream
+        A `Stream`, or other traffic that `fit` takes.
+    models
+        Models, or their names. By default all that apply.
+
+    Examples
+    --------
+    >>> objects = traffictwin.Stream(kind="size")
+    >>> receipt = objects.update(sizes)
+    >>> comparison = traffictwin.compare(objects, ["hyperexponential", "weibull"])
+    >>> abs(comparison.models[0].relative_errors["mean"]) < 0.01
+    True
+    """
+    stream = as_stream(stream).settled()
     if models is None:
         return compare_outcomes(stream, Fitter(stream).outcomes())
-    measured = _measured(stream)
-    return Comparison(samples=stream.samples, measured=measured, models=[_row(m, measured) for m in models])
+    measured, listed = _measured(stream), [models] if isinstance(models, Model | str) else models
+    rows = [_row(model_for(model, stream), measured) for model in listed]
+    return Comparison(samples=stream.samples, measured=measured, models=rows)
 
 
 def compare_outcomes(stream: Stream, outcomes: Outcomes) -> Comparison:

@@ -4,13 +4,15 @@ import numpy as np
 
 from traffictwin.analysis.profiles import Profile, profiles
 from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.errors import ConflictError, TooFewSamplesError
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model, measuring_scales, modelled_series
 from traffictwin.models.drawing import Described
 from traffictwin.online.autocovariance import VarianceByScale
 from traffictwin.online.segment import bin_edges
+from traffictwin.readers.traffic import Traffic, as_stream
+from traffictwin.selection.fitting import model_for
 from traffictwin.selection.scores import Scores, Tail, autocorrelations, score
-from traffictwin.stream.stream import Stream
 from traffictwin.stream.summaries import Summaries
 
 _DENSITY_BINS, _TAIL_POINTS, _AVERAGED_LAGS = 64, 96, 256
@@ -63,9 +65,33 @@ class Diagnostics(Value):
     """Of the day, once a whole one has been seen, and of each of the model's cycles."""
 
 
-def diagnose(model: Model, stream: Stream) -> Diagnostics:
-    """Of the series that the model describes: for arrivals, their gaps or their counts."""
-    scores, samples = score(model, settled := stream.settled()), settled.samples
+def diagnose(stream: Traffic, model: Model | str | None = None) -> Diagnostics:
+    """Measured beside fitted: density, tail, autocorrelation, variance by time scale, and profiles of the cycles.
+
+    Of arrivals, the curves are of their gaps or of their counts, whichever the model describes. `plot` draws them.
+
+    Parameters
+    ----------
+    stream
+        A `Stream`, or other traffic that `fit` takes.
+    model
+        A model of this stream, or a model's name. By default the best.
+
+    Examples
+    --------
+    >>> curve = traffictwin.diagnose(stream, "mixture").autocorrelation
+    >>> curve.x[0], abs(curve.fitted[0] - curve.measured[0]) < 0.05
+    (1.0, True)
+    """
+    settled = as_stream(stream).settled()
+    model, samples = model_for(model, settled), settled.samples
+    if (model.source.kind == "arrivals") != (settled.settings.kind == "arrivals"):
+        raise ConflictError(
+            f"The model is of kind={model.source.kind}, and the stream of kind={settled.settings.kind}."
+        )
+    if samples < Model.FEWEST_SAMPLES:
+        raise TooFewSamplesError(samples, Model.FEWEST_SAMPLES)
+    scores = score(model, settled)
     series = modelled_series(type(model), settled.summaries)
     tail, correlogram, by_scale = Tail.of(series), series.autocovariance.correlogram(), series.autocovariance.by_scale()
     return Diagnostics(

@@ -11,7 +11,7 @@ from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.selection.fitting import fit
+from traffictwin.selection.fitting import model_for
 from traffictwin.selection.ranking import doubts
 from traffictwin.selection.replicas import LONGEST, Replicas
 from traffictwin.selection.scores import score
@@ -53,11 +53,11 @@ class _Newest(NamedTuple):
 
 
 class LinkSimulation:
-    def __init__(self, stream: Stream, model: Model | None) -> None:
+    def __init__(self, stream: Stream, model: Model | str | None) -> None:
         require_load(stream)
         self._stream = stream = stream.settled()
         self._arrivals = stream.settings.kind == "arrivals"
-        self._model = model = model or fit(stream)
+        self._model = model = model_for(model, stream)
         if stream.load.samples < Model.FEWEST_SAMPLES <= stream.samples:
             raise ConflictError(
                 f"The arrivals span {stream.load.samples} whole intervals of {stream.interval:g} s, and a queue needs "

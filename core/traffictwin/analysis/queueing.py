@@ -19,6 +19,8 @@ from traffictwin.base.values import Between, Figure, Value, figure
 from traffictwin.models.base import Model
 from traffictwin.models.registry import INDEPENDENT
 from traffictwin.models.tails.independent import Independent, Law
+from traffictwin.readers.traffic import Traffic
+from traffictwin.selection.fitting import model_for
 
 _LEVELS = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
 _LATTICE = 8192
@@ -45,9 +47,28 @@ class Queue(Load):
     """`infinite` here means beyond 1e100."""
 
 
-def mg1(model: Model, utilisation: float, *, speed: float = 1.0) -> Queue:
-    """The queue at a server whose jobs have this model's sizes or durations."""
+def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: Traffic | None = None) -> Queue:
+    """The M/G/1 queue: the wait at one server whose jobs arrive at random and have this model's sizes or durations.
+
+    Parameters
+    ----------
+    model
+        A model of independent sizes or durations, or the name of one to fit to `stream`.
+    utilisation
+        The share of the time that the server is busy.
+    speed
+        What the server gets through in a second, in the model's unit. At 1, waits are in that unit.
+    stream
+        The traffic, if `model` is a name.
+
+    Examples
+    --------
+    >>> jobs = traffictwin.load_model({"model": "hyperexponential", "parameters": {"weights": [1], "rates": [0.5]}})
+    >>> round(traffictwin.mg1(jobs, 0.8).mean_wait, 6)
+    8.0
+    """
     load = Load.parse({"utilisation": utilisation, "speed": speed})
+    model = model_for(model, stream)
     if not isinstance(model, Independent):
         raise ConflictError(
             f"M/G/1 takes independent service times, which {model.model} does not have. Use {either(INDEPENDENT)}."

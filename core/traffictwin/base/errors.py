@@ -7,6 +7,14 @@ from typing import Any
 class TrafficTwinError(Exception):
     """The base of every error that the library raises on purpose."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # By default an error is unpickled by calling its class with the message, which few constructors take.
+        return _rebuilt, (type(self), self.args), self.__dict__
+
+
+def _rebuilt(kind: type[TrafficTwinError], args: tuple[Any, ...]) -> TrafficTwinError:
+    return kind.__new__(kind, *args)
+
 
 class BadInputError(TrafficTwinError, ValueError):
     """Samples, settings, a model document or a saved state that cannot be used."""

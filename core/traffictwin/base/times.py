@@ -1,13 +1,39 @@
 """Times, as seconds since 1970."""
 
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Literal
+
 import numpy as np
 
 from traffictwin.base.arrays import Floats
 
 NANOSECONDS_UNTIL = 1e6  # seconds; a larger float no longer holds nanoseconds safely
+DATED_FROM = 1e8  # times before 1973 count from the start of a capture, not from 1970
+YEAR_9999 = 253_370_764_800
+
+EpochUnit = Literal["s", "ms", "us", "ns"]
+PER_SECOND: dict[EpochUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def elapsed(earlier: Floats | float, later: Floats) -> Floats:
     """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
     differences, small = later - earlier, later < NANOSECONDS_UNTIL
     return np.where(small, differences.round(9), differences.round(6)) if small.any() else differences.round(6)
+
+
+def epoch_unit(times: Floats) -> EpochUnit | None:
+    """The unit, if any, that puts the middle one of these numbers between 1989 and 2096."""
+    middle = np.quantile(times, 0.5, method="lower")
+    return next((unit for unit, count in PER_SECOND.items() if 6e8 < middle / count < 4e9), None)
+
+
+def parse_time(text: str) -> float:
+    """Seconds since 1970, from such a number or from ISO 8601. A time without a zone is UTC."""
+    with suppress(ValueError):
+        return float(text)
+    try:
+        moment = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except ValueError:
+        raise ValueError(f"{text[:40]!r} is not a time in ISO 8601 or in seconds since 1970") from None

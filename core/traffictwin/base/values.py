@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, GetCoreSchemaHandle
 from pydantic_core import CoreSchema, core_schema
 
 from traffictwin.base.errors import BadInputError, explain
+from traffictwin.base.reprs import brief
 
 Figure = float | Literal["infinite"]
 """JSON has no infinity, and a null would not say why it is null."""
@@ -44,6 +45,15 @@ class Value(BaseModel):
         schema = handler(source)
         _stop_at_the_first_bad_item(schema)
         return schema
+
+    def _headline(self) -> dict[str, Any]:
+        """What `repr` shows."""
+        return {name: value for name, value in self if value is not None}
+
+    def __repr__(self) -> str:
+        return brief(type(self).__name__, self._headline())
+
+    __str__ = __repr__
 
 
 def needs(field: str, choices: str) -> BeforeValidator:

@@ -8,9 +8,7 @@ import numpy as np
 import orjson
 
 from traffictwin.base.arrays import Floats, Ints
-
-YEAR_9999 = 253_370_764_800
-_DATED_FROM = 1e8  # arrival times before 1973 count from the start of a capture, not from 1970
+from traffictwin.base.times import DATED_FROM, YEAR_9999
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ def _sample_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
 
 
 def _arrival_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
-    dated = (trace.start or 0) >= _DATED_FROM
+    dated = (trace.start or 0) >= DATED_FROM
     for block in trace.blocks:
         times = _dates(np.rint(block.clip(max=YEAR_9999) * 1e6), "us") if dated else _numbers(block).split(b",")
         yield [times] if trace.sizes is None else [times, _numbers(next(trace.sizes)[: len(block)]).split(b",")]

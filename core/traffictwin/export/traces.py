@@ -8,13 +8,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import YEAR_9999
 from traffictwin.base.values import Value
 from traffictwin.export.mgen import MgenWriter
 from traffictwin.export.ns3 import Ns3Writer
 from traffictwin.export.packet_writer import PacketWriter
 from traffictwin.export.packets import choose_cutting
 from traffictwin.export.pcap import PcapWriter
-from traffictwin.export.samples import SAMPLE_WRITERS, YEAR_9999, Trace
+from traffictwin.export.samples import SAMPLE_WRITERS, Trace
 from traffictwin.models.base import Model
 from traffictwin.models.drawing import MOST_SAMPLES, ArrivalDrawing
 from traffictwin.readers.parsing.times import parse_start

@@ -3,21 +3,27 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import count, islice
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds, zone_of
 from traffictwin.base.errors import BadInputError, ConflictError, either
+from traffictwin.base.optional import require
 from traffictwin.base.values import Value
+from traffictwin.models import pandas_series
 from traffictwin.models.drawing import Drawing, Extent, drawing_for
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.stream.settings import Kind
+from traffictwin.stream.settings import Kind, effective_interval
 from traffictwin.stream.summaries import Summaries
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Capability = Literal["queue", "classes", "counts", "matrices", "superposition", "recursion"]
 
@@ -27,7 +33,18 @@ class NoOptions(Value):
 
 
 class Model(Value):
-    """A subclass adds the fields `parameters`, which is all that a draw needs, and `fit`, which says how it went."""
+    """A frozen model of traffic, as `fit` and `load_model` return it. `model_dump()` gives its JSON document.
+
+    Each model adds the fields `parameters`, which is all that a draw needs, and `fit`, which says how the fit went.
+
+    Examples
+    --------
+    >>> model = traffictwin.fit(traffic, "mixture")
+    >>> isinstance(model, traffictwin.Model), model.model
+    (True, 'mixture')
+    >>> traffictwin.load_model(model.model_dump()) == model
+    True
+    """
 
     KINDS: ClassVar[tuple[Kind, ...]]
     OF_ARRIVALS: ClassVar[Literal["gaps", "counts"] | None] = None
@@ -49,6 +66,11 @@ class Model(Value):
     samples: Annotated[int, Field(ge=1)] | None = None
     """How many samples it was fitted to."""
     source: Source = Source()
+
+    def _headline(self) -> dict[str, Any]:
+        source = {name: value for name in ("kind", "interval", "unit") if (value := getattr(self.source, name))}
+        own = {name: value for name, value in super()._headline().items() if name not in ("source", "fit")}
+        return {"model": self.model} | source | own
 
     @classmethod
     @abstractmethod
@@ -96,7 +118,13 @@ class Model(Value):
         """Of the traces that it draws; lag 0 gives their variance."""
 
     def matrices(self) -> MarkovianArrivals | PhaseType:
-        """The model as queueing tools take it."""
+        """The model as queueing tools take it: D0 and D1 of a Markovian arrival process, or a phase-type law.
+
+        Examples
+        --------
+        >>> traffictwin.fit(sizes, "hyperexponential", kind="size", phases=1).matrices().alpha
+        [1.0]
+        """
         from traffictwin.models.registry import models_with  # which imports this module
 
         raise ConflictError(f"{self.model} has no matrix form. Use {either(models_with('matrices'))}.")
@@ -114,10 +142,12 @@ class Model(Value):
     def default_start(self) -> float:
         return self.source.start or 0.0
 
-    def checked_start(self, start: float | None) -> float:
-        if start is not None and not 0 <= start <= 1e10:
+    def checked_start(self, start: Time | None) -> float:
+        if start is None:
+            return self.default_start
+        if not 0 <= (seconds := as_time(start, "start")) <= 1e10:
             raise BadInputError("start should be from 1970 to 2286, in seconds (not milliseconds).")
-        return self.default_start if start is None else start
+        return seconds
 
     def blocks(
         self,
@@ -125,15 +155,27 @@ class Model(Value):
         *,
         seed: int | None = None,
         scale: float = 1.0,
-        duration: float | None = None,
-        start: float | None = None,
+        duration: Seconds | None = None,
+        start: Time | None = None,
     ) -> Iterator[Floats]:
-        """The trace that `draw` returns, in pieces, so that any length takes constant memory."""
+        """The trace that `draw` returns, in pieces, so that any length takes constant memory.
+
+        Parameters
+        ----------
+        n, seed, scale, duration, start
+            As for `draw`.
+
+        Examples
+        --------
+        >>> sum(len(block) for block in model.blocks(100_000, seed=1))
+        100000
+        """
         _require_whole("seed", seed, 0)
         _require_whole("n", n, 1)
         if not 0 < scale <= 1e30:
             raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
-        return self.drawing.blocks(n, duration, np.random.default_rng(seed), scale, self.checked_start(start))
+        seconds = in_seconds(duration, "duration")
+        return self.drawing.blocks(n, seconds, np.random.default_rng(seed), scale, self.checked_start(start))
 
     def extent(self, n: int | None, duration: float | None, scale: float) -> Extent:
         return self.drawing.extent(n, duration, scale)
@@ -144,14 +186,66 @@ class Model(Value):
         *,
         seed: int | None = None,
         scale: float = 1.0,
-        duration: float | None = None,
-        start: float | None = None,
+        duration: Seconds | None = None,
+        start: Time | None = None,
     ) -> Floats:
-        """A synthetic trace with `scale` times the traffic: its values, or the times of its arrivals.
+        """A synthetic trace as an array: its values, or the times of its arrivals in seconds since 1970.
 
-        By default it is as long as the stream, up to 100,000 samples, and starts when the stream did.
+        Parameters
+        ----------
+        n
+            How many samples. By default as many as were fitted, up to 100,000.
+        seed
+            The same seed draws the same trace. By default each trace is new.
+        scale
+            Multiplies every value, or the rate of arrivals.
+        duration
+            How long a trace, instead of `n`: seconds or a timedelta.
+        start
+            When the trace begins, which places it in the daily and weekly cycles: seconds since 1970, a datetime,
+            a Timestamp, datetime64 or ISO 8601 text. Without a zone it is UTC. By default, when the stream began.
+
+        Examples
+        --------
+        >>> model.draw(duration=3600, start="2026-03-14 09:00", seed=1).shape
+        (12,)
         """
         return np.concatenate([np.empty(0), *self.blocks(n, seed=seed, scale=scale, duration=duration, start=start)])
+
+    def draw_series(
+        self,
+        n: int | None = None,
+        *,
+        seed: int | None = None,
+        scale: float = 1.0,
+        duration: Seconds | None = None,
+        start: Time | None = None,
+    ) -> "pd.Series":
+        """The trace of `draw` as a pandas Series, indexed by time.
+
+        The times are in the zone of `start`, or else in UTC; where there is no date, they are timedeltas from 0.
+        Arrivals give their sizes by time, or a Series of their times if they have no sizes.
+
+        Parameters
+        ----------
+        n, seed, scale, duration, start
+            As for `draw`.
+
+        Examples
+        --------
+        >>> series = model.draw_series(duration=pd.Timedelta(days=1), start="2026-03-14", seed=1)
+        >>> len(series), str(series.index[1])
+        (288, '2026-03-14 00:05:00+00:00')
+        """
+        require("pandas", "draw_series")
+        drawn = self.draw(n, seed=seed, scale=scale, duration=duration, start=start)
+        first, zone = self.checked_start(start), zone_of(start)
+        if self.drawing.SERIES == "samples":
+            return pandas_series.of_values(
+                drawn, effective_interval(self.source.kind, self.source.interval), first, zone
+            )
+        sizes = self.draw_sizes(len(drawn), seed=seed) if self.source.sizes else None
+        return pandas_series.of_arrivals(drawn, sizes, first, zone)
 
     def size_blocks(self, seed: int | None) -> Iterator[Floats]:
         """Endless sizes for arrivals, BLOCK at a time."""
@@ -161,7 +255,22 @@ class Model(Value):
         return (sizes.sample(random, BLOCK) for _ in count())
 
     def draw_sizes(self, n: int, *, seed: int | None = None) -> Floats:
-        """The sizes of the first n arrivals of the trace with this seed."""
+        """The sizes that go with the times of `draw`, for a model of arrivals that came with sizes.
+
+        Parameters
+        ----------
+        n
+            How many arrivals.
+        seed
+            That of the trace.
+
+        Examples
+        --------
+        >>> packets = traffictwin.Stream(kind="arrivals")
+        >>> receipt = packets.update(gaps=np.linspace(0.01, 0.02, 100), sizes=[1500] * 100)
+        >>> traffictwin.fit(packets, "renewal").draw_sizes(2, seed=1)
+        array([1500., 1500.])
+        """
         _require_whole("n", n, 0)
         _require_whole("seed", seed, 0)
         return np.concatenate(list(islice(self.size_blocks(seed), n // BLOCK + 1)))[:n]

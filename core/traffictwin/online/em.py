@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from traffictwin.base.arrays import Floats, compiled
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.reprs import brief
 from traffictwin.base.serialization import Saved
 from traffictwin.online.families import FAMILIES, Family, Improvement
 from traffictwin.online.segment import Segment
@@ -32,7 +33,26 @@ _STARVED = 0.05  # samples; a component that explains fewer is of no use
 class RecursiveEM:
     """A mixture that learns from one segment of samples at a time.
 
-    `start` gives θ* as `weights`, `means` and, for the normal families, `sigmas`; without it, θ* comes from the data.
+    Its estimates are the attributes `weights`, `means` and `sigmas`.
+
+    Parameters
+    ----------
+    components
+        How many the mixture has.
+    family
+        "gaussian", "lognormal", "exponential" or "poisson".
+    step_exponent
+        Step k has the size k ** -step_exponent.
+    start
+        The starting point θ*: `weights`, `means` and, for the normal families, `sigmas`. By default from the data.
+
+    Examples
+    --------
+    >>> random, em = np.random.default_rng(0), traffictwin.RecursiveEM(2)
+    >>> for _ in range(200):
+    ...     likelihood = em.update(random.normal(random.choice([10, 20], 1000), 2))
+    >>> np.sort(em.means).round()
+    array([10., 20.])
     """
 
     def __init__(
@@ -54,6 +74,11 @@ class RecursiveEM:
         self.truncations = 0
         self._start = None if start is None else self._given_start(start)
         self.theta: Floats = np.empty((self.family.rows, 0)) if self._start is None else self._start
+
+    def __repr__(self) -> str:
+        estimates = {"weights": self.weights.tolist(), "means": self.means.tolist()} if self.theta.size else {}
+        about = {"components": self.components, "family": self.family.name, "steps": self.steps}
+        return brief("RecursiveEM", about | estimates)
 
     def _given_start(self, start: Mapping[str, ArrayLike]) -> Floats:
         names = ("weights", "means", "sigmas")[: self.family.rows]
@@ -79,7 +104,22 @@ class RecursiveEM:
         return np.sqrt(self.family.variances(self.theta))
 
     def update(self, samples: ArrayLike) -> float:
-        """Take one step on a segment. Returns its mean log-likelihood before the step."""
+        """Take one step on a segment. Returns its mean log-likelihood before the step.
+
+        Parameters
+        ----------
+        samples
+            Independent samples from one distribution. Masked ones are left out.
+
+        Examples
+        --------
+        >>> em = traffictwin.RecursiveEM(1, "exponential")
+        >>> likelihood = em.update([1, 2, 6])
+        >>> em.means.round(6)
+        array([3.])
+        """
+        if isinstance(samples, np.ma.MaskedArray) and samples.ndim == 1:
+            samples = samples.compressed()
         values = np.asarray(samples, dtype=float)
         if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
             raise BadInputError("A segment should be a flat, non-empty list of finite numbers.")

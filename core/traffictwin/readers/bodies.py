@@ -119,4 +119,4 @@ def _read_text(
     if not is_chunk(start):
         return read_json_records(lines, limits)
     limits.check_json(text := join_lines(lines, limits))
-    return read_json(text, options, settings.kind == "arrivals")
+    return read_json(text, options, settings)

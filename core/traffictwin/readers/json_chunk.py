@@ -1,51 +1,82 @@
-"""A chunk as JSON: an object of arrays, or a bare array."""
+"""A chunk as JSON: an object of arrays, a bare array, or a synthetic trace."""
 
 import re
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
 from pydantic_core import from_json
 
+from traffictwin.base.conversion import as_floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.values import Value
 from traffictwin.readers.columns.meaning import Meaning
 from traffictwin.readers.options import FileOptions
 from traffictwin.readers.parsing.numbers import NumberColumn
 from traffictwin.readers.parsing.times import TimeColumn, in_seconds
 from traffictwin.readers.tables.table import FIELDS_A_PART
 from traffictwin.readers.tabular import ParsedChunk
-from traffictwin.stream.chunk import MOST_PROBLEMS, Chunk, Origin, as_floats
+from traffictwin.stream.chunk import MOST_PROBLEMS, Chunk, Origin
 from traffictwin.stream.events import EventChunk
+from traffictwin.stream.settings import Interval, Settings
 
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
 _ARRIVALS = 'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes" and "clients".'
 _CHUNK = re.compile(r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients)"\s*:(?!\s*\[\s*[\[{])))')
+_DRAWN = re.compile(r'\s*\{\s*"model"\s*:\s*"[^"]*"\s*,\s*"seed"\s*:[^{}\[]*"(values|times)"\s*:\s*\[')
+
+
+class _Drawn(Value):
+    """What the JSON of a synthetic trace says beside its arrays."""
+
+    model: str
+    seed: int
+    unit: str | None = None
+    interval: Interval | None = None
+    start: float | None = None
 
 
 def is_chunk(start: str) -> bool:
     """Rather than records."""
-    return bool(_CHUNK.match(start))
+    return bool(_CHUNK.match(start) or _DRAWN.match(start))
 
 
-def read_json(text: str, options: FileOptions, arrivals: bool) -> ParsedChunk:
+def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChunk:
+    arrivals, origin, meaning = settings.kind == "arrivals", Origin(), Meaning()
     shape = _ARRIVALS if arrivals else _SAMPLES
     try:
         # Unlike orjson, this keeps big integers exact and reads the NaN and Infinity that Python's json writes.
         document = from_json(text)
     except ValueError as error:
         raise BadInputError(f"The body is not valid JSON: {error}. {shape}") from None
+    if _DRAWN.match(text):
+        document = _of_drawn(document, settings, meaning)
     named = isinstance(document, dict)
     known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}
     fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
     if not arrivals and "values" not in fields:
         raise BadInputError(f'The JSON has no "values". {shape}')
-    origin, meaning = Origin(), Meaning()
     for name in fields.keys() - {"clients"}:
         fields[name] = _numbers(name, fields[name], options, origin, meaning)
     chunk = replace(EventChunk.of(**fields) if arrivals else Chunk.of(**fields), origin=origin)
     if isinstance(chunk, EventChunk) and not named:
         chunk.refuse_gaps_as_times()
     return ParsedChunk(chunk, "json", options, meaning)
+
+
+def _of_drawn(document: dict[str, Any], settings: Settings, meaning: Meaning) -> dict[str, Any]:
+    """A synthetic trace as a chunk. It lends its unit and interval to a stream that has none."""
+    drawn = _Drawn.parse({name: document.pop(name) for name in _Drawn.model_fields if name in document})
+    for name in ("unit", "interval"):
+        own, chosen = getattr(drawn, name), getattr(settings, name)
+        if own and not chosen:
+            meaning.suggested[name] = own
+        elif own and own != chosen:
+            meaning.warnings.append(f"The trace was drawn with {name}={own}, but is taken as {name}={chosen}.")
+    if drawn.start is not None and drawn.interval and isinstance(values := document.get("values"), list):
+        document["times"] = (drawn.start + drawn.interval * np.arange(len(values))).tolist()
+    return document
 
 
 def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, Any]:

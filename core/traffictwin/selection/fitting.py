@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
+from traffictwin.base.conversion import Seconds
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, either
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model, NoOptions, modelled_series
 from traffictwin.models.registry import MODELS
 from traffictwin.models.source import Source
+from traffictwin.readers.traffic import LEARNING_OPTIONS, Traffic, as_stream
 from traffictwin.selection.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
-from traffictwin.stream.settings import Kind
+from traffictwin.stream.settings import Kind, Reading
 from traffictwin.stream.stream import Stream
 from traffictwin.stream.summaries import Summaries
 
@@ -53,14 +55,70 @@ class Fitter:
         return compute()
 
 
-def fit(stream: Stream, model: str = BEST, **options: Any) -> Model:
-    """Fit the named model, or the one that reproduces the stream most closely. The stream is left as it is."""
-    return Fitter(stream).fit(model, parse_options(model, options))
+def fit(
+    stream: Traffic,
+    model: str = BEST,
+    *,
+    kind: Kind | None = None,
+    interval: Seconds | None = None,
+    unit: str | None = None,
+    reading: Reading | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a model to traffic.
+
+    Parameters
+    ----------
+    stream
+        A `Stream`, which is left as it is; anything that `Stream.update` takes, such as an array or a pandas Series;
+        or a file that `read` takes.
+    model
+        The model's name, as `rank` lists them. "best" is the one that reproduces the traffic most closely.
+    kind, interval, unit, reading
+        As for `Stream`, if the traffic is not one yet.
+    **options
+        The model's own, such as `phases` or `states`. Also any other parameter of `Stream`, or of `read` for a file.
+
+    Examples
+    --------
+    >>> model = traffictwin.fit(traffic, "mixture", unit="bytes")
+    >>> model.samples, model.source.interval, model.parameters.marginal.family
+    (2016, 300.0, 'lognormal')
+    >>> len(traffictwin.fit(sizes, "hyperexponential", kind="size", phases=3).parameters.rates)
+    3
+    """
+    named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading}
+    learning = {name: value for name, value in named.items() if value is not None}
+    learning |= {name: options.pop(name) for name in list(options) if name in LEARNING_OPTIONS}
+    chosen = parse_options(model, options)
+    return Fitter(as_stream(stream, **learning)).fit(model, chosen)
 
 
-def rank(stream: Stream) -> Ranking:
-    """Every model that applies to the stream, with its scores, the best first."""
-    return Fitter(stream).rank()
+def model_for(model: Model | str | None, stream: Traffic | None) -> Model:
+    """The model itself, or the stream's model of that name. None stands for the best."""
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | None):
+        raise BadInputError(f"model should be a model or a model's name, not {type(model).__name__}.")
+    if stream is None:
+        raise BadInputError(f"{model!r:.50} is no fitted model. With a model's name, give the traffic as stream=.")
+    return fit(stream, BEST if model is None else model)
+
+
+def rank(stream: Traffic) -> Ranking:
+    """Every model that applies to the traffic, with its scores, the best first. Lower scores are better.
+
+    Parameters
+    ----------
+    stream
+        A `Stream`, or other traffic that `fit` takes.
+
+    Examples
+    --------
+    >>> sorted(row.model for row in traffictwin.rank(stream).models)
+    ['mixture', 'mixture-switching', 'mmpp', 'multiscale']
+    """
+    return Fitter(as_stream(stream)).rank()
 
 
 def _fit(summaries: Summaries, model: str, options: Value) -> Model:
@@ -83,7 +141,19 @@ def _fit(summaries: Summaries, model: str, options: Value) -> Model:
 
 
 def load_model(document: Mapping[str, Any]) -> Model:
-    """The model in a document: one from `Model.model_dump`, from the service, or typed in."""
+    """The model that a document describes.
+
+    Parameters
+    ----------
+    document
+        A dictionary: from a model's `model_dump()`, from the service's JSON, or typed in.
+
+    Examples
+    --------
+    >>> model = traffictwin.load_model({"model": "weibull", "parameters": {"shape": 1, "scale": 20}})
+    >>> round(model.moment(1), 6)
+    20.0
+    """
     name = document.get("model") if isinstance(document, Mapping) else None
     if not isinstance(name, str) or name not in MODELS:
         raise BadInputError(f'A model document is an object with "parameters" and a "model": {either(MODELS)}.')
@@ -91,6 +161,8 @@ def load_model(document: Mapping[str, Any]) -> Model:
 
 
 def parse_options(model: str, options: Mapping[str, Any]) -> Value:
+    if not isinstance(model, str):
+        raise BadInputError(f"model should be a name, not {type(model).__name__}. Use {either([BEST, *MODELS])}.")
     if model != BEST and model not in MODELS:
         raise BadInputError(f"There is no model {model[:50]!r}. Use {either([BEST, *MODELS])}.")
     form = Model.OPTIONS if model == BEST else MODELS[model].OPTIONS

@@ -1,6 +1,7 @@
 """The models in order of their scores, and in plain words how far the best can be trusted."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError
 from traffictwin.base.values import Value
@@ -36,6 +37,9 @@ class Ranking(Value):
     warnings: list[str]
     """Reasons not to trust even the best."""
     models: list[Ranked]
+
+    def _headline(self) -> dict[str, Any]:
+        return super()._headline() | {"models": {row.model: row.scores and row.scores.total for row in self.models}}
 
 
 def rank_outcomes(stream: Stream, outcomes: Outcomes) -> Ranking:

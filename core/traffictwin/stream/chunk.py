@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from traffictwin.base.arrays import LARGEST, SMALLEST, Floats, Ints, Mask
+from traffictwin.base.conversion import Times, as_floats, as_times
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.values import Value
 
@@ -64,18 +65,18 @@ class Chunk:
     origin: Origin = field(default_factory=Origin)
 
     @classmethod
-    def of(cls, values: ArrayLike, times: ArrayLike | None = None) -> "Chunk":
-        """From arrays or lists. None and NaN are missing values; times are epoch seconds or datetime64."""
+    def of(cls, values: ArrayLike, times: Times | None = None) -> "Chunk":
+        """From arrays or lists. Values and times are of any type that `base.conversion` knows."""
         floats = as_floats(values, "values")
         residuals = None
         large = np.flatnonzero(floats >= 2.0**53)
         if len(large):
             exact = np.atleast_1d(np.asarray(values, dtype=object))
             residuals = np.zeros(len(floats))
-            residuals[large] = [x - int(float(x)) if isinstance(x, int) else 0 for x in exact[large]]
+            residuals[large] = [int(x) - int(float(x)) if isinstance(x, int | np.integer) else 0 for x in exact[large]]
         if times is None:
             return cls(floats, None, residuals)
-        seconds = as_seconds(times)
+        seconds = as_times(times)
         if len(seconds) != len(floats):
             raise BadInputError(f"There are {len(floats)} values but {len(seconds)} times. Give one time for each.")
         return cls(floats, seconds, residuals)
@@ -184,22 +185,3 @@ def value_fault(value: float, limit: float = LARGEST) -> str:
     if not np.isfinite(value):
         return "the value is missing" if np.isnan(value) else "the value is infinite"
     return f"{value:g} is negative" if value < 0 else f"{value:g} is above the limit of {limit:g}"
-
-
-def as_seconds(times: ArrayLike) -> Floats:
-    if np.asarray(times).dtype.kind == "M":
-        times = (np.asarray(times) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    return as_floats(times, "times")
-
-
-def as_floats(given: ArrayLike, name: str) -> Floats:
-    try:
-        array = np.atleast_1d(np.asarray(given))
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"found {array.dtype.name}")
-        array = np.ascontiguousarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise BadInputError(f"{name} should be numbers: {error}.") from None
-    if array.ndim != 1:
-        raise BadInputError(f"{name} should be a flat list, not of shape {array.shape}.")
-    return array

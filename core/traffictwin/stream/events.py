@@ -9,18 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from traffictwin.base.arrays import LARGEST, SMALLEST, Floats, Ints, Mask
+from traffictwin.base.conversion import Spans, Times, as_floats, as_spans, as_times, is_missing
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import NANOSECONDS_UNTIL
 from traffictwin.online.sessions import NO_CLIENT
-from traffictwin.stream.chunk import (
-    MOST_PROBLEMS,
-    Origin,
-    as_floats,
-    as_seconds,
-    impossible_times,
-    time_fault,
-    value_fault,
-)
+from traffictwin.stream.chunk import MOST_PROBLEMS, Origin, impossible_times, time_fault, value_fault
 
 _LONGEST_GAP = 1e9
 _CLOCK_TOLERANCE = 60
@@ -77,15 +70,15 @@ class EventChunk:
     @classmethod
     def of(
         cls,
-        times: ArrayLike | None = None,
-        gaps: ArrayLike | None = None,
+        times: Times | None = None,
+        gaps: Spans | None = None,
         sizes: ArrayLike | None = None,
         clients: Iterable[Any] | None = None,
     ) -> "EventChunk":
         if times is not None and gaps is None:
-            seconds = as_seconds(times)
+            seconds = as_times(times)
         elif gaps is not None and times is None:
-            seconds = as_floats(gaps, "gaps")
+            seconds = as_spans(gaps, "gaps")
         else:
             raise BadInputError("Arrivals come as times or as gaps: give one of the two.")
         events = Events(
@@ -162,5 +155,6 @@ def client_hashes(clients: Iterable[Any]) -> NDArray[np.uint32]:
         raise BadInputError("clients should be a list with a name or number for each arrival.")
     names = clients.tolist() if isinstance(clients, np.ndarray) and clients.dtype.kind in "iuU" else clients
     # No name gives NO_CLIENT.
-    hashes = [zlib.crc32(b"" if name is None else str(name).encode(errors="replace")) for name in names]
+    texts = (str(name) if type(name) in (str, int) or not is_missing(name) else "" for name in names)
+    hashes = [zlib.crc32(text.encode(errors="replace")) for text in texts]
     return np.array(hashes, np.uint32)

@@ -83,6 +83,8 @@ def only(flags: Flags, group: dict[str, tuple[str, str]]) -> Flags:
 
 def as_flags(message: str) -> str:
     """Rewords a message of the library or the service for a terminal: `time_column=` becomes `--time-column`."""
-    names = "|".join(SETTINGS | FILE | DRAWING)
+    names = "|".join([*SETTINGS, *FILE, *DRAWING, "group"])
+    from traffictwin.readers.report import without_http
+
     message = re.sub(rf"\b({names})=(?=(\w)?)", lambda m: f"--{m[1].replace('_', '-')}{' ' * bool(m[2])}", message)
-    return re.sub(r" With curl,.*| Send \d+ more\.$", "", message).replace("The body", "The file")
+    return re.sub(r" Send \d+ more\.$", "", without_http(message))

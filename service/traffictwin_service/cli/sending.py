@@ -17,14 +17,16 @@ from traffictwin.base.arrays import LARGEST, Floats
 from traffictwin.base.errors import BadInputError
 from traffictwin.online.sessions import NO_CLIENT
 from traffictwin.readers.columns.groups import group_labels, stream_names
+from traffictwin.readers.files import in_order, progress
 from traffictwin.readers.ordered_file import OrderedFile
+from traffictwin.readers.report import Report
 from traffictwin.readers.tabular import Group
 from traffictwin.stream.chunk import Chunk, Origin, Receipt
 from traffictwin.stream.events import EventChunk
 from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Settings, expected_settings
 from traffictwin_service.cli.client import Client, UnavailableError
-from traffictwin_service.cli.files import Report, chosen_settings, in_order, opened, progress
+from traffictwin_service.cli.files import chosen_settings, file_options, input_file, show
 from traffictwin_service.cli.flags import Flags
 
 _Answer = TypeVar("_Answer")
@@ -32,10 +34,13 @@ _Answer = TypeVar("_Answer")
 
 def send_file(name: str, path: Path, flags: Flags, url: str, patience: float) -> None:
     client, changes = Client(url, timeout=120), chosen_settings(flags)
-    with opened(path) as file:
+    with input_file(path) as file:
         # A service that is not there at the start is most likely a wrong --url, and is not waited for.
         settings = _expected(client.summary(name), changes)
-        with in_order(file, flags, settings) as ordered, progress("sending", ordered.rows, " rows") as bar:
+        with (
+            in_order(file, file_options(flags), settings, bars=True) as ordered,
+            progress("sending", ordered.rows, bars=True) as bar,
+        ):
             for stream, group in zip(stream_names(name, ordered.groups), ordered.groups, strict=True):
                 for rows in _send_group(client, stream, ordered, group, changes, patience):
                     bar.update(rows)
@@ -68,10 +73,11 @@ def _send_group(
             key = f"{file.digest}-{index}-{hashlib.blake2b(body, digest_size=12).hexdigest()}"
             reply = _patiently(partial(client.post, stream, body, changes, key), patience)
             reply["problems"] = problems or _by_line(reply["problems"], reading.chunk.origin)
-            report.add(reading, Receipt(**{name: reply[name] for name in Receipt.model_fields}))
+            report.add(Receipt(**{name: reply[name] for name in Receipt.model_fields}), reading)
             interval, repeated = reply["interval"], repeated + reply["repeated"] * len(reading.chunk)
         yield len(reading.chunk)
-    report.show(stream, settings, interval)
+    report.require_rows()
+    show(report, stream, settings, interval)
     if repeated:
         tqdm.write(f"  {repeated:,} of these rows had arrived before, and count once.", sys.stderr)
     elif summary and summary["count"] and (settings.kind in ("size", "duration") or settings.reading == "records"):

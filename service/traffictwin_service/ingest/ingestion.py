@@ -98,8 +98,8 @@ class Ingestion:
             if not meaning.suggested:
                 raise
             stored = await self._store_as(name, expected, reading, changes, meaning.required, key)
-            hint = meaning.suggested["reading"]
-            warnings = [*warnings, f"The file looks like reading={hint}, but the stream has learnt otherwise."]
+            hint = ", ".join(f"{setting}={value}" for setting, value in meaning.suggested.items())
+            warnings = [*warnings, f"The file looks like {hint}, but the stream has learnt otherwise."]
         if stored is None:
             return None
         outcome, settings, written = stored

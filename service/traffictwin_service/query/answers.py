@@ -55,7 +55,7 @@ class Answers:
         chosen = self._options(model, options)
 
         def answer(fitter: SharedFitter) -> Value:
-            return fitter.compute(diagnose, fitter.fit(model, chosen), fitter.stream)
+            return fitter.compute(diagnose, fitter.stream, fitter.fit(model, chosen))
 
         return await self._latest(name, f"diagnostics {question(model, chosen)}", answer, max_age)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from tests.catalogue import arrivals_of, bursty, stream_of
-from traffictwin import fit, load_model
+from traffictwin import load_model
 from traffictwin.analysis.diagnostics import diagnose
 
 
@@ -24,7 +24,7 @@ from traffictwin.analysis.diagnostics import diagnose
 )
 def test_components_are_their_laws_and_add_up_to_the_fitted_density(model, parameters, laws):
     stream = stream_of(bursty(2000), kind="size")
-    density = diagnose(load_model({"model": model, "parameters": parameters}), stream).density
+    density = diagnose(stream, load_model({"model": model, "parameters": parameters})).density
     expected = [
         w * np.diff(law.cdf(density.edges)) / np.diff(density.edges) for w, law in zip((0.7, 0.3), laws, strict=True)
     ]
@@ -34,13 +34,13 @@ def test_components_are_their_laws_and_add_up_to_the_fitted_density(model, param
 
 def test_a_report_says_which_series_of_arrivals_it_describes():
     stream = arrivals_of(gaps=np.random.default_rng(0).exponential(0.1, 3000), interval=1)
-    gaps, counts = (diagnose(fit(stream, model), stream) for model in ("renewal", "multiscale"))
+    gaps, counts = (diagnose(stream, model) for model in ("renewal", "multiscale"))
     assert (gaps.series, counts.series, counts.density.components) == ("gaps", "counts", [])
     assert gaps.density.edges[-1] < 2 < 15 < counts.density.edges[-1]
 
 
 def test_a_short_cycle_is_smoothed_from_long_fitted_lags_as_from_measured_ones():
     stream = stream_of(np.tile([5.0, 1, 1, 2, 1, 1], 3000) * np.random.default_rng(0).gamma(100, 1, 18_000))
-    curve = diagnose(fit(stream, "mixture"), stream).autocorrelation
+    curve = diagnose(stream, "mixture").autocorrelation
     assert curve.fitted[5] > 0.9
     np.testing.assert_allclose(curve.fitted, curve.measured, atol=0.1)

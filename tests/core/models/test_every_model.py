@@ -34,7 +34,7 @@ def test_any_shape_gives_finite_figures_or_a_clear_refusal(name, shape):
     except ConflictError as refusal:
         assert not name.startswith("mixture"), refusal  # noqa: PT017
         return
-    reports = model, diagnose(model, stream), compare(stream, [model])
+    reports = model, diagnose(stream, model), compare(stream, [model])
     json.dumps([report.model_dump() for report in reports], allow_nan=False)
     trace = model.draw(seed=0)
     assert len(trace) == len(present(SHAPES[shape]))

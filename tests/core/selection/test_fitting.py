@@ -33,7 +33,7 @@ def test_unknown_names_are_refused_with_the_choices(attempt, cause):
 def test_diagnostics_measure_the_samples_and_the_fit_follows_them():
     values = bursty(50_000)
     stream = stream_of(values)
-    report = diagnose(fit(stream, "mixture"), stream)
+    report = diagnose(stream, "mixture")
     counted = np.histogram(values, report.density.edges, density=True)[0]
     np.testing.assert_allclose(report.density.measured, counted, rtol=1e-9)
     np.testing.assert_allclose(report.density.fitted, counted, atol=0.06 * counted.max())

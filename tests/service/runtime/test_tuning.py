@@ -42,7 +42,7 @@ for settings, chunk in [
         if entry.scores:
             model = fit(stream, entry.model)
             model.draw(100)
-            diagnose(model, stream)
+            diagnose(stream, model)
     if stream.settings.kind in ("rate", "arrivals"):
         model = fit(stream)
         link_loss(stream, required_capacity(stream, model=model, delay=5, loss=0.01).capacity, model=model)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.conversion import Seconds, Time, in_seconds
 from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.base.values import Figure, Value, figure
 from traffictwin.models.arrivals import counting
@@ -98,8 +99,25 @@ class RenewalProcess(ArrivalProcess):
         for times in instants(gaps, self._clock(start), _mean(bulk) / scale, random):
             yield from repeated(times, 1 + random.choice(len(bulk), len(times), p=bulk)) if len(bulk) > 1 else [times]
 
-    def count_distribution(self, seconds: float, *, start: float | None = None) -> counting.CountDistribution:
-        """Of the arrivals in so many seconds from `start`, which matters only where the rate changes (equation 45)."""
+    def count_distribution(self, seconds: Seconds, *, start: Time | None = None) -> counting.CountDistribution:
+        """The chance of each number of arrivals in an interval (equation 45).
+
+        Parameters
+        ----------
+        seconds
+            The interval's length, or a timedelta.
+        start
+            When it begins, as for `draw`. It matters only where the rate changes.
+
+        Examples
+        --------
+        >>> requests = traffictwin.fit(np.arange(0, 100, 0.5), "renewal", kind="arrivals")
+        >>> round(requests.count_distribution(10).mean)
+        20
+        """
+        return self._count_distribution(in_seconds(seconds, "seconds"), start)
+
+    def _count_distribution(self, seconds: float, start: Time | None) -> counting.CountDistribution:
         if not 0 < seconds <= 1e10:
             raise BadInputError(f"seconds should be above 0 and at most 1e10, not {seconds!r}.")
         gaps, bulk, _ = self._ingredients()

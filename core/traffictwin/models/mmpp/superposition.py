@@ -15,7 +15,20 @@ from traffictwin.models.source import Source
 
 
 def superpose(models: Iterable[Model]) -> Mmpp:
-    """The sum of independent MMPPs: the Kronecker product of their matrices and the Kronecker sum of their rates."""
+    """The sum of independent MMPPs: the Kronecker product of their matrices and the Kronecker sum of their rates.
+
+    Parameters
+    ----------
+    models
+        Fitted `mmpp` models with the same interval, unit and `quantum`.
+
+    Examples
+    --------
+    >>> parameters = {"transition": [[0.9, 0.1], [0.2, 0.8]], "rates": [1, 10]}
+    >>> source = traffictwin.load_model({"model": "mmpp", "parameters": parameters})
+    >>> list(traffictwin.superpose([source, source]).parameters.rates)
+    [2.0, 11.0, 11.0, 20.0]
+    """
     given = list(models)
     parts = [model for model in given if isinstance(model, Mmpp)]
     if not parts or len(parts) < len(given):

@@ -12,6 +12,7 @@ from pydantic import model_validator
 from scipy.special import softmax
 
 from traffictwin.base.arrays import LARGEST, Floats
+from traffictwin.base.conversion import as_floats
 from traffictwin.base.errors import BadInputError
 from traffictwin.models.distribution import Weights, check_components, shares
 from traffictwin.models.matrices import PhaseType
@@ -74,8 +75,20 @@ class Phased(Independent):
         )
 
     def class_probabilities(self, sizes: ArrayLike) -> Floats:
-        """The chance that an object of each size came from each phase: shape (sizes, phases)."""
-        values = np.asarray(sizes, dtype=float).ravel()
+        """The chance that an object of each size came from each phase: a row for each size, a column for each phase.
+
+        Parameters
+        ----------
+        sizes
+            Sizes or durations, in the model's unit.
+
+        Examples
+        --------
+        >>> objects = traffictwin.fit(sizes, "hyperexponential", kind="size", phases=3)
+        >>> objects.class_probabilities([100, 1e6]).shape
+        (2, 3)
+        """
+        values = as_floats(np.ravel(sizes), "sizes")
         if not ((values >= 0) & (values <= LARGEST)).all():
             raise BadInputError(f"size should be from 0 to {LARGEST:g}.")
         rates = np.array(self.parameters.rates)

@@ -9,6 +9,7 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import AmbiguousError, BadInputError
+from traffictwin.base.times import PER_SECOND, epoch_unit, parse_time
 from traffictwin.base.units import parse_unit, unit_of_name
 from traffictwin.readers.options import DateOrder, FileOptions, TimeUnit
 from traffictwin.readers.parsing.date_order import DAY, ORDERS, likely_orders, midnights
@@ -17,7 +18,6 @@ from traffictwin.readers.parsing.fields import is_empty, look, plain
 from traffictwin.readers.parsing.numbers import NumberColumn, Parsed
 from traffictwin.readers.parsing.zones import find_zone, from_local, read_as_utc
 
-_PER_SECOND: dict[TimeUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SPREADSHEET_1970, _SPREADSHEET_2000, _SPREADSHEET_2100 = 25_569, 36_526, 73_050  # days
 _DATE = re.compile(r"(?i)(?<!up)dat[eu]|fecha")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
@@ -62,7 +62,8 @@ class TimeColumn:
             return numbers
         if len(written) > 1 and all(re.fullmatch(r"\d[.,]\d{1,5}[eE]\+?(09|1\d)", text) for text in written):
             raise BadInputError(f"Times such as {written[0]} have lost digits in a spreadsheet. Export them whole.")
-        self.time_unit = self.time_unit or _epoch_unit(usable)
+        if self.time_unit is None and (found := epoch_unit(usable)) != "s":
+            self.time_unit = found
         named = _named_seconds(self._name)
         if self.time_unit is None and not self._begun:
             self._look_for_days(usable, named)
@@ -196,30 +197,12 @@ def _decimals(written: Sequence[str]) -> int:
     return max((len(re.split(r"[.,]", text)[-1]) for text in written), default=0)
 
 
-def _epoch_unit(times: Floats) -> TimeUnit | None:
-    """The finer unit, if any, that puts these times between 1989 and 2096."""
-    middle = np.quantile(times, 0.5, method="lower")
-    return next((unit for unit, count in _PER_SECOND.items() if unit != "s" and 6e8 < middle / count < 4e9), None)
-
-
 def in_seconds(times: Floats, unit: TimeUnit | None) -> Floats:
     """Of a program's times, which are never a spreadsheet's unless it says so."""
     if unit == "days":
         return np.asarray((times.clip(-1, 1e9) - _SPREADSHEET_1970) * DAY)
-    if unit is None and (times > 1e11).any():
-        unit = _epoch_unit(times[~np.isnan(times)].clip(0, 1e30))
-    return times / _PER_SECOND[unit or "s"]
-
-
-def parse_time(text: str) -> float:
-    """Seconds since 1970, from such a number or from ISO 8601. A time without a zone is UTC."""
-    with suppress(ValueError):
-        return float(text)
-    try:
-        moment = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-    except ValueError:
-        raise ValueError(f"{text[:40]!r} is not a time in ISO 8601 or in seconds since 1970") from None
+    found = epoch_unit(times[~np.isnan(times)].clip(0, 1e30)) if unit is None and (times > 1e11).any() else None
+    return times / PER_SECOND[unit or found or "s"]
 
 
 def parse_start(text: str) -> float:

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from numpy.typing import ArrayLike
 
+from traffictwin.base.conversion import Spans, Times
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
@@ -24,8 +25,8 @@ class Arguments:
     """Those of `Stream.update`."""
 
     values: ArrayLike | None = None
-    times: ArrayLike | None = None
-    gaps: ArrayLike | None = None
+    times: Times | None = None
+    gaps: Spans | None = None
     sizes: ArrayLike | None = None
     clients: Iterable[Any] | None = None
 

@@ -8,8 +8,8 @@ from typing import Annotated
 from pydantic import ConfigDict, Field
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import parse_time
 from traffictwin.base.values import Value
-from traffictwin.readers.parsing.times import parse_time
 
 _LATEST = 1e10  # seconds: the year 2286
 _FIRST_MILLISECONDS = 1e11  # 1973

@@ -33,7 +33,7 @@ def test_any_gaps_give_finite_figures_or_a_clear_refusal(name, shape):
         model = fit(stream, name)
     except ConflictError:
         return
-    json.dumps([r.model_dump() for r in (model, diagnose(model, stream), compare(stream, [model]))], allow_nan=False)
+    json.dumps([r.model_dump() for r in (model, diagnose(stream, model), compare(stream, [model]))], allow_nan=False)
     times = model.draw(seed=0)
     assert len(times) == 2000
     assert (np.diff(times, prepend=0) >= 0).all()

@@ -1,0 +1,41 @@
+"""A drawn trace as a pandas Series."""
+
+from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import DATED_FROM, YEAR_9999
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def of_values(values: Floats, interval: float | None, start: float, zone: tzinfo | None) -> "pd.Series[float]":
+    import pandas as pd
+
+    times = None if interval is None else _index(start, np.arange(len(values), dtype=np.float64) * interval, zone)
+    return pd.Series(values, times, name="value")
+
+
+def of_arrivals(times: Floats, sizes: Floats | None, start: float, zone: tzinfo | None) -> "pd.Series":
+    import pandas as pd
+
+    index = _index(start, times - start, zone)
+    return pd.Series(index) if sizes is None else pd.Series(sizes, index, name="size")
+
+
+def _index(start: float, offsets: Floats, zone: tzinfo | None) -> "pd.Index":
+    """Dates are to the microsecond, as in the CSV. Times that count from 0 keep their nanoseconds."""
+    import pandas as pd
+
+    if (end := start + offsets.max(initial=0)) > YEAR_9999:
+        raise BadInputError("The trace would run past the year 9999. Ask for fewer samples.")
+    dated = start >= DATED_FROM or zone is not None
+    unit, ticks = ("us", 1e6) if dated or end > 9e9 else ("ns", 1e9)
+    counts = round(start * ticks) + np.rint(offsets * ticks).astype(np.int64)
+    if not dated:
+        return pd.TimedeltaIndex(counts.astype(f"timedelta64[{unit}]"), name="time")
+    return pd.DatetimeIndex(counts.astype("datetime64[us]"), name="time").tz_localize(UTC).tz_convert(zone or UTC)

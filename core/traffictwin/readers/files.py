@@ -1,0 +1,188 @@
+"""From a file on this machine to a stream, for `traffictwin.read` and the command line."""
+
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from tqdm import tqdm
+
+from traffictwin.base.conversion import Seconds
+from traffictwin.base.errors import BadInputError
+from traffictwin.readers.columns.lookup import listed
+from traffictwin.readers.options import DateOrder, Decimal, FileOptions, TimeUnit
+from traffictwin.readers.ordered_file import OrderedFile
+from traffictwin.readers.report import Report, without_http
+from traffictwin.readers.tabular import Group
+from traffictwin.stream.settings import Kind, Reading, Settings
+from traffictwin.stream.stream import Stream
+
+File = str | os.PathLike[str] | IO[bytes] | IO[str]
+Columns = str | int | Sequence[str | int]
+
+
+def read(
+    path: File,
+    *,
+    kind: Kind = "rate",
+    interval: Seconds | None = None,
+    unit: str | None = None,
+    reading: Reading | None = None,
+    column: Columns | None = None,
+    time_column: Columns | None = None,
+    gap_column: str | int | None = None,
+    client_column: str | int | None = None,
+    split_by: Columns | None = None,
+    group: Columns | None = None,
+    decimal: Decimal | None = None,
+    date_order: DateOrder | None = None,
+    time_unit: TimeUnit | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    **settings: Any,
+) -> Stream:
+    """Learn a stream from a table, log, flow export, capture, JSON or float64 file, which may be gzipped.
+
+    The format is known by the content. The rows are sorted by time on disk, so the file may be larger than memory.
+    Rows that cannot be used, and doubts about how the file was read, are reported in a warning.
+
+    Parameters
+    ----------
+    path
+        The file's path, or an open file.
+    kind, interval, unit, reading
+        As for `Stream`. What is not given is taken from the file where it shows.
+    column
+        The column of values, or of the sizes of arrivals: its name, or its number from 1. Several are added up.
+        Give "" to count the rows instead.
+    time_column
+        The column of times, or those of the date and the time of day. Give "" to ignore the times.
+    gap_column, client_column
+        For arrivals: the seconds since the one before, and who sent each.
+    split_by, group
+        For a file of several series: the column that tells them apart, and its value in the rows to read.
+    decimal
+        The decimal mark: "point" or "comma".
+    date_order
+        How to read a date such as 03/04/26: "dmy", "mdy" or "ymd".
+    time_unit
+        Of times that are numbers: "s", "ms", "us", "ns", or a spreadsheet's "days".
+    timezone
+        Of times that name no zone, such as "Europe/Berlin". By default they are UTC.
+    encoding
+        Of text that is not Unicode or Windows-1252, such as "cp1251".
+    **settings
+        Any other setting of `Stream`.
+
+    Examples
+    --------
+    >>> with open("uplink.csv", "w") as file:
+    ...     print("time,rx,tx", "2026-03-14 10:00,1200,80", "2026-03-14 10:05,900,70", sep="\\n", file=file)
+    >>> traffictwin.read("uplink.csv", column="rx", unit="bytes")
+    Stream(kind='rate', interval=300, unit='bytes', count=2, mean=1050)
+    """
+    given = locals()
+    options = FileOptions.parse({name: _as_text(given[name]) for name in FileOptions.model_fields})
+    named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading}
+    chosen = {name: value for name, value in named.items() if value is not None} | settings
+    try:
+        with opened(path) as file:
+            stream, report = learn_file(file, options, chosen, _as_text(group))
+    except BadInputError as error:
+        error.args = (without_http(str(error)),)
+        raise
+    name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", "The file")
+    report.warn(os.path.basename(str(name)), stream)
+    return stream
+
+
+def _as_text(given: object) -> str | None:
+    """As it would be written in a URL."""
+    if given is None:
+        return None
+    return ",".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+
+
+def learn_file(
+    file: IO[bytes], options: FileOptions, chosen: Mapping[str, Any], group: str | None, *, bars: bool = False
+) -> tuple[Stream, Report]:
+    """`chosen` are the settings that the user gave; the file may imply others. `bars` shows progress on a terminal."""
+    stream, report = Stream(**chosen), Report()
+    settings = stream.settings
+    with in_order(file, options, settings, bars=bars) as ordered, progress("learning", ordered.rows, bars=bars) as bar:
+        for reading in ordered.readings(_chosen_group(ordered.groups, group), settings, "reading" not in chosen):
+            stream = stream.reconfigured(reading.meaning.implied) if reading.meaning.implied else stream
+            try:
+                report.add(stream.learn(reading.chunk), reading)
+            except BadInputError as refusal:
+                report.add_refused(reading, refusal)
+            bar.update(len(reading.chunk))
+    report.require_rows()
+    return stream, report
+
+
+def _chosen_group(groups: list[Group], wanted: str | None) -> Group:
+    by_name = {",".join(value for _, value in group): group for group in groups}
+    if wanted is None and len(groups) == 1:
+        return groups[0]
+    if groups == [()]:
+        raise BadInputError("group= needs split_by=.")
+    if wanted not in by_name:
+        raise BadInputError(f"The file holds several series. Choose one with group=: {listed(list(by_name))}.")
+    return by_name[wanted]
+
+
+@contextmanager
+def opened(source: File) -> Iterator[IO[bytes]]:
+    """As bytes that can be read twice: a pipe, or a file that is open as text, is copied first."""
+    with ExitStack() as stack:
+        file: Any = source
+        if isinstance(source, str | os.PathLike):
+            file = stack.enter_context(Path(source).expanduser().open("rb"))
+        elif not hasattr(source, "read"):
+            raise BadInputError(f"path should be a path or an open file, not {type(source).__name__}.")
+        is_text = isinstance(file.read(0), str)
+        if is_text or not file.seekable():
+            original, file = file, stack.enter_context(tempfile.TemporaryFile())
+            if is_text:
+                file.writelines(line.encode() for line in original)
+            else:
+                shutil.copyfileobj(original, file)
+            file.seek(0)
+        yield file
+
+
+@contextmanager
+def in_order(file: IO[bytes], options: FileOptions, settings: Settings, *, bars: bool) -> Iterator[OrderedFile]:
+    start = file.tell()
+    size = file.seek(0, io.SEEK_END) - start
+    file.seek(start)
+    with tempfile.TemporaryDirectory(prefix="traffictwin") as scratch:
+        with progress("reading", size, "B", bars=bars) as bar:
+            ordered = OrderedFile(io.BufferedReader(_Watched(file, bar), 2**18), options, settings, Path(scratch))
+        yield ordered
+
+
+def progress(action: str, total: int, unit: str = " rows", *, bars: bool) -> "tqdm[Any]":
+    """Shown on a terminal only."""
+    return tqdm(desc=action, total=total, unit=unit, unit_scale=True, disable=None if bars else True, leave=False)
+
+
+class _Watched(io.RawIOBase):
+    """A file that moves a progress bar as it is read."""
+
+    def __init__(self, file: IO[bytes], bar: "tqdm[Any]") -> None:
+        self._file, self._bar = file, bar
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._file.read(len(buffer))
+        buffer[: len(data)] = data
+        self._bar.update(len(data))
+        return len(data)
