@@ -10,6 +10,7 @@ READ_TOKEN, WRITE_TOKEN = "to-read-0123", "to-write-4567"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "Agg"  # no windows
 
 
 @pytest.fixture(scope="session")

@@ -18,6 +18,7 @@ from importlib.metadata import version as _version
 from traffictwin.analysis.capacity import capacity_curve, link_loss, required_capacity
 from traffictwin.analysis.comparison import compare
 from traffictwin.analysis.diagnostics import diagnose
+from traffictwin.analysis.plots.figure import plot
 from traffictwin.analysis.queueing import mg1
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
 from traffictwin.export.files import write_trace
@@ -46,6 +47,7 @@ __all__ = [
     "link_loss",
     "load_model",
     "mg1",
+    "plot",
     "rank",
     "read",
     "required_capacity",

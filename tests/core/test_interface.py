@@ -189,7 +189,7 @@ sys.modules.update(pandas=None, matplotlib=None)
 stream = traffictwin.Stream(kind="size")
 stream.update([1, 2, None] * 20, ["2026-03-14"] * 60)
 model = traffictwin.fit(stream, "weibull")
-for call in (model.draw_series,):
+for call in (model.draw_series, lambda: traffictwin.plot(stream)):
     try:
         call()
     except ImportError as error:
@@ -199,4 +199,4 @@ for call in (model.draw_series,):
 
 def test_pandas_and_matplotlib_are_needed_only_for_series_and_plots():
     said = subprocess.run([sys.executable, "-c", WITHOUT_THE_EXTRA], capture_output=True, text=True)
-    assert re.findall("pip install (.*)", said.stdout) == ["pandas"], said.stderr
+    assert re.findall("pip install (.*)", said.stdout) == ["pandas", "matplotlib"], said.stderr

@@ -1,11 +1,14 @@
 """A `repr` of a few lines, however much a value holds. `model_dump()` gives all of it."""
 
 from collections.abc import Mapping
+from textwrap import TextWrapper
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 _MOST_CHARACTERS, _WIDTH = 600, 100
+_UNBROKEN = "\N{NO-BREAK SPACE}"
+_WRAPPER = TextWrapper(_WIDTH + 1, subsequent_indent=" " * 8, break_long_words=False, break_on_hyphens=False)
 
 
 class _Detail(NamedTuple):
@@ -42,7 +45,8 @@ def _wrapped(name: str, fields: list[str]) -> str:
             lines[-1] += f", {field}"
         else:
             lines.append(f"    {field}")
-    return ",\n".join(lines) + ")"
+    text = ",\n".join(lines) + ")"
+    return "\n".join(_WRAPPER.fill(line) for line in text.split("\n")).replace(_UNBROKEN, " ")
 
 
 def _shown(value: Any, detail: _Detail) -> str:
@@ -57,7 +61,7 @@ def _shown(value: Any, detail: _Detail) -> str:
     if not isinstance(value, Mapping | list | tuple):
         return repr(value)
     if value and (not detail.depth or (len(value) > detail.items and not isinstance(value, Mapping))):
-        return f"<{len(value)} item{'s' * (len(value) > 1)}>"
+        return f"<{len(value)}{_UNBROKEN}item{'s' * (len(value) > 1)}>"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_shown(key, inner)}: {_shown(item, inner)}" for key, item in value.items()) + "}"
     return f"[{', '.join(_shown(item, inner) for item in value)}]"

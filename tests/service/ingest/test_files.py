@@ -35,6 +35,15 @@ def test_a_log_in_pieces_is_summed_as_the_library_sums_it(service, post):
     assert service.state(post.name) == stream.to_bytes()
 
 
+def test_the_json_of_a_synthetic_trace_is_taken_back(service, post):
+    source, drawn = service.create(SECONDS % 90, interval=10, unit="kB"), {"model": "mixture", "n": 50, "seed": 1}
+    trace = service.http.get(f"/v1/streams/{source}/synthetic", params=drawn)
+    assert post(trace.content).json().items() >= {"accepted": 50, "interval": 10, "unit": "kB"}.items()
+    assert service.get(post.name)["mean"] == pytest.approx(np.mean(trace.json()["values"]))
+    post.name = service.create([1, 2, 3])
+    assert "looks like unit=kB, interval=10" in post(trace.content).json()["warnings"][0]
+
+
 def test_a_stream_that_counts_requests_goes_on_counting_them(service, post):
     post("".join(LOG[:2000]), column="", interval=1000).raise_for_status()
     assert post("".join(LOG[2000:])).json()["unit"] == "requests"

@@ -1,0 +1,1 @@
+"""The dashboard's panels, drawn with matplotlib. Only `plot` imports it, when it is called."""
