@@ -11,7 +11,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["traffictwin.formats"]):
+with atheris.instrument_imports(include=["traffictwin.readers"]):
     from tests.core.readers import test_records, test_tables
     from tests.files import QUERIES, read_and_screen
     from traffictwin import BadInputError

@@ -16,7 +16,7 @@ from tests.probing import COUNTER, STALE, metadata, time_series, value_list, wri
 from traffictwin import Stream
 from traffictwin.base.errors import BadInputError
 
-with atheris.instrument_imports(include=["traffictwin.formats.probes"]):
+with atheris.instrument_imports(include=["traffictwin.readers.probes"]):
     from traffictwin.readers.probes.collectd import read_collectd
     from traffictwin.readers.probes.line_protocol import read_line_protocol
     from traffictwin.readers.probes.remote_write import read_remote_write

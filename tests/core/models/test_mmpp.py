@@ -92,7 +92,7 @@ def test_the_weights_say_which_statistic_is_matched(counts_2):
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_the_derivatives_match_finite_differences(counts_2, structure):
     form, random = STRUCTURES[structure](4), np.random.default_rng(0)
-    function = matching.Cost(form, Statistics.of(stream_of(counts_2[:2000]), 12, 9, 1.0), (10, 1))
+    function = matching.Cost(form, Statistics.of(stream_of(counts_2[:2000]).summaries, 12, 9, 1.0), (10, 1))
     point = function.point(form.start(np.full(4, 0.25), 0.3, random), random.uniform(1, 6, 4))
     np.testing.assert_allclose(function.jacobian(point), optimize.approx_fprime(point, function.residuals), atol=1e-4)
 
