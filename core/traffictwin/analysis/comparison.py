@@ -36,7 +36,8 @@ class Comparison(Value):
     models: list[Compared]
 
     def _headline(self) -> dict[str, Any]:
-        return super()._headline() | {"models": [row.model for row in self.models]}
+        errors = {row.model: row.relative_errors["p99"] for row in self.models if row.relative_errors}
+        return {"samples": self.samples, "measured": self.measured, "error_of_p99": errors, "models": self.models}
 
 
 def compare(stream: Traffic, models: Iterable[Model | str] | Model | str | None = None) -> Comparison:

@@ -25,7 +25,7 @@ Times = ArrayLike | Sequence[Time]
 Spans = ArrayLike | Sequence[Seconds]
 
 _EPOCH, _SECOND = np.datetime64(0, "s"), np.timedelta64(1, "s")
-_COMPACT_DATE = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+COMPACT_DATE = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PLAIN = {int, float, bool, type(None)}
 
 
@@ -156,7 +156,7 @@ def _span(item: Any) -> float:
 
 def _time(item: Any) -> float:
     if isinstance(item, str):
-        if _COMPACT_DATE.fullmatch(item):
+        if COMPACT_DATE.fullmatch(item):
             raise ValueError(f"{item} could be either, so write a date as yyyy-mm-dd")
         return np.nan if item.strip() in ("", "NaT") else parse_time(item)
     if is_pandas(item, "Period"):

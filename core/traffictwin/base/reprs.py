@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-_MOST_CHARACTERS, _WIDTH = 600, 100
+_MOST_CHARACTERS, _MOST_LINES, _WIDTH = 600, 8, 100
 _UNBROKEN = "\N{NO-BREAK SPACE}"
 _WRAPPER = TextWrapper(_WIDTH + 1, subsequent_indent=" " * 8, break_long_words=False, break_on_hyphens=False)
 
@@ -28,7 +28,7 @@ def brief(name: str, fields: Mapping[str, Any]) -> str:
     """Such as `Receipt(accepted=5, ...)`, with as much of each field as there is room for."""
     for detail in _DETAILS:
         text = _wrapped(name, [f"{key}={_shown(value, detail)}" for key, value in fields.items()])
-        if len(text) <= _MOST_CHARACTERS:
+        if len(text) <= _MOST_CHARACTERS and text.count("\n") < _MOST_LINES:
             break
     return text
 
@@ -63,5 +63,9 @@ def _shown(value: Any, detail: _Detail) -> str:
     if value and (not detail.depth or (len(value) > detail.items and not isinstance(value, Mapping))):
         return f"<{len(value)}{_UNBROKEN}item{'s' * (len(value) > 1)}>"
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_shown(key, inner)}: {_shown(item, inner)}" for key, item in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{_shown(key, inner)}:{_UNBROKEN}{_shown(item, inner)}" for key, item in value.items())
+            + "}"
+        )
     return f"[{', '.join(_shown(item, inner) for item in value)}]"

@@ -17,13 +17,13 @@ from traffictwin.base.errors import BadInputError
 FORMAT_VERSION = 3
 MOST_BYTES = 256 * 1024
 
-_MAGIC = b"TTWN"
+MAGIC = b"TTWN"
 _HEADER = struct.Struct("<4sH")
 _CHECKSUM = struct.Struct("<I")
 
 
 def encode(fields: dict[str, Any]) -> bytes:
-    body: bytes = _HEADER.pack(_MAGIC, FORMAT_VERSION) + msgpack.packb(fields, default=_array_bytes)
+    body: bytes = _HEADER.pack(MAGIC, FORMAT_VERSION) + msgpack.packb(fields, default=_array_bytes)
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
@@ -32,7 +32,7 @@ def _array_bytes(array: NDArray[Any]) -> bytes:
 
 
 def decode(data: bytes) -> "Saved":
-    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(_MAGIC):
+    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(MAGIC):
         raise BadInputError("This is not a traffictwin state: it does not start with TTWN.")
     _, version = _HEADER.unpack_from(data)
     if version > FORMAT_VERSION:

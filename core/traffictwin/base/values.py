@@ -48,7 +48,8 @@ class Value(BaseModel):
 
     def _headline(self) -> dict[str, Any]:
         """What `repr` shows."""
-        return {name: value for name, value in self if value is not None}
+        fields = sorted(self, key=lambda field: field[0] == "warnings")
+        return {name: value for name, value in fields if value is not None}
 
     def __repr__(self) -> str:
         return brief(type(self).__name__, self._headline())

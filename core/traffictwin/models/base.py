@@ -174,7 +174,8 @@ class Model(Value):
         _require_whole("n", n, 1)
         if not 0 < scale <= 1e30:
             raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
-        seconds = in_seconds(duration, "duration")
+        if isinstance(seconds := in_seconds(duration, "duration"), str):
+            raise BadInputError(f"duration should be seconds or a timedelta, not {duration!r}.")
         return self.drawing.blocks(n, seconds, np.random.default_rng(seed), scale, self.checked_start(start))
 
     def extent(self, n: int | None, duration: float | None, scale: float) -> Extent:

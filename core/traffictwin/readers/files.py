@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from traffictwin.base.conversion import Seconds
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.serialization import MAGIC
 from traffictwin.readers.columns.lookup import listed
 from traffictwin.readers.options import DateOrder, Decimal, FileOptions, TimeUnit
 from traffictwin.readers.ordered_file import OrderedFile
@@ -159,6 +160,8 @@ def opened(source: File) -> Iterator[IO[bytes]]:
 @contextmanager
 def in_order(file: IO[bytes], options: FileOptions, settings: Settings, *, bars: bool) -> Iterator[OrderedFile]:
     start = file.tell()
+    if (head := file.read(len(MAGIC) + 2)).startswith(MAGIC) and head.endswith(b"\0"):  # its version, which no text has
+        raise BadInputError("The file is a stream's saved state, not traffic. Stream.from_bytes opens it.")
     size = file.seek(0, io.SEEK_END) - start
     file.seek(start)
     with tempfile.TemporaryDirectory(prefix="traffictwin") as scratch:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.units import unit_of_name
+from traffictwin.base.values import Value
 from traffictwin.readers.files import File, read
 from traffictwin.readers.options import FileOptions
 from traffictwin.readers.report import Report, warn_caller
@@ -28,6 +29,10 @@ def as_stream(traffic: Traffic, **options: Any) -> Stream:
         return given
     if isinstance(given, str | os.PathLike) or callable(getattr(type(given), "read", None)):
         return read(given, **options)
+    if given is None or isinstance(given, Value):
+        raise BadInputError(
+            f"The traffic should be a Stream, an array, a Series or a path, not {type(given).__name__}."
+        )
     if misplaced := options.keys() & _FILE_OPTIONS:
         raise BadInputError(f"{min(misplaced)} says how to read a file, and this {type(given).__name__} is not one.")
     stream, report = Stream(**options), Report()

@@ -8,16 +8,28 @@ from typing import Any
 import numpy as np
 
 from traffictwin.base.arrays import Floats
-from traffictwin.base.conversion import as_floats, as_spans, as_times, first_present, is_pandas, is_time, is_timedelta
+from traffictwin.base.conversion import (
+    COMPACT_DATE,
+    as_floats,
+    as_spans,
+    as_times,
+    first_present,
+    is_pandas,
+    is_time,
+    is_timedelta,
+)
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import DATED_FROM, PER_SECOND, epoch_unit
 from traffictwin.base.units import parse_unit, unit_of_name
 from traffictwin.stream.pipelines.base import Arguments
 from traffictwin.stream.settings import Settings
 
-_TIME_NAME = re.compile(r"(?i)[_@]?(t|ts|time|time[ _]?stamp|date[ _]?time|epoch|seconds)(?:[ _(\[]+(\w{1,12})[)\]]?)?")
+_TIME_NAME = re.compile(r"(?i)[_@]?(t|ts|time|time[ _]?stamp|date|date[ _]?time|epoch)([ _(\[]+\w{1,12}[)\]]?)?")
 _ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
-_DATE_OR_CLOCK = re.compile(r"^\s*\d{1,4}([/.-])\w{1,9}\1\d{2,4}(?![.\d])|(?<![\w:.])\d\d?:\d\d(:\d\d)?(?![\w:])")
+_DATE_OR_CLOCK = re.compile(
+    r"(?i)^\s*\d{1,4}([/.-])\w{1,9}\1\d{2,4}(?![.\d])|^(19|20)\d\d[/-]\d\d$|(?<![\w:.])\d\d?:\d\d(:\d\d)?(?![\w:])"
+    r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.* (19|20)\d\d\b"
+)
 _ROLES_OF_ARRIVALS = {"gap": "gaps", "size": "sizes", "client": "clients"}
 
 
@@ -97,12 +109,13 @@ def _times_in(column: Any, settings: Settings, *, is_index: bool) -> Floats | No
         return as_times(column, name)
     if isinstance(first, str) and _ISO_DATE.match(first):
         return as_times(column, name)
-    if column.dtype.kind in "iuf":
+    if column.dtype.kind in "iuf" and not (named and COMPACT_DATE.fullmatch(str(first))):
         return _numeric_times(as_floats(column, name), str(column.name), bool(named), is_index)
-    if settings.kind in ("rate", "arrivals") and not is_timedelta(first) and _DATE_OR_CLOCK.search(str(first)):
+    timely = first is not None and not is_timedelta(first) and (named or _DATE_OR_CLOCK.search(str(first)))
+    if timely and settings.kind in ("rate", "arrivals"):  # sizes and durations mean the same without their times
         raise BadInputError(
-            f"{name.capitalize()} has times such as {str(first)[:40]!r}, which are not ISO 8601 dates. Convert them "
-            "with pandas.to_datetime, or give the values alone with to_numpy()."
+            f"Times such as {str(first)[:40]!r}, in {name}, are not ISO 8601 dates. Convert them with "
+            "pandas.to_datetime, or give the values alone with to_numpy()."
         )
     return None
 
@@ -166,4 +179,4 @@ def _from_frame(given: Arguments, settings: Settings) -> Arguments:
 
 def _names(columns: Any) -> str:
     names = [str(column.name)[:40] for column in columns]
-    return ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+    return ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)

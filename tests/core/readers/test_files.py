@@ -76,6 +76,8 @@ def test_bad_rows_are_named_in_a_warning_at_the_callers_line():
         (lambda: read(io.StringIO("time,rx,tx\n1,2,3\n")), "column="),
         (lambda: read(io.StringIO("time,port,rx\n1,a,3\n1,b,3\n"), split_by="port"), "group=: a, b"),
         (lambda: read(io.StringIO(TABLE), colum="rx"), "colum: not a known name"),
+        (lambda: read(io.BytesIO(stream_of(VALUES).to_bytes())), "Stream.from_bytes"),
+        (lambda: fit(fit(VALUES, "mixture")), "not Mixture"),
         (lambda: read(VALUES), "path should be"),
         (lambda: fit(VALUES, column="rx"), "column says how to read a file"),
         (lambda: fit(stream_of(VALUES), interval=300), "has its settings already"),
