@@ -24,7 +24,7 @@ from traffictwin.stream.settings import Interval, Settings
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
 _ARRIVALS = 'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes" and "clients".'
 _CHUNK = re.compile(r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients)"\s*:(?!\s*\[\s*[\[{])))')
-_DRAWN = re.compile(r'\s*\{\s*"model"\s*:\s*"[^"]*"\s*,\s*"seed"\s*:[^{}\[]*"(values|times)"\s*:\s*\[')
+_DRAWN = re.compile(r'\s*\{(?=[^{[]*"model"\s*:)(?=[^{[]*"seed"\s*:)[^{[]*"(values|times|sizes)"\s*:\s*\[')
 
 
 class _Drawn(Value):
@@ -50,7 +50,7 @@ def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChun
         document = from_json(text)
     except ValueError as error:
         raise BadInputError(f"The body is not valid JSON: {error}. {shape}") from None
-    if _DRAWN.match(text):
+    if isinstance(document, dict) and document.keys() >= {"model", "seed"}:
         document = _of_drawn(document, settings, meaning)
     named = isinstance(document, dict)
     known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}

@@ -1,6 +1,7 @@
 """`write_trace`, and a trace as a Series."""
 
 import io
+import json
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -50,6 +51,8 @@ def test_json_is_read_back_as_the_csv_is(name, tmp_path):
     for path in (tmp_path / "trace.csv", tmp_path / "trace.json"):
         write_trace(model, path, 100, seed=1)
         summaries.append(read(path, kind=model.source.kind).summary())
+    resaved = json.dumps(json.loads(path.read_text()), sort_keys=True, indent=2)
+    summaries.append(read(io.StringIO(resaved), kind=model.source.kind).summary())
     assert summaries[0].count == 100
     assert len({(summary.count, summary.interval, summary.mean, summary.variance) for summary in summaries}) == 1
 
