@@ -19,7 +19,7 @@ def quick_stream(values, **settings):
 
 
 def periods(values, **settings):
-    return [cycle.period for cycle in find_cycles(quick_stream(values, **settings))]
+    return [cycle.period for cycle in find_cycles(quick_stream(values, **settings).summaries)]
 
 
 def noise(n, seed=0):
@@ -47,7 +47,7 @@ def test_factors_and_their_autocovariance_are_those_of_the_profile_written_out()
 
 def test_a_short_cycle_is_found_with_its_profile_and_share():
     values = np.resize(FRAMES, 30_000) * noise(30_000)
-    [cycle] = find_cycles(quick_stream(values, interval=0.04))
+    [cycle] = find_cycles(quick_stream(values, interval=0.04).summaries)
     assert (cycle.period, cycle.seconds) == (12, pytest.approx(0.48))
     np.testing.assert_allclose(cycle.profile, FRAMES / FRAMES.mean(), rtol=0.05)
     assert cycle.share == pytest.approx(folded(values, 12).var() * values.mean() ** 2 / values.var(), rel=0.05)
@@ -69,7 +69,7 @@ def test_a_sharp_cycle_is_not_taken_for_a_harmonic_or_a_multiple(period, spread)
 @pytest.mark.parametrize(("day", "days"), [(288, 28), (1440, 365)])
 def test_a_day_and_a_week_are_found_together(day, days):
     values = daily(day * days, day, weekend=0.5) * noise(day * days)
-    one_day, one_week = find_cycles(quick_stream(values, interval=86_400 / day))
+    one_day, one_week = find_cycles(quick_stream(values, interval=86_400 / day).summaries)
     assert (one_day.seconds, one_week.seconds) == (86_400, 604_800)
     np.testing.assert_allclose(one_day.profile, daily(288, 288), atol=0.1)
     week = np.array(one_week.profile)
@@ -115,7 +115,7 @@ def test_with_a_half_life_a_cycle_follows_the_traffic():
     stream = Stream(components=1)
     stream.summaries.splits = Splits(half_life=3000)
     stream.update(np.r_[daily(60_000, 100), 2 * daily(30_000, 30)] * noise(90_000))
-    assert [cycle.period for cycle in find_cycles(stream)] == [30]
+    assert [cycle.period for cycle in find_cycles(stream.summaries)] == [30]
 
 
 @CYCLIC
