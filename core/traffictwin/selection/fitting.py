@@ -136,7 +136,10 @@ def _fit(summaries: Summaries, model: str, options: Value) -> Model:
             f"{model} needs counts of {model_class.FEWEST_SAMPLES} intervals of {series.interval:g} s, and the "
             f"arrivals span {series.samples}."
         )
-    fitted = model_class.from_stream(series, options)
+    try:
+        fitted = model_class.from_stream(series, options)
+    except ConflictError as refusal:  # a model knows why the stream does not suit it, but not which others would
+        raise ConflictError(f"{refusal} For a model that suits the stream, use {BEST}.") from None
     return fitted.model_copy(update={"samples": summaries.samples, "source": Source.of(summaries)})
 
 

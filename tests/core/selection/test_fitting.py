@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.catalogue import autocorrelation, bursty, stream_of
-from traffictwin import BadInputError, TooFewSamplesError, fit, load_model
+from tests.catalogue import EPOCH, autocorrelation, bursty, stream_of
+from traffictwin import BadInputError, ConflictError, TooFewSamplesError, fit, load_model
 from traffictwin.analysis.diagnostics import diagnose
 
 
@@ -28,6 +28,22 @@ def test_best_says_how_many_samples_it_needs():
 def test_unknown_names_are_refused_with_the_choices(attempt, cause):
     with pytest.raises(BadInputError, match=cause):
         attempt()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "values", "cause"),
+    [
+        ("weibull", "size", [7] * 200, "too nearly constant"),
+        ("hyperexponential", "size", [0] * 200, "needs samples above zero"),
+        ("mmpp", "rate", 1e12 + np.arange(200), "vary too little"),
+        ("on-off", "arrivals", EPOCH + np.random.default_rng(0).exponential(1, 500).cumsum(), "not on-off"),
+    ],
+)
+def test_a_refusal_gives_its_cause_and_advice_that_works(name, kind, values, cause):
+    stream = stream_of(values, kind=kind)
+    with pytest.raises(ConflictError, match=rf"{cause}.*\. For a model that suits the stream, use best\.$"):
+        fit(stream, name)
+    assert fit(stream, "best").model != name
 
 
 def test_diagnostics_measure_the_samples_and_the_fit_follows_them():

@@ -103,14 +103,11 @@ class OnOff(RenewalProcess):
         peak = find_peak(series)
         found = Silences.of(series, peak)
         if found.chance > _MOST_SILENT:
-            raise ConflictError(
-                f"The stream is not on-off: under {1 - _MOST_SILENT:.0%} of its gaps share a period. "
-                "Use renewal or compound."
-            )
+            raise ConflictError(f"The stream is not on-off: under {1 - _MOST_SILENT:.0%} of its gaps share a period.")
         if found.hidden > _MOST_HIDDEN and found.chance > _FEW:
             raise ConflictError(
                 f"The stream is not on-off: its gaps are one broad hump about {peak.centre:.3g} s, with no silences "
-                "that stand apart. Use renewal."
+                "that stand apart."
             )
         period = found.period(peak, series.moments.minimum)
         source = {"period": period, "alpha": found.chance / period, "jitter": min(peak.jitter, period / 3)}

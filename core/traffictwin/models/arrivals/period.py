@@ -50,10 +50,10 @@ def find_peak(series: Summaries) -> Peak:
     if early > _MOST_EARLY:
         raise ConflictError(
             f"The stream is not on-off: its commonest gap is near {period:.3g} s, but {early:.0%} are under half of "
-            "that. Use renewal or compound."
+            "that."
         )
     if jitter > _MOST_JITTER * period:
-        raise ConflictError(f"The stream is not on-off: its gaps spread widely about {period:.3g} s. Use renewal.")
+        raise ConflictError(f"The stream is not on-off: its gaps spread widely about {period:.3g} s.")
     edge = period + min(max(reach, histogram.relative_error * period), period)  # jitter may hide within a bin
     last = int(np.searchsorted(gaps, edge, "right"))
     if histogram.relative_error:  # a bin is counted whole or not at all

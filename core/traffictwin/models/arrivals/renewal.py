@@ -188,7 +188,7 @@ def _fit_bulk(bulks: Histogram) -> Floats:
     if bulks.counts @ (bulks.means - _LARGEST_BULK).clip(0) > bulks.counts @ bulks.means / 100:
         raise ConflictError(
             f"renewal takes bulks of up to {_LARGEST_BULK}, and about {bulks.means[-1]:.0f} arrivals share one time. "
-            "Use multiscale, or send finer times."
+            "Send finer times."
         )
     sizes = bulks.means.round(9).clip(1, _LARGEST_BULK) - 1
     lower, upper, part = np.floor(sizes).astype(int), np.ceil(sizes).astype(int), sizes % 1

@@ -36,13 +36,13 @@ class Statistics:
         if not 1e-6 <= moments.mean / quantum <= _LARGEST_MEAN:
             raise ConflictError(
                 f"At a quantum of {quantum:g} the mean count would be {moments.mean / quantum:.3g}, and mmpp takes "
-                f"1e-06 to {_LARGEST_MEAN:g}. Give another quantum, or use mixture."
+                f"1e-06 to {_LARGEST_MEAN:g}. Give another quantum."
             )
         products, pairs = series.autocovariance.raw_products()
         if not pairs[:lags].all():
             raise ConflictError(
                 f"No two samples are {int((pairs == 0).argmax())} intervals apart, so mmpp cannot match {lags} lags. "
-                "Ask for fewer lags, or use mixture."
+                "Ask for fewer lags."
             )
         means, weights = histogram.with_zeros()
         counts = means / quantum
@@ -78,10 +78,8 @@ def _choose_quantum(series: Summaries) -> float:
     if 0 < median < moments.mean / 50:
         raise ConflictError(
             f"The mean ({moments.mean:.3g}) is so far above the median ({median:.3g}) that no quantum suits both. "
-            "Give quantum yourself, or use mixture."
+            "Give quantum yourself."
         )
     if quantum * _LARGEST_MEAN < moments.mean:
-        raise ConflictError(
-            "The samples are not small counts, and vary too little for mmpp to scale them. Use mixture."
-        )
+        raise ConflictError("The samples are not small counts, and vary too little for mmpp to scale them.")
     return float(max(round(quantum), 1)) if moments.whole else max(quantum, 1e-40)

@@ -91,7 +91,7 @@ def _fit_base(series: Summaries, wanted: str) -> tuple[Base, LikelihoodFit]:
         elif not fits:
             raise ConflictError(
                 f"The fitted Weibull has shape {weibull.shape:.3g}, and exponentials can follow only a shape of at "
-                "most 1. Use weibull itself, or mixture."
+                "most 1. Leave base at auto."
             )
     return max(fits, key=lambda pair: (pair[0].moment(1) < np.inf, pair[1].log_likelihood))
 

@@ -81,7 +81,7 @@ class Pareto(Independent):
         if options.form != "lomax":
             fits += _fit_classic(series)
         if not fits:
-            raise ConflictError("The samples above zero are too nearly constant for a classic Pareto. Use mixture.")
+            raise ConflictError("The samples above zero are too nearly constant for a classic Pareto.")
         law, fit = max(fits, key=lambda pair: pair[1].log_likelihood)
         return cls(parameters=law, fit=fit)
 

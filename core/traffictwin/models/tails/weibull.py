@@ -75,7 +75,7 @@ def fit_weibull(series: Summaries) -> tuple[WeibullLaw, LikelihoodFit]:
         return float(1 / shape + shares @ logs - powers @ logs / powers.sum())
 
     if slope(_MOST_SHAPE) > 0:
-        raise ConflictError("The samples above zero are too nearly constant for a Weibull. Use mixture.")
+        raise ConflictError("The samples above zero are too nearly constant for a Weibull.")
     converged = slope(_LEAST_SHAPE) > 0
     shape = brentq(slope, _LEAST_SHAPE, _MOST_SHAPE, rtol=1e-12) if converged else _LEAST_SHAPE
     log_scale = np.log(shares @ np.exp(shape * logs)) / shape
