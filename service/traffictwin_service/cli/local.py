@@ -1,5 +1,6 @@
 """`fit` and `draw`, which use the library and no service."""
 
+import json
 import re
 import sys
 from pathlib import Path
@@ -12,12 +13,15 @@ from traffictwin import BadInputError, Model, fit, load_model
 from traffictwin.export.files import format_of, write_blocks
 from traffictwin.export.traces import DrawOptions, export
 from traffictwin.readers.files import learn_file
+from traffictwin.readers.unpacking import HEAD
 from traffictwin.selection import fitting
 from traffictwin_service.cli.files import chosen_settings, file_options, input_file, show
 from traffictwin_service.cli.flags import DRAWING, Flags, only
+from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.errors import CommandError
 
-_LARGEST_MODEL = 2**20
+# What the service takes by default, with room to be saved in UTF-16 with Windows' line ends, as PowerShell's > does.
+_LARGEST_MODEL = 4 * Config.model_fields["max_document_bytes"].default
 _BINARY = ("f64", "pcap")
 
 
@@ -58,14 +62,18 @@ def _refuse_overwriting(path: Path, output: Path | None) -> None:
 
 def _model_in(file: IO[bytes]) -> Model | None:
     """None if the file is not a model document. It is left where it was, to be read as traffic."""
-    start, head = file.tell(), file.read(_LARGEST_MODEL).removeprefix(b"\xef\xbb\xbf")
+    start, head = file.tell(), file.read(_LARGEST_MODEL + 1)
     file.seek(start)
-    if head.startswith(b"\xff\xfe"):  # as PowerShell's > saves it
-        head = head.decode("utf-16", "replace").encode()
-    if not (head.lstrip().startswith(b"{") and re.search(rb'"parameters"\s*:\s*\{', head)):
+    encoding = json.detect_encoding(head)
+    if not head[:HEAD].decode(encoding, "replace").lstrip().startswith("{"):
         return None
+    text = head if encoding == "utf-8" else head.decode(encoding, "replace").encode()
+    if not re.search(rb'"parameters"\s*:\s*\{', text):
+        return None
+    if len(head) > _LARGEST_MODEL:
+        raise CommandError(f"The file looks like a model, but is larger than the {_LARGEST_MODEL:,} bytes allowed.")
     try:
-        return load_model(from_json(head))
+        return load_model(from_json(text))
     except BadInputError:
         raise
     except ValueError as error:

@@ -20,6 +20,7 @@ from traffictwin.export.traces import DrawOptions
 from traffictwin.readers.options import FileOptions
 from traffictwin.stream.settings import Settings
 from traffictwin_service.cli import flags
+from traffictwin_service.runtime.config import Config
 
 LOOPBACK = next(name for name, found in psutil.net_if_addrs().items() if found[0].address == "127.0.0.1")
 
@@ -57,6 +58,22 @@ def test_fit_and_draw_give_what_the_library_does(tmp_path):
     run("draw", tmp_path / "model.json", "-n", 50, "--seed", 3, "-o", tmp_path / "out.f64", check=True)
     piped = run("draw", "-", "--model", "mixture", "-n", 50, "--seed", 3, "--format", "f64", input=table.read_bytes())
     assert piped.stdout == (tmp_path / "out.f64").read_bytes() == model.draw(50, seed=3).tobytes()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_draw_takes_as_large_a_model_as_the_service_does(service, tmp_path, encoding):
+    model = fit(stream_of(bursty(500), components=1), "mixture")
+    lines = model.model_dump_json(indent=2)
+    text = "{" + " " * (Config().max_document_bytes - len(lines)) + lines[1:]
+    served = service.http.post("/v1/synthetic?n=50&seed=3&format=f64", content=text)
+    (tmp_path / "model.json").write_text(text, encoding, newline="\r\n")
+    drawn = run("draw", tmp_path / "model.json", "-n", 50, "--seed", 3, "--format", "f64")
+    assert drawn.stdout == served.content == model.draw(50, seed=3).tobytes(), drawn.stderr
+
+
+def test_a_model_beyond_that_is_called_too_large(tmp_path):
+    (tmp_path / "model.json").write_text('{"parameters": {"rates": [' + "1, " * 3_000_000 + "1]}}")
+    assert b"larger than the 8,388,608 bytes" in run("draw", tmp_path / "model.json").stderr
 
 
 @pytest.mark.parametrize(
