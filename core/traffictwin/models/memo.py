@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from traffictwin.base.serialization import encode
+from traffictwin.stream.stream import Stream
 from traffictwin.stream.summaries import Summaries
 
 Result = TypeVar("Result")
@@ -30,9 +31,11 @@ def remembered(series: Summaries, question: Hashable, compute: Callable[[], Resu
     return result
 
 
-def once_a_stream(function: Callable[[Summaries], Result]) -> Callable[[Summaries], Result]:
+def once_a_stream(function: Callable[[Summaries], Result]) -> Callable[[Summaries | Stream], Result]:
     @wraps(function)
-    def recall(series: Summaries) -> Result:
-        return remembered(series, function, lambda: function(series))
+    def recall(series: Summaries | Stream) -> Result:
+        # A simple model's `from_stream` may be given a settled stream in place of its summaries.
+        summaries = series.summaries if isinstance(series, Stream) else series
+        return remembered(summaries, function, lambda: function(summaries))
 
     return recall

@@ -3,6 +3,7 @@ import weakref
 
 from tests.catalogue import bursty, stream_of
 from traffictwin import Stream, fit, load_model
+from traffictwin.models.memo import once_a_stream
 from traffictwin.models.registry import MODELS
 from traffictwin.selection.scores import score
 
@@ -20,6 +21,12 @@ def test_nothing_remembered_outlives_a_change_to_the_stream():
     fresh = Stream.from_bytes(stream.to_bytes())
     assert fit(stream, "mixture") == fit(fresh, "mixture") != before
     assert score(before, stream) == score(before, fresh) != scores
+
+
+def test_a_stream_can_stand_in_for_its_summaries():
+    stream, listed_mean = stream_of([1, 2, 6]), once_a_stream(lambda series: [series.moments.mean])
+    assert listed_mean(stream.settled()) == [3]
+    assert listed_mean(stream) is listed_mean(stream.summaries)
 
 
 def test_each_model_has_its_own_score():
