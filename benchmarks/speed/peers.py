@@ -55,7 +55,7 @@ def mmpp(_):
         error = np.abs(np.sort(np.ravel(rates)) / np.sort(truth.parameters.rates) - 1).max()
         model = load_model({"model": "mmpp", "parameters": {"transition": transition, "rates": np.ravel(rates)}})
         memory = np.abs(autocorrelations(model, LAGS) - autocorrelations(truth, LAGS)).max()
-        return f"{chain.score(unseen) / len(unseen):.3f} / {error:.1%} / {memory:.4f}"
+        return f"{chain.score(unseen) / len(unseen):.3f}", f"{error:.1%}", f"{memory:.4f}"
 
     # From its own random start hmmlearn is slower, and often ends in a poor optimum.
     peer = PoissonHMM(states, n_iter=100, init_params="")
@@ -71,11 +71,15 @@ def mmpp(_):
         "times faster",
         least=1,
     )
-    yield Row(
-        "their log-likelihood a count on unseen counts / worst error of a rate / of the autocorrelation to lag 31",
-        f"{quality(found.matrix, found.rates)}, {quality(peer.transmat_, peer.lambdas_)}; the true model has "
-        f"{quality(truth.parameters.matrix, truth.parameters.rates)}",
+    likelihoods, errors, memories = zip(
+        quality(found.matrix, found.rates),
+        quality(peer.transmat_, peer.lambdas_),
+        quality(truth.parameters.matrix, truth.parameters.rates),
+        strict=True,
     )
+    yield Row("the same two fits and the true model: log-likelihood of an unseen count", ", ".join(likelihoods))
+    yield Row("the same three: worst error in a state's rate", ", ".join(errors))
+    yield Row("the same three: worst error in the autocorrelation, to lag 31", ", ".join(memories))
     for options in OTHER_MMPPS:
         [taken], model = median_seconds(partial(fitting, **options), runs=3), fitting(**options)
         query = "&".join(f"{option}={value}" for option, value in (options or {"states": "auto"}).items())
@@ -101,4 +105,5 @@ def hyperexponential(traffic):
         "times faster",
         least=1,
     )
-    yield Row("their log-likelihood a sample", f"{likelihood(found.weights, found.rates)}, {likelihood(*peer)}")
+    likelihoods = f"{likelihood(found.weights, found.rates)}, {likelihood(*peer)}"
+    yield Row("the same two fits: log-likelihood of a sample", likelihoods)
