@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from traffictwin import Stream
+from traffictwin.base import serialization
 
 N = 6000
 EPOCH = 1_773_482_400
@@ -52,6 +53,20 @@ def stream_of(values, times=None, **settings):
     stream = Stream(**settings)
     stream.update(values, times)
     return stream
+
+
+def in_chunks(values, times, seed=0, **settings):
+    """A stream that was sent these in chunks of random sizes, and read in between."""
+    stream, random = Stream(**settings), np.random.default_rng(seed)
+    for rows in np.split(np.arange(len(values)), np.unique(random.integers(1, len(values), 25))):
+        stream.update(values[rows], None if times is None else times[rows])
+        stream.summary()
+    return stream
+
+
+def learnt(stream):
+    """All that its models rest on, bit for bit."""
+    return serialization.encode(stream.summaries.save() | {"interval": stream.interval})
 
 
 def autocorrelation(values, lag):

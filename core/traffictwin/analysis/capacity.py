@@ -15,13 +15,14 @@ from pydantic import Field
 
 from traffictwin.analysis.link_simulation import DOUBT, SEEN_ENOUGH, LinkSimulation
 from traffictwin.base import fluid_queue
+from traffictwin.base.arrays import Floats
 from traffictwin.base.conversion import Seconds, in_seconds
 from traffictwin.base.keywords import known_keywords
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
 from traffictwin.readers.traffic import Traffic, as_stream
 
-_WORTH_SAYING = 1.02
+_WORTH_SAYING, _DECISIVE = 1.02, 1.1  # factors
 _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
 _ENDLESS = 1e9  # seconds
 _BEYOND_BOUND = 1.5  # bursts seldom line up with blocks, so they need more than the blocks show
@@ -77,6 +78,8 @@ class Capacity(Answer, Target):
 
     capacity: float
     """In the stream's unit a second."""
+    without_suspects: float | None = None
+    """About what it would be without the stream's suspects; null if it has none."""
 
 
 class Loss(Answer, Link):
@@ -173,11 +176,16 @@ def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
         )
         above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
         warnings.append(simulation.too_rare(f"A loss of {wanted.loss}"))
-    capacity = rate * wanted.scale / simulation.seconds
+    capacity, without = rate * wanted.scale / simulation.seconds, None
+    if ordinary := [fluid_queue.least_rate(trace, delay, wanted.loss) for trace in simulation.ordinary_traces]:
+        without = min(float(np.median(ordinary)) * wanted.scale / simulation.seconds, capacity)
+        if capacity > _DECISIVE * without:
+            warnings.insert(0, simulation.decided_by_suspects(f"the capacity is about {without:.4g}"))
     return Capacity(
         **dict(wanted),
         **simulation.about(wanted.scale, capacity),
         capacity=capacity,
+        without_suspects=without,
         low=max(rate * math.exp(-below), steady) * wanted.scale / simulation.seconds,
         high=capacity * math.exp(above),
         warnings=warnings,
@@ -212,11 +220,13 @@ def link_loss(
 def _loss(given: Link, simulation: LinkSimulation) -> Loss:
     delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / given.scale
 
+    def median_loss(traces: list[Floats], at: float) -> float:
+        return float(np.median([fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in traces]))
+
     def lost(at: float) -> float:
-        shares = [fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in simulation.traces]
         # A buffer that outlasts the history still fills in the end, if the link is slower than the mean.
         steady = 1 - at / simulation.mean if at < simulation.mean and given.delay < _ENDLESS else 0.0
-        return max(float(np.median(shares)), steady)
+        return max(median_loss(simulation.traces, at), steady)
 
     loss, warnings, waits = lost(rate), simulation.warnings(given.delay if given.delay < _ENDLESS else None), []
     need = simulation.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, simulation.rarest), 0.5))
@@ -226,6 +236,8 @@ def _loss(given: Link, simulation: LinkSimulation) -> Loss:
         loss, high = (
             max(x, simulation.least_loss_seen(delay, rate / f)) for x, f in ((loss, 1), (high, _BEYOND_BOUND))
         )
+    if simulation.ordinary_traces and loss > _DECISIVE * (without := median_loss(simulation.ordinary_traces, rate)):
+        warnings.insert(0, simulation.decided_by_suspects(f"the loss is about {without:.2g}"))
     for trace in simulation.traces:
         queued, weights = fluid_queue.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
         waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)

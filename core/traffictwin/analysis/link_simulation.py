@@ -2,6 +2,7 @@
 
 import math
 from decimal import ROUND_CEILING, Context
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from traffictwin.base import fluid_queue
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
+from traffictwin.base.times import iso
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.selection.fitting import model_for
@@ -16,6 +18,7 @@ from traffictwin.selection.ranking import doubts
 from traffictwin.selection.replicas import LONGEST, Replicas
 from traffictwin.selection.scores import score
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.suspects import suspects_of
 
 _BUDGET, _MOST_REPLICAS = 2**21, 31
 _DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
@@ -75,6 +78,7 @@ class LinkSimulation:
         """What a sample is divided by to make it a rate a second."""
         self.mean = stream.load.moments.mean * (self._sizes.moment(1) if self._sizes else 1)
         self._blocks = [] if self._sizes else stream.load.by_scale()
+        self._suspects = suspects_of(stream.summaries)
         self._error = max(self._scores.burstiness or 0, _LEAST_ERROR)
         seen = max(min(stream.load.samples, len(self.traces[0])), 2 * SEEN_ENOUGH)
         self.rarest = float(Context(2, ROUND_CEILING).divide(SEEN_ENOUGH, seen))
@@ -91,10 +95,35 @@ class LinkSimulation:
         below, above = np.log1p(_DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
         return Need(rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters)))
 
+    @cached_property
+    def ordinary_traces(self) -> list[Floats]:
+        """Replicas without the stream's suspects; none if it has none."""
+        histogram = self._stream.histogram
+        if not self._suspects:
+            return []
+        # Suspects distort all that a model of moments and correlations has learnt, and not just its largest samples.
+        whole = self if self._model.KEEPS_RARE_EVENTS else LinkSimulation(self._stream, None)
+        largest = histogram.highs[histogram.highs <= self._suspects[-1].value].max()
+        return [trace[trace <= largest] for trace in whole.traces]
+
+    def decided_by_suspects(self, without: str) -> str:
+        first, others = self._suspects[0], len(self._suspects) - 1
+        when = "" if first.time is None else f" at {iso(first.time)} ({first.time:.15g})"
+        subject = f"One sample far beyond all others decides this answer: {first.value:.4g}{when}"
+        if others:
+            subject = (
+                f"{others + 1} samples far beyond all others decide this answer, the largest {first.value:.4g}{when}"
+            )
+        cure = "remove its period or set link_speed" if first.time else "set link_speed before sending such samples"
+        return f"{subject}. Without {'them' if others else 'it'}, {without}. If that was a glitch, {cure}."
+
     def least_rate_seen(self, delay: float, loss: float) -> float:
         """A bound from the stream's own summaries. In a block of m intervals a link takes at most rate·(m + delay);
         and the newest traffic, which no outline has yet, can be queued as it came."""
-        bounds = [fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) / DOUBT for b in self._blocks]
+        bounds = [
+            fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) / (DOUBT if b.scale > 1 else 1)
+            for b in self._blocks
+        ]
         newest, scale, share = self._newest()
         if share > loss:
             bounds.append(fluid_queue.least_rate(newest, delay / scale, loss / share))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from traffictwin.base.errors import BadInputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_BYTES = 256 * 1024
 
 MAGIC = b"TTWN"

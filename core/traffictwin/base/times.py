@@ -16,6 +16,11 @@ EpochUnit = Literal["s", "ms", "us", "ns"]
 PER_SECOND: dict[EpochUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
+def iso(seconds: float) -> str:
+    """For a message, in UTC."""
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
+
+
 def elapsed(earlier: Floats | float, later: Floats) -> Floats:
     """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
     differences, small = later - earlier, later < NANOSECONDS_UNTIL

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,21 @@ def parse_unit(text: str) -> Unit | None:
     base = {"B": "bytes", "b": "bits"}.get(letter) or _BASES[letter.lower()]
     factor = float((1024 if found["binary"] else 1000) ** _POWERS[found["prefix"].lower()])
     return Unit(base, factor, bool(found["rate"]))
+
+
+class Quantity(NamedTuple):
+    number: float
+    unit: Unit | None
+
+
+def parse_quantity(text: str) -> Quantity | None:
+    """A number, perhaps with a unit of traffic after it: `2.5e9` or `10 Gbit/s`."""
+    if not (found := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*(.*?)\s*", text, re.ASCII)):
+        return None
+    unit = parse_unit(found[3])
+    if found[3] and (unit is None or unit.base in ("", "seconds")):
+        return None
+    return Quantity(float(found[1] + (found[2] or "")), unit)
 
 
 def unit_in_name(name: str) -> str | None:

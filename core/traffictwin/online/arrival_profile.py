@@ -22,13 +22,16 @@ class ArrivalProfile:
     def __init__(self, period: Literal["auto", "none"] | float, half_life: float | None) -> None:
         self.period = DAY if isinstance(period, str) else period
         self.cyclic = period != "none"
-        self.forgets = half_life is not None
-        self._widest = np.inf if half_life is None else _HALF_LIVES * half_life / _MOST_BLOCKS
+        self.set_half_life(half_life)
         self._fold: Floats = np.zeros((2, _BINS))
         self._watched: Floats = np.zeros(_BINS)  # the seconds spent in each bin, up to the last fade
         self._origin = self._faded = self.newest = 0.0
         self.width, self._first = _FIRST_WIDTH, 0.0
         self._blocks: Floats = np.zeros((2, _MOST_BLOCKS))
+
+    def set_half_life(self, half_life: float | None) -> None:
+        self.forgets = half_life is not None
+        self._widest = np.inf if half_life is None else _HALF_LIVES * half_life / _MOST_BLOCKS
 
     def begin(self, time: float) -> None:
         self._origin = self._faded = self.newest = time

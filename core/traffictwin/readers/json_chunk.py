@@ -1,4 +1,4 @@
-"""A chunk as JSON: an object of arrays, a bare array, or a synthetic trace."""
+"""A chunk as JSON: an object of arrays, a bare array, a synthetic trace, or a period that was read back."""
 
 import re
 from dataclasses import replace
@@ -19,6 +19,7 @@ from traffictwin.readers.tables.table import FIELDS_A_PART
 from traffictwin.readers.tabular import ParsedChunk
 from traffictwin.stream.chunk import MOST_PROBLEMS, Chunk, Origin
 from traffictwin.stream.events import EventChunk
+from traffictwin.stream.kept.period import Period
 from traffictwin.stream.settings import Interval, Settings
 
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
@@ -52,6 +53,8 @@ def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChun
         raise BadInputError(f"The body is not valid JSON: {error}. {shape}") from None
     if isinstance(document, dict) and document.keys() >= {"model", "seed"}:
         document = _of_drawn(document, settings, meaning)
+    elif isinstance(document, dict) and document.keys() >= Period.model_fields.keys():
+        document = _of_period(document, settings, meaning)
     named = isinstance(document, dict)
     known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}
     fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
@@ -66,17 +69,42 @@ def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChun
 
 
 def _of_drawn(document: dict[str, Any], settings: Settings, meaning: Meaning) -> dict[str, Any]:
-    """A synthetic trace as a chunk. It lends its unit and interval to a stream that has none."""
+    """A synthetic trace as a chunk."""
     drawn = _Drawn.parse({name: document.pop(name) for name in _Drawn.model_fields if name in document})
-    for name in ("unit", "interval"):
-        own, chosen = getattr(drawn, name), getattr(settings, name)
-        if own and not chosen:
-            meaning.suggested[name] = own
-        elif own and own != chosen:
-            meaning.warnings.append(f"The trace was drawn with {name}={own}, but is taken as {name}={chosen}.")
+    _lend(drawn, "The trace was drawn", settings, meaning)
     if drawn.start is not None and drawn.interval and isinstance(values := document.get("values"), list):
         document["times"] = (drawn.start + drawn.interval * np.arange(len(values))).tolist()
     return document
+
+
+def _of_period(document: dict[str, Any], settings: Settings, meaning: Meaning) -> dict[str, Any]:
+    """Kept samples as a chunk. What their values are is binding, since a counter's increments are no readings."""
+    arrays = {name: document.pop(name) for name in ("times", "values")}
+    period = Period.parse(document | {"times": [], "values": []})
+    if isinstance(arrays["values"], list) and len(arrays["values"]) < period.count:
+        raise BadInputError("These samples were thinned for a plot. Read them back again without points=.")
+    if settings.reading not in ("amount", period.reading) and (settings.reading, period.reading) != (
+        "records",
+        "amount",
+    ):
+        raise BadInputError(
+            f"These samples have reading={period.reading}, but the stream has reading={settings.reading}. "
+            "To have a counter's own readings, read them back with raw=true."
+        )
+    if settings.reading == "amount":
+        meaning.required["reading"] = period.reading
+    _lend(period, "These samples were kept", settings, meaning)
+    return arrays
+
+
+def _lend(source: _Drawn | Period, subject: str, settings: Settings, meaning: Meaning) -> None:
+    """Its unit and interval, to a stream that has none."""
+    for name in ("unit", "interval"):
+        own, chosen = getattr(source, name), getattr(settings, name)
+        if own and not chosen:
+            meaning.suggested[name] = own
+        elif own and own != chosen:
+            meaning.warnings.append(f"{subject} with {name}={own}, but the stream has {name}={chosen}.")
 
 
 def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, Any]:

@@ -93,6 +93,7 @@ def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:
             f"The history is short: {known} {unit} can miss the rare bursts and slow swings that size a link. "
             f"Expect figures to move until there are several thousand{cure}."
         )
+    warnings += stream.pipeline.warnings()
     if abs(slip := stream.pipeline.slip) > max(_MOST_SLIP, 10 * (stream.interval or 0)):
         warnings.append(
             f"Samples are not quite {stream.interval:g} s apart, which adds up to {slip:+.0f} s, so cycles are "

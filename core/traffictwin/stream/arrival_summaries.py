@@ -50,6 +50,12 @@ class ArrivalSummaries(Summaries):
         self.interval, self.counts = interval, Summaries(Settings(interval=interval, **shared), _COUNTS)
         return self.counts
 
+    def reconfigure(self, settings: Settings) -> None:
+        super().reconfigure(settings)
+        self.profile.set_half_life(settings.half_life)
+        if self.counts:
+            self.counts.reconfigure(self.counts.settings.revised({"half_life": settings.half_life}))
+
     def learn_arrivals(self, events: Events) -> None:
         if not self._arrivals and self.timed:
             self.start = float(events.seconds[0])

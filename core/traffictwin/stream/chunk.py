@@ -13,6 +13,7 @@ from traffictwin.base.values import Value
 
 REJECTED = -1.0  # stands for a rejected value, which keeps its place in time; NaN stands for a missing one
 MOST_PROBLEMS = 5
+CLOCK_TOLERANCE = 60.0  # seconds
 _DAY = 86_400
 
 
@@ -21,7 +22,7 @@ class Receipt(Value):
 
     accepted: int
     rejected: int
-    """Negative, infinite or unreadable values, and impossible times."""
+    """Negative, infinite or unreadable values, impossible times, bad readings, and samples above the link's speed."""
     missing: int
     """Empty values."""
     late: int
@@ -30,6 +31,13 @@ class Receipt(Value):
     """The first few rejections, each with its place in the chunk."""
     warnings: list[str]
     """What was taken as given but looks like a fault in the sender's times."""
+
+    def adding(
+        self, *, rejected: int = 0, late: int = 0, problems: Sequence[str] = (), warnings: Sequence[str] = ()
+    ) -> "Receipt":
+        counts = {"rejected": self.rejected + rejected, "late": self.late + late}
+        texts = {"problems": [*self.problems, *problems][:MOST_PROBLEMS], "warnings": [*self.warnings, *warnings]}
+        return self.model_copy(update=counts | texts)
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,12 @@ class Chunk:
         rows = np.flatnonzero(~bad_times)
         rows = rows[np.argsort(self.times[rows], kind="stable")]
         samples = Samples(values, self.times, self.residuals).take(rows)
-        return Screened(replace(samples, dropped=int(bad_times.sum())), self, rows, problems)
+        return Screened(
+            replace(samples, dropped=int(bad_times.sum()), ahead=count_ahead(samples.seconds, now)),
+            self,
+            rows,
+            problems,
+        )
 
     def _fault(self, row: int, bad_times: Mask) -> str:
         if self.times is not None and bad_times[row]:
@@ -134,6 +147,10 @@ class Samples:
     residuals: Floats | None = None
     dropped: int = 0
     """Rows rejected for their time, which therefore have no place here."""
+    ahead: int = 0
+    """How many of the last rows were ahead of the clock when they came."""
+    fills: bool = False
+    """Whether those older than the stream's newest are learnt too, at times for which it has no sample."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -152,6 +169,12 @@ class Samples:
         values, dropped = np.concatenate([part.values for part in parts]), sum(part.dropped for part in parts)
         return cls(values, np.concatenate(times) if times else None, residuals, dropped)
 
+    @property
+    def seconds(self) -> Floats:
+        """The times, of samples that have them."""
+        assert self.times is not None
+        return self.times
+
 
 @dataclass(frozen=True)
 class Screened:
@@ -160,6 +183,14 @@ class Screened:
     rows: Ints | None
     """Where each sample stood in the chunk, if they were sorted."""
     problems: list[str]
+
+    def take(self, rows: Mask | slice) -> "Screened":
+        samples = replace(self.samples.take(rows), dropped=self.samples.dropped)
+        return replace(self, samples=samples, rows=None if self.rows is None else self.rows[rows])
+
+
+def count_ahead(times: Floats, now: float) -> int:
+    return len(times) - int(np.searchsorted(times, now + CLOCK_TOLERANCE, side="right"))
 
 
 def count_values(values: Floats) -> tuple[int, int, int]:

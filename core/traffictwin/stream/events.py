@@ -13,10 +13,9 @@ from traffictwin.base.conversion import Spans, Times, as_floats, as_spans, as_ti
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import NANOSECONDS_UNTIL
 from traffictwin.online.sessions import NO_CLIENT
-from traffictwin.stream.chunk import MOST_PROBLEMS, Origin, impossible_times, time_fault, value_fault
+from traffictwin.stream.chunk import MOST_PROBLEMS, Origin, count_ahead, impossible_times, time_fault, value_fault
 
 _LONGEST_GAP = 1e9
-_CLOCK_TOLERANCE = 60
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,8 @@ class Events:
     timed: bool = True
     dropped: int = 0
     """Rejected rows."""
+    ahead: int = 0
+    """How many of the last rows were ahead of the clock when they came."""
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -58,7 +59,9 @@ class Events:
 class ScreenedEvents:
     samples: Events
     problems: list[str]
-    warnings: list[str]
+
+    def take(self, rows: slice) -> "ScreenedEvents":
+        return replace(self, samples=replace(self.samples.take(rows), dropped=self.samples.dropped))
 
 
 @dataclass(frozen=True)
@@ -138,10 +141,8 @@ class EventChunk:
         rows = np.flatnonzero(~bad)
         kept = events.take(rows[np.argsort(seconds[rows], kind="stable")] if events.timed else rows)
         sizes = np.where(kept.sizes < SMALLEST, 0.0, kept.sizes)
-        warnings = []
-        if kept.timed and (ahead := kept.seconds[-1] - now) > _CLOCK_TOLERANCE:
-            warnings.append(f"The newest time is {ahead:.0f} s ahead of the clock, and makes earlier arrivals late.")
-        return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum())), problems, warnings)
+        ahead = count_ahead(kept.seconds, now) if kept.timed else 0
+        return ScreenedEvents(replace(kept, sizes=sizes, dropped=int(bad.sum()), ahead=ahead), problems)
 
     def _fault(self, row: int, bad_times: Mask) -> str:
         if not bad_times[row]:

@@ -1,16 +1,27 @@
 """What a user chooses about a stream."""
 
+import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
-from traffictwin.base.units import parse_unit
+from traffictwin.base.errors import BadInputError
+from traffictwin.base.units import parse_quantity, parse_unit
 from traffictwin.base.values import Between, Value
 
 MOST_COMPONENTS = 8
 MOST_PHASES = 20
 SHORTEST_INTERVAL = 1e-9
 _REORDER_WINDOW = 60.0
+DEFAULT_KEEP = 32_768
 
 Kind = Literal["rate", "duration", "size", "arrivals"]
 Reading = Literal["amount", "per_second", "counter", "records"]
@@ -61,6 +72,25 @@ class Settings(Value):
     """Seconds of silence that end a session of arrivals. If unset, 600 with clients, and inferred without."""
     labels: Annotated[dict[LabelName, Annotated[str, Field(max_length=200)]], Field(max_length=32)] = {}
     """Names and values to find the stream by."""
+    link_speed: float | str | None = None
+    """In the stream's unit a second, or as text such as `10 Gbit/s`. A sample above 1.5 times it is rejected."""
+    keep: Annotated[int, Between(0, 2**24)] = DEFAULT_KEEP
+    """How many of a timed rate stream's newest samples are kept as they came, to read back and to repair it by."""
+
+    @field_validator("link_speed", mode="plain", json_schema_input_type=float | str | None)
+    @classmethod
+    def _speed_in_the_streams_unit(cls, given: Any, info: ValidationInfo) -> float | str | None:
+        """Text stays as it is while the unit is not known, since it may be one change among others."""
+        if given is None:
+            return None
+        if not (quantity := parse_quantity(str(given)[:100])) or not 1e-30 <= quantity.number <= 1e30:
+            raise ValueError("should be a number above 0, or text such as '10 Gbit/s'")
+        if quantity.unit is None or info.data.get("unit") is None:
+            return quantity.number if quantity.unit is None else str(given)
+        own = parse_unit(info.data["unit"])
+        if not (factor := own and quantity.unit.in_terms_of(own)):
+            raise ValueError(f"{given} cannot be converted to {info.data['unit']}; give a number of those a second")
+        return quantity.number * factor
 
     @field_validator("period", mode="wrap")
     @classmethod
@@ -80,11 +110,31 @@ class Settings(Value):
             raise ValueError("reorder_window applies to kind=arrivals and to reading=records")
         if self.kind in ("size", "duration") and not isinstance(self.period, str):
             raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
+        if self.kind != "rate" and self.link_speed is not None:
+            raise ValueError(f"link_speed applies to rate streams, not to kind={self.kind}")
         return self
+
+    def require_complete(self) -> Self:
+        """For the settings of a stream, as opposed to some changes."""
+        if isinstance(self.link_speed, str):
+            raise BadInputError(
+                f"link_speed={self.link_speed} needs the stream's unit. Give unit too, such as bytes, or give a number."
+            )
+        return self
+
+    @property
+    def speed(self) -> float:
+        """Of the link; infinite if it is not known."""
+        return self.link_speed if isinstance(self.link_speed, float) else math.inf
 
     @property
     def per_second(self) -> bool:
         return is_per_second(self.kind, self.reading, self.unit)
+
+    def has(self, changes: Mapping[str, Any]) -> bool:
+        """Whether these changes would change nothing."""
+        differing = {name: value for name, value in changes.items() if getattr(self, name) != value}
+        return not differing or (differing.keys() == {"link_speed"} and self.revised(differing) == self)
 
     def revised(self, changes: dict[str, Any]) -> "Settings":
         return Settings.parse(self.model_dump() | changes) if changes else self

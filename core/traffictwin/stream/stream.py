@@ -1,31 +1,33 @@
 """A stream: its settings, and all that it has learnt. The work is done by the pipeline of its kind."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from traffictwin.base import serialization
-from traffictwin.base.conversion import Seconds, Spans, Times, in_seconds
-from traffictwin.base.errors import ConflictError
+from traffictwin.base.conversion import Seconds, Spans, Time, Times, as_time, in_seconds
+from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.base.keywords import known_keywords
 from traffictwin.base.reprs import brief, chosen_fields
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.moments import Moments
-from traffictwin.stream.chunk import Chunk, Receipt, Samples
-from traffictwin.stream.events import EventChunk, Events
+from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
+from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
 from traffictwin.stream.inputs import plain_arguments
+from traffictwin.stream.kept.period import Period, period_of
 from traffictwin.stream.pipelines import pipeline_for
-from traffictwin.stream.pipelines.base import Arguments, Position
-from traffictwin.stream.pipelines.layout import laid_out
-from traffictwin.stream.settings import Kind, Reading, Settings
+from traffictwin.stream.pipelines.base import AnyPipeline, Arguments
+from traffictwin.stream.pipelines.rates import RatePipeline
+from traffictwin.stream.settings import DEFAULT_KEEP, Kind, Reading, Settings
 from traffictwin.stream.summaries import Summaries
 from traffictwin.stream.summary import Summary, summary_of
 
 
 class Stream:
-    """Learns one series of traffic, chunk by chunk, in bounded memory. It keeps summaries, never the samples.
+    """Learns one series of traffic, chunk by chunk, in bounded memory. Its models rest on summaries alone.
 
     The same samples give the same state, bit for bit, however they are cut into chunks. Lengths of time are seconds
     or timedeltas.
@@ -57,6 +59,10 @@ class Stream:
         The silence that ends a session of arrivals.
     labels
         Names and values to find the stream by in the service.
+    link_speed
+        In the stream's unit a second, or as text such as "10 Gbit/s". A sample above 1.5 times it is rejected.
+    keep
+        How many of a timed rate's newest samples are kept as they came, to read back and to repair the stream by.
 
     Examples
     --------
@@ -83,13 +89,17 @@ class Stream:
         reorder_window: Seconds = 60.0,
         idle: Seconds | None = None,
         labels: Mapping[str, str] | None = None,
+        link_speed: float | str | None = None,
+        keep: int = DEFAULT_KEEP,
     ) -> None:
         given = locals() | {"labels": labels or {}}
         chosen = Settings.parse({name: in_seconds(given[name], name) for name in Settings.model_fields})
-        self.pipeline = pipeline_for(chosen)(chosen)
+        self.pipeline = pipeline_for(chosen)(chosen.require_complete())
+        self._settled: Stream | None = None
+        self._changed = False
 
     def __repr__(self) -> str:
-        summaries = self.settled().summaries
+        summaries = self.summaries
         known = {"kind": self.settings.kind, "interval": summaries.interval} | chosen_fields(self.settings)
         mean = "mean_gap" if self.settings.kind == "arrivals" else "mean"
         known |= {"count": summaries.count, mean: summaries.moments.mean if summaries.moments.count else None}
@@ -103,6 +113,7 @@ class Stream:
         gaps: Spans | None = None,
         sizes: ArrayLike | None = None,
         clients: Iterable[Any] | None = None,
+        backfill: bool = False,
     ) -> Receipt:
         """Learn from one chunk. Bad samples are reported in the receipt; a chunk with no others is refused.
 
@@ -117,6 +128,9 @@ class Stream:
             For arrivals, instead of times: the seconds or timedeltas between them.
         sizes, clients
             For arrivals: the size of each, and a name or number for its sender.
+        backfill
+            Also learn samples older than the stream's newest, at times for which it has none. They must lie within
+            the kept period.
 
         Examples
         --------
@@ -125,26 +139,89 @@ class Stream:
         Receipt(accepted=2, rejected=0, missing=1, late=0, problems=[], warnings=[])
         """
         given = plain_arguments(Arguments(values, times, gaps, sizes, clients), self.settings)
-        return self.learn(self.pipeline.chunk(given, self.settings))
+        return self.learn(self.pipeline.chunk(given, self.settings), backfill=backfill)
 
-    def learn(self, chunk: Chunk | EventChunk) -> Receipt:
+    def learn(self, chunk: Chunk | EventChunk, *, backfill: bool = False) -> Receipt:
         """`update`, for a chunk that a reader has made."""
-        screened, newest = self.pipeline.validate(chunk, self.settings), self.newest
-        late = self.fold(screened.samples)
-        return self.pipeline.receipt(screened, Position(newest, self.pipeline.likely_interval, late), self.settings)
+        return self.take(self.pipeline.validate(chunk, self.settings), backfill=backfill)
 
-    def fold(self, samples: Samples | Events) -> int:
-        """Learn rows that have been validated. Returns how many were late."""
-        late_before = self.pipeline.late
+    def take(self, screened: Screened | ScreenedEvents, *, backfill: bool = False) -> Receipt:
+        """`update`, for a chunk that has been validated."""
+        self._change()
+        return self.pipeline.backfill(screened) if backfill else self.pipeline.take(screened)
+
+    def fold(self, samples: Samples | Events) -> None:
+        """Learn rows that have been validated, and need no receipt."""
+        self._change()
         self.pipeline.learn(samples)
-        return self.pipeline.late - late_before
+
+    def remove(self, start: Time, end: Time) -> int:
+        """Unlearn a period, as if its samples had never come. Returns how many there were.
+
+        Parameters
+        ----------
+        start, end
+            The period includes `start` and leaves out `end`. It must lie within the kept samples.
+
+        Examples
+        --------
+        >>> repaired = traffictwin.Stream()
+        >>> receipt = repaired.update(traffic)
+        >>> repaired.remove("2026-03-04 09:00", "2026-03-04 10:00"), repaired.summary().missing
+        (12, 12)
+        """
+        period = _period(as_time(start, "start"), as_time(end, "end"))
+        self._change()
+        return self._rates().remove(*period)
+
+    def kept_samples(
+        self, start: Time | None = None, end: Time | None = None, *, points: int | None = None, raw: bool = False
+    ) -> Period:
+        """Read back the traffic of each interval in a period, with its exact mean, maximum and 95th percentile.
+
+        Parameters
+        ----------
+        start, end
+            The period includes `start` and leaves out `end`. By default it is all that is kept.
+        points
+            List at most this many, for a plot: the lowest and the highest of each stretch of time.
+        raw
+            Give the samples as they came, such as a counter's readings.
+
+        Examples
+        --------
+        >>> day = stream.kept_samples("2026-03-04", "2026-03-05")
+        >>> day.count, bool(day.max == traffic["2026-03-04"].max())
+        (288, True)
+        """
+        if points is not None and points < 2:
+            raise BadInputError(f"points should be 2 or more, not {points}.")
+        first = -math.inf if start is None else as_time(start, "start")
+        period, rates = _period(first, math.inf if end is None else as_time(end, "end")), self.settled()._rates()
+        whole = rates.keeps_whole_history
+        return period_of(rates.kept, self.settings, self.interval, whole, period, points, raw)
+
+    def _rates(self) -> RatePipeline:
+        if not isinstance(self.pipeline, RatePipeline):
+            raise ConflictError(f"Only a rate stream keeps its samples, and this one has kind={self.settings.kind}.")
+        return self.pipeline
 
     def settled(self) -> "Stream":
-        """The stream as reads see it: a copy that has taken any samples still waiting for the interval or for order."""
+        """The stream as reads see it: a copy that has also learnt the newest samples, which are otherwise held back."""
         if not self.pipeline.waiting:
             return self
-        stream = copy.deepcopy(self)
-        stream.pipeline.settle()
+        if self._settled is None or self._settled._changed:
+            pipeline = copy.deepcopy(self.pipeline)
+            pipeline.settle()
+            self._settled = self._with(pipeline)
+        return self._settled
+
+    def _change(self) -> None:
+        self._settled, self._changed = None, True
+
+    def _with(self, pipeline: AnyPipeline) -> "Stream":
+        stream = copy.copy(self)
+        stream.pipeline, stream._settled, stream._changed = pipeline, None, False
         return stream
 
     def summary(self) -> Summary:
@@ -158,31 +235,37 @@ class Stream:
         """
         return summary_of(self.settled().pipeline)
 
-    def reconfigured(self, changes: dict[str, Any]) -> "Stream":
-        """A stream with these settings changed. Once there are samples, few can be."""
-        settings = self.settings.revised(changes)
-        if not self.summaries.slots and not self.pipeline.waiting:
+    def reconfigured(self, changes: dict[str, Any], *, relearn: bool = True) -> "Stream":
+        """A stream with these settings changed. Once there are samples, not all can be.
+
+        Parameters
+        ----------
+        changes
+            The new values by name. `unit`, `labels`, `link_speed` and `keep` can always change.
+        relearn
+            While a rate's whole history is kept, let `reading`, `interval` and `half_life` be corrected, by learning
+            it again. Otherwise a new half-life applies from now on.
+
+        Examples
+        --------
+        >>> stream.reconfigured({"reading": "per_second"}).summary().settings.reading
+        'per_second'
+        """
+        given = {name: in_seconds(value, name) for name, value in changes.items()}
+        settings = self.settings.revised(given).require_complete()
+        if not self.pipeline.summaries.slots and not self.pipeline.waiting:
             return Stream(**dict(settings))
-        for name, old in self.settings:
-            if (new := getattr(settings, name)) != old and not self.pipeline.allows(name, new):
-                raise ConflictError(
-                    f"The stream has learnt from samples with {name}={self.interval if name == 'interval' else old}, "
-                    f"so it cannot change to {new}. Use another stream, or delete this one first."
-                )
-        stream = copy.deepcopy(self)
-        stream.pipeline.reconfigure(settings)
-        return stream
+        return self._with(self.pipeline.reconfigured(settings, relearn=relearn))
 
     def to_bytes(self) -> bytes:
-        """The whole stream, in at most 256 KiB.
+        """All that the stream has learnt, in at most 256 KiB. Its kept samples are no part of that.
 
         Examples
         --------
         >>> len(stream.to_bytes()) <= 256 * 1024
         True
         """
-        fields = laid_out(self.pipeline.save(), self.pipeline.interval)
-        return serialization.encode({"settings": self.settings.model_dump()} | fields)
+        return serialization.encode({"settings": self.settings.model_dump()} | self.pipeline.save())
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Stream":
@@ -205,12 +288,12 @@ class Stream:
 
     @property
     def settings(self) -> Settings:
-        return self.summaries.settings
+        return self.pipeline.summaries.settings
 
     @property
     def summaries(self) -> Summaries:
         """What has been learnt of the samples, or of the gaps between arrivals."""
-        return self.pipeline.summaries
+        return self.settled().pipeline.summaries
 
     @property
     def load(self) -> Summaries:
@@ -223,13 +306,13 @@ class Stream:
 
     @property
     def interval(self) -> float | None:
-        return self.settled().summaries.interval
+        return self.summaries.interval
 
     @property
     def samples(self) -> int:
         return self.summaries.samples
 
-    # With these three, a settled stream can stand in for its summaries in a simple model's `from_stream`.
+    # With these three, a stream can stand in for its summaries in a simple model's `from_stream`.
 
     @property
     def moments(self) -> Moments:
@@ -242,3 +325,9 @@ class Stream:
     @property
     def decimals(self) -> int | None:
         return self.summaries.decimals
+
+
+def _period(start: float, end: float) -> tuple[float, float]:
+    if not start < end:
+        raise BadInputError("The period should end after it starts. It includes its start, and leaves out its end.")
+    return start, end

@@ -19,11 +19,13 @@ from traffictwin.online.candidates import Candidates
 from traffictwin.online.forgetting import LEAST_WEIGHT, Forgetting
 from traffictwin.online.histogram import MOST_BINS, Histogram
 from traffictwin.online.moments import Moments
+from traffictwin.online.peaks import Peaks
 from traffictwin.online.segment import Cells
 from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
 from traffictwin.stream.chunk import count_values
 from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings, effective_interval
 
+_LATER_PARTS = ("splits", "peaks")  # since formats 2 and 4; they start empty in an older state
 _WORTH_A_THREAD = 2**16  # samples
 _SHORTEST_HALF_LIFE = LEAST_WEIGHT * 0.7  # slots; the one that leaves that weight
 
@@ -56,6 +58,7 @@ class Summaries:
         # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
         self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(limits.levels)
         self.splits = Splits(limits.split_bytes) if settings.kind == "rate" else None
+        self.peaks = Peaks() if settings.kind == "rate" and limits is _ONE_SERIES else None
         self._limits = limits
         families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
         most = MOST_COMPONENTS if settings.components == "auto" else settings.components
@@ -106,28 +109,38 @@ class Summaries:
         values, slots, times = values[usable], slots[usable], None if times is None else times[usable]
         if self.start is None and times is not None and accepted:
             self.start = float(times[0])
-        if self.forgetting is None or self.settings.half_life is None:
-            self._learn(values, slots)
+        if self.forgetting is None:
+            self._learn(values, slots, times)
             return
-        self._set_half_life(max(self.settings.half_life / (self.interval or 1.0), _SHORTEST_HALF_LIFE))
-        if times is None or self.settings.kind == "rate":
-            times = slots.astype(float) * (self.interval or 1.0)
-        for piece, factor in self.forgetting.pieces(times):
-            self._learn(values[piece], slots[piece])
+        if self.splits is not None and self.splits.origin is None:  # the interval may not have been known before
+            self._fade_splits()
+        clock = slots.astype(float) * (self.interval or 1.0) if times is None or self.settings.kind == "rate" else times
+        for piece, factor in self.forgetting.pieces(clock):
+            self._learn(values[piece], slots[piece], None if times is None else times[piece])
             self._fade(factor)
+
+    def reconfigure(self, settings: Settings) -> None:
+        """A new half-life applies from now on."""
+        changed, self.settings = settings.half_life != self.settings.half_life, settings
+        if changed:
+            self.forgetting = None if settings.half_life is None else Forgetting(settings.half_life)
+            if self.splits is not None and self.splits.origin is not None:
+                self._fade_splits()
 
     def skip(self, slots: int) -> None:
         """So many slots are missing."""
         self.slots += slots
         self.missing += slots
 
-    def _set_half_life(self, slots: float) -> None:
-        """The splits fade by themselves, from their first sample on."""
-        if self.splits is not None and self.splits.origin is None:
-            self.splits = Splits(self._limits.split_bytes, slots)
+    def _fade_splits(self) -> None:
+        """They fade by themselves, by the age of each block."""
+        if self.splits is not None and self.settings.half_life is not None:
+            self.splits.set_half_life(max(self.settings.half_life / (self.interval or 1.0), _SHORTEST_HALF_LIFE))
 
-    def _learn(self, values: Floats, slots: Ints) -> None:
+    def _learn(self, values: Floats, slots: Ints, times: Floats | None = None) -> None:
         """The splits are half of the work and share nothing with the rest, so a long run has a thread for them."""
+        if self.peaks is not None and times is not None:
+            self.peaks.update(values, times)
         if self.splits is not None and len(values) >= _WORTH_A_THREAD:
             split = partial(self.splits.update, values, slots, thin=True)
             side_by_side(partial(self._summarise, values, slots), split)
@@ -168,6 +181,8 @@ class Summaries:
             self.moments.fade(factor, *((np.ceil(least), np.floor(most)) if self.moments.whole else (least, most)))
             for correlator in filter(None, (self.autocovariance, self.log_autocovariance)):
                 correlator.fade(factor)
+            if self.peaks is not None:
+                self.peaks.forget_above(most)
         return factor
 
     def _parts(self) -> dict[str, Part | None]:
@@ -178,6 +193,7 @@ class Summaries:
             "autocovariance": self.autocovariance,
             "log_autocovariance": self.log_autocovariance,
             "splits": self.splits,
+            "peaks": self.peaks,
             **self.candidates,
         }
 
@@ -191,10 +207,10 @@ class Summaries:
         self.start = saved.optional_number("start", most=1e10)
         self.missing, self.rejected = saved.count("missing"), saved.count("rejected")
         self.slots, self._next_step = saved.count("slots"), saved.count("next_step")
-        if half_life := saved.optional_number("half_life", 1.0):
-            self._set_half_life(half_life)
+        if self.splits and (half_life := saved.optional_number("half_life", 1.0)):
+            self.splits.set_half_life(half_life)
         for name, part in self._parts().items():
-            if part is not None and (name in saved or part is not self.splits):
+            if part is not None and (name in saved or name not in _LATER_PARTS):
                 part.restore(saved.part(name))
         if self.splits and "splits" not in saved and self.moments.count:
             # Format 1 has no splits. Cycles still count from the first sample, which follows a counter's baseline.

@@ -10,6 +10,7 @@ from traffictwin.online.hurst import hurst_exponent
 from traffictwin.stream.pipelines.base import AnyPipeline
 from traffictwin.stream.settings import Kind, Settings
 from traffictwin.stream.summaries import Summaries
+from traffictwin.stream.suspects import Suspect, suspects_of
 
 _QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
 
@@ -42,6 +43,14 @@ class Summary(Value):
     missing: int
     late: int
     rejected: int
+    rejected_by_cause: dict[str, int] = {}
+    """Those that were valid in themselves: `too_close`, `bad_reading`, `above_link_speed` and `ahead_of_clock`."""
+    stalled: bool = False
+    """Whether the last 10 or more rows that were sent have all been late, rejected or empty."""
+    suspects: list[Suspect] = []
+    """Samples of a rate that lie far beyond all others, the largest first. They are learnt, since real bursts exist."""
+    warnings: list[str] = []
+    """How what was learnt may differ from the real traffic."""
     start: float | None
     """The time of the first sample that had one, in seconds since 1970."""
     settings: Settings
@@ -56,6 +65,10 @@ def summary_of(pipeline: AnyPipeline) -> Summary:
         missing=summaries.missing,
         late=pipeline.late,
         rejected=pipeline.rejected,
+        rejected_by_cause={cause: count for cause, count in pipeline.causes.items() if count},
+        stalled=pipeline.stalled,
+        suspects=suspects_of(summaries),
+        warnings=pipeline.warnings(),
         start=summaries.start,
         settings=summaries.settings,
         **_measured_figures(summaries, summaries.load),

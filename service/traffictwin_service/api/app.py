@@ -26,6 +26,7 @@ from traffictwin_service.api.routes import (
 from traffictwin_service.api.routes.common import Service
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
+from traffictwin_service.ingest.repairs import Repairs
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.monitoring.metrics import RequestMetrics
 from traffictwin_service.query.answers import Answers
@@ -84,10 +85,14 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     # The background work has connections of its own, so that no request waits for one that it holds.
     url, timeout = config.redis_url, config.redis_timeout_seconds
     async with connect(url, timeout) as redis, connect(url, timeout) as background:
-        store = StreamStore(redis, config.max_streams)
+        store = StreamStore(redis, config.max_streams, config.max_keep)
         ingestion, workload = Ingestion(store, config.idempotency_seconds), Workload(config)
         answers = Answers(store, AnswerCache(redis), workload, config)
-        measurer = Measurer(StreamStore(background), FigureStore(background), config.history_seconds)
+        measurer = Measurer(
+            StreamStore(background, most_kept=config.max_keep), FigureStore(background), config.history_seconds
+        )
         listing = Listing(FigureStore(redis), measurer)
         async with measurer.running():
-            yield {"service": Service(config, store, ingestion, Batches(store), answers, listing, workload)}
+            yield {
+                "service": Service(config, store, ingestion, Batches(store), Repairs(store), answers, listing, workload)
+            }

@@ -8,12 +8,16 @@ from traffictwin.base.values import Value
 from traffictwin.models.base import Model
 from traffictwin.models.registry import MODELS
 from traffictwin.selection.fitting import load_model
+from traffictwin.stream.settings import DEFAULT_KEEP, Settings
 from traffictwin_service.runtime.config import PREFIX, Config
 
 
-def check_labels(changes: Mapping[str, Any], config: Config) -> None:
+def check_settings(changes: Mapping[str, Any], config: Config) -> None:
     if isinstance(labels := changes.get("labels"), Sized):
         _check(len(labels), "labels", "max_labels", config)
+    # The default is cut to the limit instead, so that a stream's own settings can always be given back.
+    if (keep := changes.get("keep", DEFAULT_KEEP)) != DEFAULT_KEEP:
+        _check(Settings.parse({"keep": keep}).keep, "kept samples", "max_keep", config)
 
 
 def check_trace(samples: float, config: Config) -> None:

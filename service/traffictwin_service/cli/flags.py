@@ -26,6 +26,8 @@ SETTINGS = {
     "reorder_window": ("SECONDS", "How far arrivals and records may be out of order."),
     "idle": ("SECONDS", "The silence that ends a session of arrivals."),
     "labels": ("NAME:VALUE", "A label for the stream. Repeat the flag for several."),
+    "link_speed": ("SPEED", "Such as '10 Gbit/s'. A sample above 1.5 times it is rejected."),
+    "keep": ("COUNT", "How many of the newest samples the service keeps, for repairs.  [default: 32768]"),
 }
 FILE = {
     "column": ("COLUMN", "The column of values, by name or number. Give '' to count the records instead."),

@@ -1,32 +1,39 @@
 """The write path for a probe's request, which brings a few samples for each of many streams.
 
 All are appended to their pending tails in one exchange with Redis, for which a worker need know nothing of them. Redis
-answers which streams are absent, and which have some of the samples already; only those take further exchanges.
+answers which streams are absent, and which have newer samples already; only those take further exchanges.
 Nothing is folded before the reply, not even to infer an interval, which a probe has no use for.
 """
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 from starlette.concurrency import run_in_threadpool
 
+from traffictwin.base.arrays import Mask
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes import meaning
 from traffictwin.readers.probes.batch import Batch, SeriesSamples
 from traffictwin.stream.chunk import REJECTED
+from traffictwin.stream.grid.timeline import HEADROOM
+from traffictwin.stream.pipelines.poll_receipts import count_above_link_speed
 from traffictwin_service.api.schemas.probes import BatchReceipt
 from traffictwin_service.ingest.declarations import Declarations
 from traffictwin_service.ingest.folding import Folding
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.store.kept import Comparison
 from traffictwin_service.store.streams import Extended, StreamStore
 
 _SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
 _MOST_TRIES = 10
 _DAMAGED = "the stored stream cannot be opened; delete it, or import a backup of it"
+_REPEATED = "samples are no newer than the stream, as after a retry"
+_LATE = "samples differ from those at their times, or are older than all that are kept. Was a clock set back?"
 _NO_ROOM = "the service has as many streams as TRAFFICTWIN_MAX_STREAMS allows"
 
 
@@ -38,18 +45,23 @@ class _Tally:
     served: set[str] = field(default_factory=set)
     """The streams with a sample that was stored or late."""
     tails: dict[str, int] = field(default_factory=dict)
+    looked_up: dict[str, Mask] = field(default_factory=dict)
+    """Which are late, of the older samples that are still to be written. The stream counts them too."""
+    filled: set[str] = field(default_factory=set)
 
     def count(self, name: str, run: SeriesSamples, reply: Extended) -> SeriesSamples | None:
         """Returns what is still to be written."""
         if reply.outcome == "written":
             self._count_written(name, run, reply)
         elif reply.outcome == "late":
-            return self._count_late(name, run, reply.newest)
+            # This stream has no holes to fill, and would learn a repeat as new.
+            repeats = np.ones(np.count_nonzero(run.samples.seconds <= (reply.newest or 0.0)), bool)
+            return self.without_repeats(name, run, Comparison(repeats, ~repeats))
         elif reply.outcome == "arrivals":
             self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
         elif reply.outcome == "damaged":
             self.batch.drop(name, _DAMAGED, len(run.samples))
-        elif run.usable or reply.outcome == "doubted":
+        elif run.usable or reply.outcome in ("doubted", "older"):
             return run
         else:
             self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
@@ -57,21 +69,40 @@ class _Tally:
 
     def _count_written(self, name: str, run: SeriesSamples, reply: Extended) -> None:
         self.tails[name] = reply.pending_bytes
-        if rejected := int(np.count_nonzero(run.samples.values == REJECTED)):
+        late, values = self.looked_up.get(name), run.samples.values
+        if late is not None and late.any():
+            self._note_late(name, int(late.sum()), _LATE)
+            values = values[np.append(~late, np.ones(len(values) - len(late), bool))]
+        if run.samples.fills:
+            self.filled.add(name)
+        rejected = int(np.count_nonzero(values == REJECTED))
+        if (settings := reply.settings) and reply.position and settings.link_speed and late is None:
+            if too_fast := count_above_link_speed(run.samples, reply.position, settings):
+                self.batch.note(name, f"it is above {HEADROOM:g} times the stream's link_speed")
+            rejected += too_fast
+        if rejected:
             self.batch.dropped[name] += rejected
-        if rejected < len(run.samples):
-            self.stored += len(run.samples) - rejected
+        if rejected < len(values):
+            self.stored += len(values) - rejected
             self.served.add(name)
-        if reply.reading == "amount" and meaning.reading(run.series.metric, run.series.counter) == "counter":
+        first_of_amounts = settings and reply.newest is None and settings.reading == "amount"
+        if first_of_amounts and meaning.reading(run.series.metric, run.series.counter) == "counter":
             self.batch.note(name, "it looks like a counter, but its stream has reading=amount, which was kept")
 
-    def _count_late(self, name: str, run: SeriesSamples, newest: float) -> SeriesSamples | None:
-        assert run.samples.times is not None
-        late = int(np.searchsorted(run.samples.times, newest, side="right"))
-        self.late += late
+    def without_repeats(self, name: str, run: SeriesSamples, found: Comparison) -> SeriesSamples | None:
+        """A retry is not written at all, so it leaves the stream just as it was."""
+        if found.repeats.any():
+            self._note_late(name, int(found.repeats.sum()), _REPEATED)
+        if not found.repeats.all():
+            self.looked_up[name] = ~found.fills[~found.repeats]
+        rest = run.samples.take(np.append(~found.repeats, np.ones(len(run.samples) - len(found.repeats), bool)))
+        marked = replace(rest, ahead=min(run.samples.ahead, len(rest)), fills=bool(found.fills.any()))
+        return replace(run, samples=marked) if len(rest) else None
+
+    def _note_late(self, name: str, count: int, cause: str) -> None:
+        self.late += count
         self.served.add(name)
-        self.batch.note(name, "samples are no newer than the stream, as after a retry or when a clock is set back")
-        return replace(run, samples=run.samples.take(slice(late, None))) if late < len(run.samples) else None
+        self.batch.note(name, cause)
 
     def receipt(self) -> BatchReceipt:
         return BatchReceipt(
@@ -100,7 +131,7 @@ class Batches:
         tally, waiting = _Tally(batch), iter(runs.items())
         while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
             await self._write(some, tally)
-        await self._folding.fold_full_tails(tally.tails)
+        await self._folding.fold_full_tails(tally.tails, tally.filled)
         receipt = tally.receipt()
         if receipt.problems:
             self._log.warn(protocol, f"A {protocol} request: {receipt.account()}")
@@ -108,15 +139,36 @@ class Batches:
 
     async def _write(self, runs: dict[str, SeriesSamples], tally: _Tally) -> None:
         for _ in range(_MOST_TRIES):
-            replies = await self._store.extend({name: run.samples for name, run in runs.items()})
+            replies = await self._store.extend({name: run.samples for name, run in runs.items()}, tally.looked_up)
             runs = {name: rest for name, run in runs.items() if (rest := tally.count(name, run, replies[name]))}
             refused = await self._create({name: run for name, run in runs.items() if replies[name].outcome == "absent"})
             refused |= await self._examine([name for name in runs if replies[name].outcome == "doubted"])
             for name, cause in refused.items():
                 tally.batch.drop(name, cause, len(runs.pop(name).samples))
+            if older := {name: replies[name].newest or 0.0 for name in runs if replies[name].outcome == "older"}:
+                runs = await self._look_up(runs, older, tally)
             if not runs:
                 return
         raise BusyError("Other requests kept changing the same streams. Send this one again; it will count once.")
+
+    async def _look_up(
+        self, runs: dict[str, SeriesSamples], newest: dict[str, float], tally: _Tally
+    ) -> dict[str, SeriesSamples]:
+        """The runs, with the older samples of these streams sorted out. A sender's backlog may come in any order."""
+        recent = await self._store.recent({name: float(runs[name].samples.seconds[0]) for name in newest})
+
+        def sort_out() -> dict[str, SeriesSamples]:
+            left = {name: run for name, run in runs.items() if name not in newest}
+            for name, until in newest.items():
+                older = runs[name].samples.take(runs[name].samples.seconds <= until)
+                found = Comparison(*np.zeros((2, len(older)), bool))
+                with suppress(KeyError, BadInputError):  # a stream that is gone or damaged says so when it is written
+                    found = recent[name].compare(older)
+                if rest := tally.without_repeats(name, runs[name], found):
+                    left[name] = rest
+            return left
+
+        return await run_in_threadpool(sort_out)
 
     async def _create(self, absent: dict[str, SeriesSamples]) -> dict[str, str]:
         """Returns why some could not be created."""

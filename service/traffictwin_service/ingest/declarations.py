@@ -17,7 +17,7 @@ from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.connection import DECLARED
 from traffictwin_service.store.figures import FigureStore, Listed
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.streams import Commit, Stored, StreamStore
 
 _MOST_STREAMS = 100_000  # of one metric
 
@@ -71,7 +71,7 @@ class Declarations:
             stored = await self._store.load(listed.name)
             if stored.guessed and not stored.revision:
                 stream = await run_in_threadpool(_reopened, stored, listed.settings.revised({"reading": reading}))
-                await self._store.commit(stored, stream, changed=True)
+                await self._store.commit(stored, await run_in_threadpool(Commit.of, stream), "last")
         except (UnknownStreamError, DamagedStreamError):
             return True
         return not (stored.guessed and stored.revision)

@@ -7,18 +7,20 @@ theirs are folded after the reply has gone.
 import asyncio
 import time
 import zlib
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.stream.chunk import Samples
-from traffictwin.stream.events import Events
+from traffictwin.stream.chunk import Receipt, Screened
+from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.head import parse_settings
-from traffictwin_service.store.streams import Idempotency, Stored, StreamStore, Written
+from traffictwin_service.store.kept import kept_of
+from traffictwin_service.store.streams import Commit, Idempotency, Stored, StreamStore, Written
 
 FULL_TAIL = 16 * 1024  # bytes
 _OVERFULL_TAIL = 16 * FULL_TAIL
@@ -38,7 +40,7 @@ class Folding:
     def __init__(self, store: StreamStore) -> None:
         self._store = store
         self._log = RateLimitedLog(__name__)
-        self._due: dict[str, None] = {}  # a set that keeps its order
+        self._due: dict[str, int] = {}  # the pending bytes from which each is worth folding
         self._recent: dict[str, _Recent] = {}
         self._task: asyncio.Task[None] | None = None
 
@@ -46,7 +48,9 @@ class Folding:
         async with self._store.marking_damage(stored):
             return await run_in_threadpool(stored.open)
 
-    async def take(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
+    async def take(
+        self, name: str, settings: bytes, screened: Screened | ScreenedEvents, once: Idempotency
+    ) -> Written | None:
         """Fold a chunk straight into the state. None if the stream is not as `settings` says, or others won."""
         # A sender's next chunk mostly comes to the same worker, which then need not load what it has just stored.
         recent = self._recent.pop(name, None)
@@ -63,37 +67,48 @@ class Folding:
                 stream = await self.open(stored)
             if stream.settings != parse_settings(settings):
                 return None
-            late, state = await run_in_threadpool(_folded, stream, samples)
-            if written := await self._store.commit(stored, stream, changed=True, once=once, state=state):
-                if not (written.repeated or attempt):
+            receipt, commit = await run_in_threadpool(_taken, stream, screened)
+            if written := await self._store.commit(stored, commit, "last", once=once):
+                if written.repeated:
+                    return written
+                if _is_overfull(stream):
+                    await self.fold(name, kept=True)
+                elif not attempt:
                     self._keep(stored.after_change(), stream)
-                return written if written.repeated else replace(written, late=late)
+                return replace(written, interval=stream.pipeline.likely_interval, receipt=receipt)
         return None
 
     def _keep(self, stored: Stored, stream: Stream) -> None:
+        if (kept := kept_of(stream)) is not None:
+            kept.unload()
         self._recent[stored.name] = _Recent(stored, stream, time.monotonic())
         if len(self._recent) > _MOST_KEPT:
             del self._recent[next(iter(self._recent))]
 
-    async def fold(self, name: str, least_bytes: int = 0) -> Stream | None:
+    async def fold(self, name: str, least_bytes: int = 0, *, kept: bool = False) -> Stream | None:
         """Samples are safe in the tail, so a fold that fails, or is never reached, can wait for the next write."""
         try:
-            return await self._fold(name, least_bytes)
+            return await self._fold(name, least_bytes, kept)
         except (RedisError, DamagedStreamError) as error:
             self._log.warn("folds", f"Could not fold the stream {name}: {error}")
             return None
 
     async def examine(self, name: str) -> None:
         """Raises if a stream that is marked as damaged still is. An upgrade or a repair may have cured it."""
-        await self._fold(name, 0)
+        await self._fold(name, 0, kept=False)
 
-    async def fold_full_tails(self, tails: dict[str, int]) -> None:
-        """Given the bytes that are pending for some streams. A sender that has far outrun the folding must wait."""
+    async def fold_full_tails(self, tails: dict[str, int], filled: Container[str]) -> None:
+        """Given the bytes that are pending for some streams. A sender that has far outrun the folding must wait.
+
+        Streams whose holes are being `filled` are folded too, or each read would learn their kept samples again.
+        """
         for name, size in tails.items():
             if size >= _OVERFULL_TAIL:
                 await self.fold(name, _full_at(name))
+            elif name in filled:
+                self._due[name] = 0
             elif size >= _full_at(name):
-                self._due[name] = None
+                self._due.setdefault(name, _full_at(name))
         if self._due and (self._task is None or self._task.done()):
             self._task = asyncio.create_task(self._fold_due())
 
@@ -101,25 +116,40 @@ class Folding:
         while self._due:
             name = next(iter(self._due))
             try:
-                await self.fold(name, _full_at(name))
+                await self.fold(name, self._due[name])
             finally:
                 del self._due[name]
 
-    async def _fold(self, name: str, least_bytes: int) -> Stream | None:
+    async def _fold(self, name: str, least_bytes: int, kept: bool) -> Stream | None:
+        """The oldest kept samples can be dropped only with all of them loaded, which few folds need."""
         try:
-            stored = await self._store.load(name)
+            stored = await self._store.load(name, kept=kept)
         except UnknownStreamError:
             return None
         if sum(map(len, stored.entries)) < least_bytes:  # another worker came first
             return None
         stream = await self.open(stored)
-        if stored.entries or stored.marked:
-            await self._store.commit(stored, stream, changed=False)
+        if stored.entries or stored.marked or kept:
+            committed = await self._store.commit(
+                stored, await run_in_threadpool(_trimmed if kept else Commit.of, stream), "none"
+            )
+            if committed and not kept and _is_overfull(stream):
+                await self.fold(name, kept=True)
         return stream
 
 
-def _folded(stream: Stream, samples: Samples | Events) -> tuple[int, bytes]:
-    return stream.fold(samples), stream.to_bytes()
+def _taken(stream: Stream, screened: Screened | ScreenedEvents) -> tuple[Receipt, Commit]:
+    return stream.take(screened), Commit.of(stream)
+
+
+def _trimmed(stream: Stream) -> Commit:
+    if (kept := kept_of(stream)) is not None:
+        kept.trim(stream.settings)
+    return Commit.of(stream)
+
+
+def _is_overfull(stream: Stream) -> bool:
+    return (kept := kept_of(stream)) is not None and kept.is_overfull(stream.settings)
 
 
 def _full_at(name: str) -> int:

@@ -1,18 +1,15 @@
-"""The write path: a chunk or a change of settings, from the request to Redis.
+"""The write path: a chunk, from the request to Redis.
 
 A small chunk is appended to the stream's pending tail in one round trip, and whoever fills the tail folds it.
 A large one is folded here and committed by compare-and-set, so that only the state crosses to Redis. If it
 keeps losing to other writers it is appended like a small one, which cannot lose.
 """
 
-import asyncio
 import hashlib
-import math
-import random
-import uuid
 import zlib
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
@@ -24,11 +21,12 @@ from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
 from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings, expected_settings
-from traffictwin.stream.stream import Stream
 from traffictwin_service.api.schemas.chunks import ChunkReply
 from traffictwin_service.ingest.folding import FULL_TAIL, Folding
+from traffictwin_service.ingest.repairs import Repairs
 from traffictwin_service.monitoring.metrics import count_samples
-from traffictwin_service.runtime.errors import BusyError, UnknownStreamError
+from traffictwin_service.runtime.errors import BusyError
+from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import pending
 from traffictwin_service.store.head import parse_settings
 from traffictwin_service.store.streams import Idempotency, MarkedAsDamagedError, StreamStore, Written
@@ -37,45 +35,34 @@ _SMALL_CHUNK = 1024  # samples
 _QUICKLY_SCREENED = 2**17  # values without times
 _MOST_TRIES = 100
 _REMEMBERED_STREAMS = 10_000
-_OWN_KEY_TIMEOUTS = 6  # a chunk sent without a key gets one that outlasts this service's own retries to Redis
-_LEAST_OWN_KEY_SECONDS = 60
 
 Reader = Callable[[Settings], Awaitable[ParsedChunk]]
 """Reads the request's body for a stream with these settings."""
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """How a chunk is to be taken."""
+
+    key: str | None = None
+    """With which it counts once."""
+    backfill: bool = False
+
+
 class Ingestion:
     def __init__(self, store: StreamStore, key_seconds: int) -> None:
         self._store, self._key_seconds = store, key_seconds
-        self._own_key_seconds = max(math.ceil(_OWN_KEY_TIMEOUTS * store.redis.timeout), _LEAST_OWN_KEY_SECONDS)
-        self._folding = Folding(store)
+        self._folding, self._repairs, self._log = Folding(store), Repairs(store), RateLimitedLog(__name__)
         self._settings_seen: dict[str, bytes] = {}  # only a guess that saves a round trip; Redis checks it
 
-    async def configure(self, name: str, changes: dict[str, Any]) -> bool:
-        """Create the stream or change its settings. Returns whether it is new."""
-        for attempt in range(_MOST_TRIES):
-            try:
-                stored = await self._store.load(name)
-            except UnknownStreamError:
-                if await self._store.create(name, Stream(**changes)):
-                    return True
-                continue
-            before = await self._folding.open(stored)
-            after = await run_in_threadpool(before.reconfigured, changes)
-            unchanged = after.settings == before.settings == parse_settings(stored.settings)
-            if unchanged or await self._store.commit(stored, after, changed=True):
-                return False
-            await asyncio.sleep(random.uniform(0, 0.001 * attempt))
-        raise BusyError("The stream is being written too fast for its settings to change. Try again.")
-
-    async def add(self, name: str, read: Reader, changes: dict[str, Any], key: str | None) -> ChunkReply:
+    async def add(self, name: str, read: Reader, changes: dict[str, Any], delivery: Delivery) -> ChunkReply:
         """Read a chunk, screen it and store it. Nothing is created or changed for a chunk that is refused."""
         for _ in range(_MOST_TRIES):
             guess = self._settings_seen.get(name)
             text = guess or await self._store.settings(name)
             try:
                 expected = expected_settings(parse_settings(text) if text else None, changes)
-                if reply := await self._add_as(name, expected, read, changes, key):
+                if reply := await self._add_as(name, expected, read, changes, delivery):
                     return reply
             except (BadInputError, ConflictError):
                 # It may have been read for a stream that has changed since, or is gone.
@@ -85,7 +72,7 @@ class Ingestion:
         raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
 
     async def _add_as(
-        self, name: str, expected: Settings, read: Reader, changes: dict[str, Any], key: str | None
+        self, name: str, expected: Settings, read: Reader, changes: dict[str, Any], delivery: Delivery
     ) -> ChunkReply | None:
         """None if the stream's settings are not as expected."""
         reading = await read(expected)
@@ -93,11 +80,11 @@ class Ingestion:
         if name in self._settings_seen and not _has(self._settings_seen[name], meaning.implied):
             return None  # a file changes no setting on the strength of a guess
         try:
-            stored = await self._store_as(name, expected, reading, changes, meaning.implied, key)
+            stored = await self._store_as(name, expected, reading, changes, meaning.implied, delivery)
         except ConflictError:
             if not meaning.suggested:
                 raise
-            stored = await self._store_as(name, expected, reading, changes, meaning.required, key)
+            stored = await self._store_as(name, expected, reading, changes, meaning.required, delivery)
             hint = ", ".join(f"{setting}={value}" for setting, value in meaning.suggested.items())
             warnings = [*warnings, f"The file looks like {hint}, but the stream has learnt otherwise."]
         if stored is None:
@@ -111,6 +98,11 @@ class Ingestion:
                 missing=outcome.missing,
                 late=outcome.late,
             )
+            if outcome.rejected or outcome.late:
+                causes = "; ".join([*outcome.problems, *outcome.warnings][:2])
+                self._log.warn(
+                    "chunks", f"A chunk for {name}: {outcome.rejected} rejected, {outcome.late} late; {causes}"
+                )
         return ChunkReply(
             **dict(outcome) | {"warnings": warnings + outcome.warnings},
             **dict(reading.options),
@@ -128,31 +120,36 @@ class Ingestion:
         reading: ParsedChunk,
         changes: dict[str, Any],
         implied: dict[str, Any],
-        key: str | None,
+        delivery: Delivery,
     ) -> tuple[Receipt, Settings, Written] | None:
         expected = expected.revised(implied)
 
         def prepare() -> tuple[Screened | ScreenedEvents, Idempotency]:
             screened = pipeline_for(expected).validate(reading.chunk, expected)
-            return screened, self._once(screened.samples, key)
+            if delivery.backfill:
+                pipeline_for(expected).require_backfillable(screened)
+            return screened, self._idempotency(screened.samples, delivery.key)
 
         screened, once = await run_in_threadpool(prepare) if _is_slow_to_screen(reading.chunk) else prepare()
         text = await self._settings_for(name, changes | implied, once)
         settings = parse_settings(text)
         if reading_key(settings) != reading_key(expected):
             return None
-        if (written := await self._write(name, text, screened.samples, once)) is None:
+        if delivery.backfill:
+            written = await self._repairs.backfill(name, text, screened, once)
+        else:
+            written = await self._write(name, text, screened, once)
+        if written is None:
             return None
         _refuse_reused_key(once, written.fingerprint)
-        if written.repeated and key is None:  # by this service, after a reply from Redis was lost
+        if written.repeated and delivery.key is None:  # by this service, after a reply from Redis was lost
             written = replace(written, repeated=False)
-        position = Position(written.newest_before, written.interval, written.late)
-        return pipeline_for(settings).receipt(screened, position, settings), settings, written
+        return written.receipt or await _receipt(screened, written, settings), settings, written
 
-    def _once(self, samples: Samples | Events, key: str | None) -> Idempotency:
+    def _idempotency(self, samples: Samples | Events, key: str | None) -> Idempotency:
         if key is None:
-            return Idempotency(uuid.uuid4().hex, "-", self._own_key_seconds)
-        checksum = zlib.crc32(pending.encode(samples))
+            return self._store.own_key()
+        checksum = zlib.crc32(pending.content(samples))
         return Idempotency(
             hashlib.blake2b(key.encode(), digest_size=12).hexdigest(), f"{checksum:x}", self._key_seconds
         )
@@ -163,28 +160,43 @@ class Ingestion:
             return guess
         while not ((text := await self._store.settings(name)) and _has(text, changes)):
             _refuse_reused_key(once, await self._store.fingerprint(name, once))
-            await self.configure(name, changes)
+            await self._repairs.configure(name, changes, relearn=False)
         if len(self._settings_seen) >= _REMEMBERED_STREAMS:
             self._settings_seen.clear()
         self._settings_seen[name] = text
         return text
 
-    async def _write(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
-        """None if the stream is not as `settings` says."""
-        if len(samples) > _SMALL_CHUNK and (folded_in := await self._folding.take(name, settings, samples, once)):
-            return folded_in
+    async def _write(
+        self, name: str, text: bytes, screened: Screened | ScreenedEvents, once: Idempotency
+    ) -> Written | None:
+        """None if the stream does not have the settings in `text`."""
+        samples, settings = screened.samples, parse_settings(text)
+        # Only the stream knows whether it will believe a time that is ahead of the clock.
+        if (len(samples) > _SMALL_CHUNK or samples.ahead) and (
+            taken := await self._folding.take(name, text, screened, once)
+        ):
+            return taken
         try:
-            written = await self._store.append(name, settings, samples, once)
+            written = await self._store.append(name, text, samples, once)
         except MarkedAsDamagedError:
             await self._folding.examine(name)
             return None
         if written is None:
             return None
-        # Until the interval is settled, only the folded stream can say what it looks like so far.
-        inferring = samples.times is not None and written.interval is None and parse_settings(settings).kind == "rate"
-        if (inferring or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
-            return replace(written, interval=folded.pipeline.likely_interval)
-        return written
+        receipt = await _receipt(screened, written, settings)
+        # Until the interval is settled, or while the pace may be changing, only the folded stream knows what they are.
+        unsure = (
+            samples.times is not None and settings.kind == "rate" and (written.interval is None or receipt.rejected)
+        )
+        if (unsure or written.pending_bytes >= FULL_TAIL) and (folded := await self._folding.fold(name)):
+            return replace(written, interval=folded.pipeline.likely_interval, pace=folded.pipeline.likely_pace)
+        return replace(written, receipt=receipt)
+
+
+async def _receipt(screened: Screened | ScreenedEvents, written: Written, settings: Settings) -> Receipt:
+    position = Position(written.newest_before, written.interval, written.pace)
+    job = partial(pipeline_for(settings).receipt, screened, position, settings)
+    return await run_in_threadpool(job) if len(screened.samples) > _SMALL_CHUNK else job()
 
 
 def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
@@ -195,7 +207,7 @@ def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
 
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:
-    return all(getattr(parse_settings(text), name) == value for name, value in changes.items())
+    return parse_settings(text).has(changes)
 
 
 def _refuse_reused_key(once: Idempotency, first_fingerprint: str | None) -> None:

@@ -16,7 +16,7 @@ from traffictwin.readers.unpacking import is_gzip
 from traffictwin.stream.chunk import MOST_PROBLEMS
 from traffictwin.stream.settings import Settings
 from traffictwin_service.api.schemas.chunks import ChunkReply
-from traffictwin_service.ingest.ingestion import Ingestion
+from traffictwin_service.ingest.ingestion import Delivery, Ingestion
 
 _READ_IN_PLACE = 4096  # bytes; so little is parsed sooner than it could be handed to a thread
 
@@ -29,17 +29,19 @@ class Upload:
     """The settings in the query."""
     binary: bool
     limits: Limits
-    key: str | None
+    delivery: Delivery
     _readings: dict[object, dict[Group, ParsedChunk]] = field(default_factory=dict)
 
     async def store(self, ingestion: Ingestion, name: str) -> ChunkReply:
         if not self.options.split_by:
-            return await ingestion.add(name, partial(self._read_group, ()), self.changes, self.key)
+            return await ingestion.add(name, partial(self._read_group, ()), self.changes, self.delivery)
         readings = await self._read(Settings.parse(self.changes))
         replies, refusals, refused_rows = {}, {}, 0
         for stream, group in zip(stream_names(name, list(readings)), readings, strict=True):
             try:
-                replies[stream] = await ingestion.add(stream, partial(self._read_group, group), self.changes, self.key)
+                replies[stream] = await ingestion.add(
+                    stream, partial(self._read_group, group), self.changes, self.delivery
+                )
             except (BadInputError, ConflictError) as refusal:
                 refusals[stream], refused_rows = refusal, refused_rows + len(readings[group].chunk)
         if not replies:

@@ -92,6 +92,14 @@ class Answers:
         stored = await self._store.load(name)
         return await run_in_threadpool(lambda: stored.open().to_bytes())
 
+    async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:
+        stored = await self._store.load(name, kept=True)
+
+        def read() -> bytes:
+            return stored.open().kept_samples(start, end, points=points, raw=raw).model_dump_json().encode()
+
+        return await self._workload.compute(read)
+
     def _options(self, model: str, given: Mapping[str, str]) -> Value:
         options = fitting.parse_options(model, given)
         check_options(options, self._config)

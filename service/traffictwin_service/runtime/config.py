@@ -44,6 +44,7 @@ class Config(BaseSettings):
     max_json_depth: int = Field(32, ge=8, le=200)
     max_streams: int = Field(1_000_000, ge=1)
     max_labels: int = Field(32, ge=0, le=32)
+    max_keep: int = Field(2**20, ge=0, le=2**24)
     max_trace_samples: int = Field(10**10, ge=1, le=10**10)
     max_model_order: int = Field(128, ge=1, le=128)
     max_heavy_requests: int = Field(64, ge=1)

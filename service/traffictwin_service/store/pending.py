@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, groupby
 from typing import Any
 
@@ -12,14 +13,22 @@ from traffictwin.base.errors import BadInputError
 from traffictwin.stream.chunk import REJECTED, Samples
 from traffictwin.stream.events import Events
 
-_SAMPLES, _ARRIVALS = 1, 2
+_SAMPLES, _ARRIVALS, _MARKED = 1, 2, 3
 # The form; whether there are times; whether residuals follow them, which arrivals never have; dropped rows.
 _HEADER = struct.Struct("<H??I")
+# The form; whether the chunk fills holes; its rows that were ahead of the clock. A chunk of form 1 or 2 follows.
+_MARKS = struct.Struct("<H?xI")
 _LATEST = 1e10  # seconds; no time or gap that was screened is larger
 _DAMAGED = "A pending chunk is damaged. Delete the stream, or import a backup of it."
 
 
 def encode(chunk: Samples | Events) -> bytes:
+    fills = isinstance(chunk, Samples) and chunk.fills
+    return _MARKS.pack(_MARKED, fills, chunk.ahead) + content(chunk) if fills or chunk.ahead else content(chunk)
+
+
+def content(chunk: Samples | Events) -> bytes:
+    """What the sender gave, without the marks that depend on when it came."""
     if isinstance(chunk, Events):
         header, clients = _HEADER.pack(_ARRIVALS, chunk.timed, False, chunk.dropped), chunk.clients.astype("<u4")
         return header + np.append(chunk.seconds, chunk.sizes).astype("<f8").tobytes() + clients.tobytes()
@@ -39,7 +48,7 @@ def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
             runs.append([chunk])
     for run in runs:
         if isinstance(run[0], Events):
-            yield _checked(Events.joined(run))
+            yield _checked(run[0] if len(run) == 1 else Events.joined(run))
         else:
             yield _checked(run[0] if len(run) == 1 else Samples.joined(run))
 
@@ -59,6 +68,8 @@ def _checked(chunk: Samples | Events) -> Samples | Events:
 
 
 def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
+    if any(chunk.ahead or (isinstance(chunk, Samples) and chunk.fills) for chunk in (first, second)):
+        return False
     if isinstance(first, Events) and isinstance(second, Events):
         return first.timed == second.timed and (not first.timed or first.seconds[-1] <= second.seconds[0])
     if isinstance(first, Events) or isinstance(second, Events):
@@ -74,6 +85,9 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
     if size <= 0:
         raise BadInputError(_DAMAGED)
     form, timed, exact, dropped = _HEADER.unpack_from(entries[0])
+    if form == _MARKED:
+        yield from map(_decode_marked, entries)
+        return
     if form not in (_SAMPLES, _ARRIVALS):
         raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
     count, left_over = divmod(size, 20 if form == _ARRIVALS else 8 * (1 + timed + exact))
@@ -89,3 +103,13 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
     for run in np.split(rows, breaks):
         columns = [run[:, column].flatten() for column in range(run.shape[1])]
         yield Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None, dropped * len(run))
+
+
+def _decode_marked(entry: bytes) -> Samples | Events:
+    _, fills, ahead = _MARKS.unpack_from(entry)
+    if entry[_MARKS.size :].startswith(entry[:2]):
+        raise BadInputError(_DAMAGED)
+    [chunk] = _decode_alike([entry[_MARKS.size :]])
+    if chunk.times is None or ahead > len(chunk):
+        raise BadInputError(_DAMAGED)
+    return replace(chunk, ahead=ahead) if isinstance(chunk, Events) else replace(chunk, ahead=ahead, fills=fills)

@@ -1,13 +1,16 @@
 """Streams in Redis.
 
-A stream is a folded `state`, a `pending` list of chunks that came after it, and a `head` hash:
+A stream is a folded `state`, a `pending` list of chunks that came after it, its kept samples, and a `head` hash:
 
     id              new whenever the stream is created or imported
     version         rises with each chunk or change of settings; cached answers are tied to it
     revision        rises each time the state is replaced; commits compare and set it
     settings        JSON; a chunk is appended only under the settings that it was read with
     newest          the newest time among all chunks, pending ones included
-    interval        once it is settled; with `newest`, all that a chunk's receipt needs
+    interval, pace  once they are settled; with `newest`, all that a chunk's receipt needs
+    fills           set while a pending chunk may fill holes among the kept samples
+    held_by, held_until: the repair that alone may commit, for a few seconds
+    kept, origin    see `kept`
     guessed         set if a probe's request created the stream, so that no user chose its first settings
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
     pending_bytes, last_seen
@@ -16,27 +19,32 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, and
 
 import asyncio
 import hashlib
+import math
 import sys
 import uuid
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Container, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from pydantic import ValidationError
 from redis.exceptions import RedisError, ResponseError
 
 from traffictwin.base.errors import BadInputError, ConflictError
-from traffictwin.stream.chunk import Samples
+from traffictwin.stream.chunk import Receipt, Samples
 from traffictwin.stream.events import Events
+from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
-from traffictwin_service.store.head import read_settings
+from traffictwin_service.store.head import parse_settings, read_settings
+from traffictwin_service.store.kept import Recent, StoredSamples, changes_to_store
 from traffictwin_service.store.scripting import Script, as_damage
 
-_CONTENT = ("head", "state", "pending")
+_OWN_KEY_TIMEOUTS, _LEAST_OWN_KEY_SECONDS = 6, 60
+_CONTENT = ("head", "state", "pending", "kept", "checkpoint")
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class Stored:
     guessed: bool = False
     marked: bool = False
     """As damaged."""
+    kept: StoredSamples = field(default_factory=StoredSamples)
+    most_kept: int = sys.maxsize
 
     def after_change(self) -> "Stored":
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
@@ -62,6 +72,7 @@ class Stored:
         """The stream with its pending chunks folded in. This is numerical work."""
         try:
             stream = Stream.from_bytes(self.state)
+            self.kept.attach_to(stream, self.most_kept)
             for samples in pending.decode(self.entries):
                 if isinstance(samples, Events) != (stream.settings.kind == "arrivals"):
                     raise DamagedStreamError.in_redis(self.name, "A pending chunk is of another kind of stream.")
@@ -85,22 +96,44 @@ class Written:
     repeated: bool
     newest_before: float | None
     interval: float | None
+    pace: float | None
     pending_bytes: int
     fingerprint: str
     """Of the chunk that first came under this key."""
-    late: int | None = None
+    receipt: Receipt | None = None
     """Known where the chunk was folded before it was stored."""
+
+
+Change = Literal["none", "last", "between"]
+"""Where a commit's own change comes among the stream's chunks. See `commit.lua`."""
+
+
+@dataclass(frozen=True)
+class Commit:
+    """A stream as the scripts take it. To make it is numerical work."""
+
+    arguments: Arguments
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Commit":
+        pipeline = stream.pipeline
+        times = (stream.newest, pipeline.interval, pipeline.likely_pace)
+        newest, interval, pace = ("" if seconds is None else repr(seconds) for seconds in times)
+        newest = "-" if stream.settings.kind in ("size", "duration") else newest
+        fields = (stream.to_bytes(), stream.settings.model_dump_json(), newest, interval, pace)
+        return cls((*fields, *changes_to_store(stream)))
 
 
 @dataclass(frozen=True)
 class Extended:
-    outcome: Literal["written", "late", "absent", "arrivals", "doubted", "damaged"]
-    """Nothing is written if any sample is late, or the stream is absent, takes arrivals, or is or may be damaged."""
-    newest: float = 0.0
-    """The stream's time, which a late sample did not pass."""
+    outcome: Literal["written", "older", "late", "absent", "arrivals", "doubted", "damaged"]
+    """Nothing is written but for the first. Samples no newer than the stream are `older` if they could fill a hole."""
+    newest: float | None = None
+    """The stream's time before these samples."""
     pending_bytes: int = 0
-    reading: str | None = None
-    """The stream's setting, if these were its first samples."""
+    settings: Settings | None = None
+    """If these were its first samples, or if they can be checked against its link's speed."""
+    position: Position | None = None
 
 
 class MarkedAsDamagedError(Exception):
@@ -108,11 +141,18 @@ class MarkedAsDamagedError(Exception):
 
 
 class StreamStore:
-    def __init__(self, redis: Connection, max_streams: int = sys.maxsize) -> None:
-        self.redis, self._max_streams = redis, max_streams
-        self._admit, self._create = Script(redis, "admit"), Script(redis, "create")
-        self._append, self._commit = (Script(redis, "head", "writing", name) for name in ("append", "commit"))
+    def __init__(self, redis: Connection, max_streams: int = sys.maxsize, most_kept: int = sys.maxsize) -> None:
+        self.redis, self._max_streams, self._most_kept = redis, max_streams, most_kept
+        self._admit, self._create = Script(redis, "admit"), Script(redis, "keeping", "create")
+        self._append, self._hold = Script(redis, "head", "writing", "append"), Script(redis, "head", "holding", "hold")
+        self._commit = Script(redis, "head", "writing", "holding", "keeping", "commit")
+        self._lookup = Script(redis, "head", "lookup")
         self._load, self._extend, self._mark = (Script(redis, "head", name) for name in ("load", "extend", "mark"))
+
+    def own_key(self) -> Idempotency:
+        """For a write that came without one. It outlasts this service's own retries to Redis."""
+        seconds = max(math.ceil(_OWN_KEY_TIMEOUTS * self.redis.timeout), _LEAST_OWN_KEY_SECONDS)
+        return Idempotency(uuid.uuid4().hex, "-", seconds)
 
     async def settings(self, name: str) -> bytes | None:
         """As JSON that is known to parse, in the exact bytes that `append` compares."""
@@ -132,12 +172,14 @@ class StreamStore:
         seen_by, fingerprint, _ = (record or b"||").split(b"|")
         return str(fingerprint.decode()) if seen_by == stream_id else None
 
-    async def load(self, name: str) -> Stored:
-        reply = await self._load.on(name, _CONTENT)
+    async def load(self, name: str, *, kept: bool = False) -> Stored:
+        """With its `kept` samples, if they are wanted."""
+        reply = await self._load.on(name, _CONTENT, [int(kept)])
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, version, revision, settings, state, entries, guessed, marked = reply
+        stream_id, version, revision, settings, state, entries, guessed, marked, samples = reply
         stored = Stored(name, stream_id, int(version), int(revision), settings, state, entries, guessed > 0, marked > 0)
+        stored = replace(stored, kept=StoredSamples(*samples), most_kept=self._most_kept)
         async with self.marking_damage(stored):
             read_settings(name, settings)
         return stored
@@ -168,7 +210,9 @@ class StreamStore:
                 f"The stream {name!r} was not created: the service has reached its limit of {self._max_streams:,} "
                 "streams. Delete some, or raise TRAFFICTWIN_MAX_STREAMS."
             )
-        created = await self._create.on(name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *_fields(stream)])
+        created = await self._create.on(
+            name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), 0, *Commit.of(stream).arguments]
+        )
         await self.redis.zadd(INDEX, {name: 0})
         return bool(created)
 
@@ -176,27 +220,43 @@ class StreamStore:
         """Create those of a probe's admitted streams whose names are free. Returns any that damaged ones hold."""
 
         def arguments() -> dict[str, Arguments]:
-            return {name: (uuid.uuid4().hex, 0, *_fields(Stream(**dict(each))), 1) for name, each in guesses.items()}
+            return {
+                name: (uuid.uuid4().hex, 0, 1, *Commit.of(Stream(**dict(each))).arguments)
+                for name, each in guesses.items()
+            }
 
         replies = await self._create.on_each([*_CONTENT, "fits"], await asyncio.to_thread(arguments))
         await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
         return {name for name, reply in replies.items() if isinstance(reply, DamagedStreamError)}
 
-    async def extend(self, timed: Mapping[str, Samples]) -> dict[str, Extended]:
-        """Append samples to each of these streams, in one exchange."""
+    async def extend(self, timed: Mapping[str, Samples], looked_up: Container[str] = ()) -> dict[str, Extended]:
+        """Append samples to each of these streams, in one exchange. Older ones too, if they have been `looked_up`."""
         arguments: dict[str, Arguments] = {}
         for name, samples in timed.items():
-            assert samples.times is not None
-            arguments[name] = (pending.encode(samples), float(samples.times[0]), float(samples.times[-1]))
+            older = "fills" if samples.fills else "late" if name in looked_up else "refuse"
+            first, last = float(samples.seconds[0]), float(samples.seconds[-1])
+            arguments[name] = (pending.encode(samples), first, last, samples.ahead, older)
         replies = await self._extend.on_each(["head", "pending"], arguments)
         return {
             name: Extended("damaged") if isinstance(reply, DamagedStreamError) else _extended(*reply)
             for name, reply in replies.items()
         }
 
+    async def recent(self, since: Mapping[str, float]) -> dict[str, Recent]:
+        """Of those of these streams that are still there, in one exchange."""
+        replies = await self._lookup.on_each(["head", "pending", "kept"], {name: [t] for name, t in since.items()})
+        found = {}
+        for name, reply in replies.items():
+            if reply and not isinstance(reply, DamagedStreamError):
+                with suppress(DamagedStreamError):
+                    keep = min(read_settings(name, reply[0]).keep, self._most_kept)
+                    found[name] = Recent(reply[1], keep, *reply[2:])
+        return found
+
     async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
         """None if the stream is gone, or no longer has these settings."""
-        newest = "" if samples.times is None else repr(float(samples.times[-1]))
+        sure = len(samples) - samples.ahead
+        newest = "" if samples.times is None or not sure else repr(float(samples.times[sure - 1]))
         arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
         reply = await self._append.on(name, [*_CONTENT, _record(once)], arguments)
         if reply[0] == b"doubted":
@@ -204,17 +264,18 @@ class StreamStore:
         return _written(reply)
 
     async def commit(
-        self, stored: Stored, stream: Stream, *, changed: bool, once: Idempotency | None = None, state: bytes = b""
+        self, stored: Stored, new: Commit, change: Change, *, once: Idempotency | None = None, holder: str = ""
     ) -> Written | None:
-        """Store what `stored` opened into, perhaps `changed` since. None if another writer came first.
-
-        `state` is the stream's bytes, if the caller has them.
-        """
-        seen = (stored.id, stored.revision, stored.version, int(changed))
+        """Store what `stored` opened into, perhaps with a change. None if another writer came first."""
+        seen = (stored.id, stored.revision, stored.version, change, holder)
         folded = (len(stored.entries), hashlib.sha1(b"".join(stored.entries), usedforsecurity=False).hexdigest())
         chunk = (once.fingerprint, once.seconds) if once else ("", 0)
         parts = [*_CONTENT, _record(once)] if once else _CONTENT
-        return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *_fields(stream, state), *chunk]))
+        return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *chunk, *new.arguments]))
+
+    async def hold(self, name: str, holder: str, seconds: float) -> bool:
+        """Whether only `holder` can now commit, for so long. It spares a slow repair from losing every race."""
+        return bool(await self._hold.on(name, ["head"], [holder, round(1000 * seconds)]))
 
     async def delete(self, name: str) -> None:
         deleted = await self.redis.delete(*(key(name, part) for part in (*_CONTENT, "fits", "history")))
@@ -229,17 +290,28 @@ def _record(once: Idempotency) -> str:
     return f"once:{once.key}"
 
 
-def _fields(stream: Stream, state: bytes = b"") -> tuple[bytes, str, str, str]:
-    newest, interval = ("" if x is None else repr(x) for x in (stream.newest, stream.pipeline.interval))
-    return state or stream.to_bytes(), stream.settings.model_dump_json(), newest, interval
-
-
-def _extended(outcome: Any, newest: bytes = b"", pending_bytes: int = 0, reading: bytes = b"") -> Extended:
-    return Extended(outcome.decode(), float(newest or 0), pending_bytes, reading.decode() or None)
+def _extended(
+    outcome: Any,
+    newest: bytes = b"",
+    pending_bytes: int = 0,
+    text: bytes = b"",
+    interval: bytes = b"",
+    pace: bytes = b"",
+) -> Extended:
+    extended = Extended(outcome.decode(), _number(newest), pending_bytes)
+    if text:
+        with suppress(ValidationError):  # the stream will be found damaged when it is opened
+            position = Position(extended.newest, _number(interval), _number(pace))
+            return replace(extended, settings=parse_settings(text), position=position)
+    return extended
 
 
 def _written(reply: list[Any]) -> Written | None:
     if reply[0] == b"stale":
         return None
-    newest, interval = (float(text) if text else None for text in reply[1:3])
-    return Written(reply[0] == b"repeated", newest, interval, reply[3], reply[4].decode())
+    newest, interval, pace = map(_number, reply[1:4])
+    return Written(reply[0] == b"repeated", newest, interval, pace, reply[4], reply[5].decode())
+
+
+def _number(text: bytes) -> float | None:
+    return float(text) if text else None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from tests.catalogue import SHAPES, arrivals_of, bursty, stream_of
+from tests.catalogue import EPOCH, SHAPES, arrivals_of, bursty, stream_of
 from traffictwin import BadInputError, ConflictError, fit, link_loss, load_model, required_capacity
 from traffictwin.base import fluid_queue
 from traffictwin.selection.replicas import Replicas
@@ -118,6 +118,22 @@ def test_an_answer_that_rests_on_one_burst_says_so():
     assert (
         "very few bursts" in required_capacity(stream, model=fit(stream, "multiscale"), delay=2, loss=0.01).warnings[0]
     )
+
+
+@pytest.mark.parametrize("model", ["best", "mixture"])
+def test_an_answer_that_a_suspect_decides_gives_its_time_and_the_answer_without_it(model):
+    stream = stream_of(np.where(np.arange(6000) == 60, 1e12, VALUES[:6000]), EPOCH + np.arange(6000))
+    answer = required_capacity(stream, model=model, delay=10, loss=0.01)
+    assert answer.without_suspects == pytest.approx(needed(VALUES[:6000], 10, 0.01), rel=0.07)
+    assert "2026-03-14T10:01:00Z" in answer.warnings[0]
+    assert f"about {answer.without_suspects:.4g}" in answer.warnings[0]
+    assert "2026-03-14T10:01:00Z" in link_loss(stream, 5000, model=model, delay=10).warnings[0]
+
+
+def test_a_suspect_that_decides_nothing_is_not_warned_of():
+    answer = required_capacity(stream_of(np.where(np.arange(20_000) == 60, 6e4, VALUES)), delay=10, loss=0.1)
+    assert answer.without_suspects == pytest.approx(answer.capacity, rel=0.03)
+    assert not any("far beyond" in warning for warning in answer.warnings)
 
 
 def test_a_rare_event_in_a_long_history_is_kept():

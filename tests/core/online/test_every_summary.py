@@ -82,6 +82,6 @@ def test_a_read_that_steps_the_mixtures_changes_nothing():
     before = stream.to_bytes()
     assert (
         stream.settled().summaries.candidates["gaussian"].mixtures[0].steps
-        > stream.summaries.candidates["gaussian"].mixtures[0].steps
+        > stream.pipeline.summaries.candidates["gaussian"].mixtures[0].steps
     )
     assert stream.to_bytes() == before

@@ -176,10 +176,11 @@ def test_the_state_stays_within_256_kib_with_every_part_full():
     stream = arrivals_of(
         times, clients=clients.tolist(), sizes=10 ** random.uniform(0, 9, len(times)), labels=labels, idle=2e4
     )
+    learnt = stream.pipeline.summaries
     # A histogram may be anywhere from half full, so count each as full.
-    sessions_seen = stream.summaries.sessions
-    histograms = [stream.histogram, stream.load.histogram, stream.summaries.sizes, stream.summaries.bulks]
+    sessions_seen = learnt.sessions
+    histograms = [learnt.histogram, learnt.load.histogram, learnt.sizes, learnt.bulks]
     spare = sum(32 * (h._most_bins - len(h.counts)) for h in [*histograms, *sessions_seen._histograms().values()])
-    spare += 16 * (MOST_OPEN - len(sessions_seen._clients))
+    spare += 16 * (MOST_OPEN - len(sessions_seen._clients)) + 24 * 31  # the last for rows ahead of the clock
     assert stream.load.autocovariance.by_scale().scales[-1] == 2**16
     assert len(stream.to_bytes()) + spare <= 256 * 1024

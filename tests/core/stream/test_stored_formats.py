@@ -22,6 +22,17 @@ def contains(whole, part):
     return whole == (pytest.approx(part, rel=1e-9) if isinstance(part, float) else part)
 
 
+def without_unused(fields):
+    """Before format 4, every series had a timeline and a counter, and the timeline held what the summary shows."""
+    fields = fields | {"counts": without_unused(fields["counts"])} if "counts" in fields else fields
+    if "timeline" not in fields or "resampler" in fields["timeline"]:
+        return fields
+    polled = fields.pop("timeline")
+    if polled["newest"] is None:
+        return {name: part for name, part in fields.items() if name != "counter"}
+    return fields | {"timeline": {name: value for name, value in polled.items() if name not in ("newest", "late")}}
+
+
 def test_the_current_format_has_a_fixture_of_each_kind_and_reading():
     current = (path for path in STATES if path.name.startswith(f"v{serialization.FORMAT_VERSION}-"))
     chosen = [Stream.from_bytes(path.read_bytes()).settings for path in current]
@@ -35,7 +46,9 @@ def test_the_current_format_has_a_fixture_of_each_kind_and_reading():
 def test_a_stored_state_opens_whole_and_goes_on_learning(path):
     stream, summary = Stream.from_bytes(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
     assert contains(stream.summary().model_dump(), summary)
-    assert contains(serialization.decode(stream.to_bytes()).fields, serialization.decode(path.read_bytes()).fields)
+    assert contains(
+        serialization.decode(stream.to_bytes()).fields, without_unused(serialization.decode(path.read_bytes()).fields)
+    )
     times = stream.newest + stream.interval * np.arange(500) if stream.settings.reading == "records" else None
     stream.update(times=times, **{"gaps" if stream.settings.kind == "arrivals" else "values": np.sort(bursty(500))})
     assert stream.summary().count >= summary["count"] + 499

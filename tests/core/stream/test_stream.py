@@ -68,7 +68,7 @@ def test_settings_can_change_only_where_nothing_learnt_contradicts_them():
     assert (summary.count, summary.settings.unit, summary.settings.interval) == (3, "bytes", 60)
     for change in ({"kind": "size"}, {"interval": 30}, {"family": "gaussian"}):
         with pytest.raises(ConflictError, match=next(iter(change))):
-            stream.reconfigured(change)
+            stream.reconfigured(change, relearn=False)
 
 
 def test_the_recursive_em_runs_as_samples_come_in():

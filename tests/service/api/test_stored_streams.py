@@ -18,9 +18,9 @@ _LINKS, _JOBS = {"/capacity", "/capacity/curve", "/loss"}, {"/queue", "/classes"
 # The questions that make no sense for a kind, and get 409 whatever the model.
 NOT_FOR = {
     "rate": _JOBS | {"/counts"},
-    "arrivals": set(),
-    "size": _LINKS | {"/counts"},
-    "duration": _LINKS | {"/counts"},
+    "arrivals": {"/samples"},
+    "size": _LINKS | {"/counts", "/samples"},
+    "duration": _LINKS | {"/counts", "/samples"},
 }
 
 

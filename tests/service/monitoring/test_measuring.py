@@ -21,7 +21,7 @@ from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.figures import FigureStore
-from traffictwin_service.store.streams import Idempotency, StreamStore
+from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
 
 STATES = sorted((Path(__file__).parents[2] / "core" / "states").glob("*.state"))
 
@@ -119,7 +119,7 @@ def test_a_stream_without_new_samples_gets_no_row(empty_redis):
             await site.measured("busy")
         assert await site.redis.hgetall(key("idle", "head")) == head
         stored = await site.streams.load("idle")
-        await site.streams.commit(stored, stored.open().reconfigured({"unit": "bytes"}), changed=True)
+        await site.streams.commit(stored, Commit.of(stored.open().reconfigured({"unit": "bytes"})), "last")
         await site.measured("idle")
         assert await site.rows("idle") == rows
 

@@ -12,7 +12,7 @@ from traffictwin.base.errors import ConflictError
 from traffictwin.stream.chunk import Samples
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import INDEX, connect, key
-from traffictwin_service.store.streams import Idempotency, StreamStore
+from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
 
 
 @pytest.fixture(scope="module")
@@ -43,9 +43,9 @@ def test_a_fold_keeps_chunks_that_came_meanwhile_and_only_one_fold_wins(module_r
         await append(store, 1.0)
         stored = await store.load("s")
         await append(store, 2.0)
-        assert not await store.commit(stored, stored.open(), changed=True)
-        assert await store.commit(stored, stored.open(), changed=False)
-        assert not await store.commit(stored, stored.open(), changed=False)
+        assert not await store.commit(stored, Commit.of(stored.open()), "last")
+        assert await store.commit(stored, Commit.of(stored.open()), "none")
+        assert not await store.commit(stored, Commit.of(stored.open()), "none")
         after = await store.load("s")
         assert (len(after.entries), after.open().summary().count) == (1, 2)
 
@@ -58,7 +58,9 @@ def test_a_write_applied_twice_counts_once(module_redis):
         stored = await store.load("s")
         stream = stored.open()
         stream.update([5])
-        commits = [await store.commit(stored, stream, changed=True, once=Idempotency("k", "-", 60)) for _ in range(2)]
+        commits = [
+            await store.commit(stored, Commit.of(stream), "last", once=Idempotency("k", "-", 60)) for _ in range(2)
+        ]
         assert [written.repeated for written in commits] == [False, True]
         assert (await store.load("s")).open().summary().count == 2
 
@@ -69,7 +71,7 @@ def test_a_fold_does_not_bring_back_a_deleted_stream(module_redis):
     async def scenario(store):
         stored = await store.load("s")
         await store.delete("s")
-        assert not await store.commit(stored, stored.open(), changed=False)
+        assert not await store.commit(stored, Commit.of(stored.open()), "none")
         assert not await store.redis.exists(key("s", "state"), key("s", "head"))
 
     with_store(module_redis, scenario)
@@ -81,7 +83,7 @@ def test_a_fold_from_before_a_failover_drops_no_chunk_that_came_after_it(module_
         stored = await store.load("s")
         await store.redis.rpop(key("s", "pending"))  # the replica never had it
         await append(store, 2.0)
-        assert not await store.commit(stored, stored.open(), changed=False)
+        assert not await store.commit(stored, Commit.of(stored.open()), "none")
         assert (await store.load("s")).open().summary().mean == 2
 
     with_store(module_redis, scenario)

@@ -31,7 +31,7 @@ class BlockOutline:
 class History:
     def __init__(self, window: int) -> None:
         """Blocks that start `window` slots or more before the newest are forgotten."""
-        self._window = window
+        self.window = window
         self._doublings = 0
         self._used = 0
         self._indices: Ints = np.zeros(MOST_BLOCKS, np.int64)
@@ -39,7 +39,7 @@ class History:
 
     def update(self, values: Floats, slots: Ints) -> None:
         self._doublings, self._used = _add(
-            values, slots, self._indices, self._rows, self._doublings, self._used, self._window
+            values, slots, self._indices, self._rows, self._doublings, self._used, self.window
         )
 
     def outline(self) -> BlockOutline:

@@ -29,18 +29,18 @@ BYTES = OCTAVES * (_NUMBERS + _POSITIONS) * 8
 
 class Pyramid:
     def __init__(self, fading: float) -> None:
-        self._fading = fading
+        self.fading = fading
         self._numbers: Floats = np.zeros((OCTAVES, _NUMBERS))
         self._positions: Ints = np.zeros((OCTAVES, _POSITIONS), np.int64)
 
     def update(self, values: Floats, slots: Ints, reference: float, thresholds: Floats) -> tuple[Ints, Floats]:
         """The blocks whose priority may pass their octave's threshold, as `records.encode` takes them."""
-        return _climb(values, slots, self._numbers, self._positions, reference, thresholds, self._fading)
+        return _climb(values, slots, self._numbers, self._positions, reference, thresholds, self.fading)
 
     def tally(self, octave: int) -> tuple[float, float]:
         """How many blocks were offered and how many of them were silent, faded to the present."""
         age = self.next_slot - (int(self._positions[octave, _NEXT_OFFERED]) << (octave + 1))
-        blocks, silent = self._numbers[octave, [_BLOCKS, _SILENT]] * 0.5 ** (age * self._fading)
+        blocks, silent = self._numbers[octave, [_BLOCKS, _SILENT]] * 0.5 ** (age * self.fading)
         return float(blocks), float(silent)
 
     @property

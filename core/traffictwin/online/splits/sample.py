@@ -43,6 +43,13 @@ class BlockSample:
         """No block at or below its octave's threshold can be kept."""
         return self._held[1]
 
+    def set_fading(self, fading: float, next_slot: int) -> None:
+        """Raises the thresholds as far as any priority rises, so that no block once turned away would now be kept."""
+        records, thresholds = self.thinned()
+        thresholds, self._fading = thresholds + max(fading - self._fading, 0.0) * next_slot, fading
+        _, octave, priority = self._ranked(records)
+        self._held = records[priority > thresholds[octave]], thresholds, []
+
     def add(self, middles: Ints, rows: Floats) -> None:
         """Blocks as `encode` takes them."""
         offered = self._held[2]

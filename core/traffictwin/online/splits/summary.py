@@ -76,7 +76,13 @@ class Splits:
         memory = half_life or math.inf
         self._pyramid = Pyramid(1 / memory)
         self._sample = BlockSample((budget - _FIXED_BYTES) // RECORD.itemsize, 1 / memory)
-        self._history = History(int(min(max(_HALF_LIVES_OUTLINED * memory, _SHORTEST_WINDOW), 2**62)))
+        self._history = History(_window(memory))
+
+    def set_half_life(self, half_life: float) -> None:
+        """The blocks so far are weighted by their age too, as if it had always been set."""
+        self.half_life = half_life
+        self._pyramid.fading, self._history.window = 1 / half_life, _window(half_life)
+        self._sample.set_fading(1 / half_life, self._pyramid.next_slot)
 
     def update(self, values: Floats, slots: Ints, *, thin: bool = False) -> None:
         """Take samples at strictly rising slots, the first of them after all that came before.
@@ -152,3 +158,7 @@ class Splits:
         saved.require(self.origin is not None or not length, "has samples but no origin")
         self._sample.restore(saved.part("sample"), length if self._reference else 0)
         self._history.restore(saved.part("history"), length)
+
+
+def _window(half_life: float) -> int:
+    return int(min(max(_HALF_LIVES_OUTLINED * half_life, _SHORTEST_WINDOW), 2**62))

@@ -1,14 +1,22 @@
 """What one request of a probe brings: a few samples for each of many series, and word of what could not be read."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from traffictwin.base.arrays import LARGEST, SMALLEST
 from traffictwin.base.errors import TooLargeError
 from traffictwin.readers.probes.series import ProbeSeries
-from traffictwin.stream.chunk import MOST_PROBLEMS, REJECTED, Chunk, Samples, impossible_times, value_fault
+from traffictwin.stream.chunk import (
+    CLOCK_TOLERANCE,
+    MOST_PROBLEMS,
+    REJECTED,
+    Chunk,
+    Samples,
+    impossible_times,
+    value_fault,
+)
 
 MOST_SAMPLES = 1_000_000
 
@@ -89,9 +97,14 @@ class Batch:
         samples = Samples(values, chunk.times, chunk.residuals).take(rows)
         counts = np.bincount(owners[rows], minlength=len(numbers))
         usable = np.bincount(owners[rows], samples.values >= 0, len(numbers)) > 0
-        columns = zip(self.series.items(), counts.tolist(), counts.cumsum().tolist(), usable.tolist(), strict=True)
-        return {
-            name: SeriesSamples(series, samples.take(slice(end - count, end)), any_usable)
-            for (name, series), count, end, any_usable in columns
-            if count
-        }
+        ahead = np.bincount(owners[rows][samples.seconds > now + CLOCK_TOLERANCE], minlength=len(numbers))
+        runs, ends = {}, counts.cumsum()
+        for (name, series), count, end, any_usable, early in zip(
+            self.series.items(), counts.tolist(), ends.tolist(), usable.tolist(), ahead.tolist(), strict=True
+        ):
+            if count:
+                own = samples.take(slice(end - count, end))
+                runs[name] = SeriesSamples(series, replace(own, ahead=early) if early else own, any_usable)
+                if early:
+                    self.note(name, "its time is ahead of the clock, and is learnt only if the stream follows on")
+        return runs

@@ -29,7 +29,8 @@ class RecordSums:
         self.newest: float | None = None
         self.late = 0
         self._open: Floats = np.empty((0, 2))  # slot and sum, of the intervals that have records
-        self._closed: float | None = None  # the newest slot that was given out
+        self.closed: float | None = None  # the newest slot that was given out
+        self._restarted = False  # whether the time since then is missing, rather than silent
 
     @property
     def waiting(self) -> int:
@@ -40,15 +41,27 @@ class RecordSums:
 
     def count_late(self, times: Floats, newest: float | None) -> int:
         """They come first, since the times are in order."""
-        if newest is None:
-            return 0
-        return int(np.searchsorted(self.slots(times), self.slots(np.array(newest)) - self._behind))
+        first = -np.inf if newest is None else float(self.slots(np.array(newest))) - self._behind
+        return int(np.searchsorted(self.slots(times), first if self.closed is None else max(first, self.closed + 1)))
+
+    def totals(self, records: Samples) -> tuple[Floats, Floats]:
+        """The slots that have records, and their sums."""
+        slots, sums = sums_by_slot(self.slots(records.seconds), np.fmax(records.values, 0))
+        return slots, sums.clip(max=LARGEST)
+
+    def open_sums(self) -> Samples:
+        """The open intervals, each as one record. The last has the newest time."""
+        times = self._open[:, 0] * self.interval
+        times[-1:] = self.newest
+        return Samples(self._open[:, 1], times)
 
     def add(self, records: Samples) -> Iterator[Intervals]:
         """The intervals that these records close."""
         assert records.times is not None
         late = self.count_late(records.times, self.newest)
         self.late += late
+        if late == len(records):
+            return iter([])
         self.newest = max(self.newest or 0.0, float(records.times[-1]))
         slots, sums = sums_by_slot(
             np.append(self._open[:, 0], self.slots(records.times[late:])),
@@ -62,25 +75,60 @@ class RecordSums:
     def settle(self) -> Iterator[Intervals]:
         """Close all but the newest interval, which is left out because more may come for it."""
         (slots, sums), self._open = self._open.T.copy(), np.empty((0, 2))
-        before = slots[-2] if len(slots) > 1 else self._closed
+        before = slots[-2] if len(slots) > 1 else self._silent_after
         if before is None or not 1 < slots[-1] - before <= LONGEST_SILENCE:
             return self._with_silences(slots[:-1], sums[:-1])
         slots[-1], sums[-1] = slots[-1] - 1, 0.0
         return self._with_silences(slots, sums)
 
+    def close_until(self, end: float) -> Iterator[Intervals]:
+        """Close the intervals that begin before this time, as far as the newest record's."""
+        closing = int(np.searchsorted(self._open[:, 0] * self.interval, end))
+        (slots, sums), self._open = self._open[:closing].T.copy(), self._open[closing:]
+        before = slots[-1] if closing else self._silent_after
+        if self.waiting and before is not None:
+            last = min(np.ceil(end / self.interval), self._open[0, 0]) - 1
+            if last > before and self._open[0, 0] - before <= LONGEST_SILENCE:
+                slots, sums = np.append(slots, last), np.append(sums, 0.0)
+        return self._with_silences(slots, sums)
+
+    def restart_after(self, time: float | None) -> None:
+        """With no interval open, and none known after the one that begins at this time."""
+        self.newest, self.closed = None, None if time is None else float(self.slots(np.array(time)))
+        self._restarted = True
+
+    @property
+    def _silent_after(self) -> float | None:
+        return None if self._restarted else self.closed
+
+    def between(self, records: Samples, known: Floats) -> Iterator[Intervals]:
+        """The intervals of older records, with the silences that join them to the `known` slots on either side."""
+        slots, sums = self.totals(records)
+        before, after = known[known < slots[0]][-1:], np.append(known, self._open[:1, 0])
+        after = after[after > slots[-1]][:1] - 1
+        after = after[(after > slots[-1]) & (after - slots[-1] < LONGEST_SILENCE)]
+        slots, sums = np.append(slots, after), np.append(sums, np.zeros(len(after)))
+        if self.closed is None or slots[-1] > self.closed:
+            self.closed = float(slots[-1])
+        distances = np.diff(slots, prepend=before if len(before) else slots[0] - 1)
+        return with_silences(slots, sums, distances, distances > LONGEST_SILENCE)
+
     def _with_silences(self, slots: Floats, sums: Floats) -> Iterator[Intervals]:
-        distances = np.diff(slots, prepend=slots[:1] - 1 if self._closed is None else self._closed).clip(1)
-        self._closed = float(slots[-1]) if len(slots) else self._closed
+        distances = np.diff(slots, prepend=slots[:1] - 1 if self._silent_after is None else self._silent_after).clip(1)
+        if len(slots):
+            self.closed, self._restarted = float(slots[-1]), False
         return with_silences(slots, sums, distances, distances > LONGEST_SILENCE)
 
     def save(self) -> dict[str, Any]:
-        return {"newest": self.newest, "late": self.late, "open": self._open, "closed": self._closed}
+        slots = {"open": self._open, "closed": self.closed, "restarted": int(self._restarted)}
+        return {"newest": self.newest, "late": self.late} | slots
 
     def restore(self, saved: Saved) -> None:
         self.newest, self.late = saved.optional_number("newest", most=1e10), saved.count("late")
-        self._open, self._closed = saved.array("open", -1, 2), saved.optional_number("closed", most=1e19)
+        self._open, self.closed = saved.array("open", -1, 2), saved.optional_number("closed", most=1e19)
+        self._restarted = "restarted" in saved and saved.flag("restarted")  # from format 4 on
         slots, sums = self._open.T
-        rising = (np.diff(slots, prepend=-1 if self._closed is None else self._closed) > 0).all()
+        rising = (np.diff(slots, prepend=-1 if self.closed is None else self.closed) > 0).all()
         newest = [] if self.newest is None else [self.slots(np.array(self.newest))]
         saved.require(rising and len(slots) <= _MOST_OPEN and list(slots[-1:]) == newest, "has intervals out of order")
         saved.require(((sums == 0) | ((sums >= SMALLEST) & (sums <= LARGEST))).all(), "has an impossible sum")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from traffictwin.base.arrays import Floats
-from traffictwin.base.errors import BadInputError
+from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.base.serialization import Saved
 from traffictwin.base.times import elapsed
 from traffictwin.online.sessions import infer_idle
@@ -14,6 +14,7 @@ from traffictwin.stream.arrival_summaries import ArrivalSummaries
 from traffictwin.stream.chunk import Receipt
 from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
 from traffictwin.stream.grid.counts import ArrivalCounts, infer_interval
+from traffictwin.stream.grid.quarantine import Quarantine
 from traffictwin.stream.grid.reordering import MOST_HELD, ReorderBuffer
 from traffictwin.stream.pipelines.base import Arguments, Pipeline, Position
 from traffictwin.stream.settings import Settings
@@ -22,11 +23,14 @@ _SUSPECT_SILENCE = 30 * 86_400
 
 
 class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
-    summaries: ArrivalSummaries
-
     def __init__(self, settings: Settings) -> None:
-        self.summaries = ArrivalSummaries(settings)
+        self._summaries = ArrivalSummaries(settings)
         self._order, self._counts = ReorderBuffer(settings.reorder_window), ArrivalCounts(1.0, 0.0)
+        self._quarantine = Quarantine(self._order.held)
+
+    @property
+    def summaries(self) -> ArrivalSummaries:
+        return self._summaries
 
     @classmethod
     def chunk(cls, given: Arguments, settings: Settings) -> EventChunk:
@@ -43,9 +47,9 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         return chunk.screened(time.time())
 
     @classmethod
-    def receipt(cls, screened: ScreenedEvents, position: Position, settings: Settings) -> Receipt:
+    def _receipt(cls, screened: ScreenedEvents, position: Position, settings: Settings) -> Receipt:
         newest, late, window = position.newest, position.late, settings.reorder_window
-        events, warnings, outside, behind = screened.samples, list(screened.warnings), 0, 0
+        events, warnings, outside, behind = screened.samples, [], 0, 0
         if events.timed and newest is not None:
             outside, behind = np.searchsorted(events.seconds, [newest - window, newest]).tolist()
         if outside:
@@ -58,8 +62,8 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         late = max(late or 0, outside)
         if late > outside:
             warnings.append(f"{late - outside} late: more than {MOST_HELD} newer arrivals came before them.")
-        gaps = np.diff(events.seconds, prepend=newest or events.seconds[0]) if events.timed else events.seconds
-        if gaps.max() > _SUSPECT_SILENCE:
+        gaps = np.diff(events.seconds, prepend=newest or events.seconds[:1]) if events.timed else events.seconds
+        if gaps.max(initial=0) > _SUSPECT_SILENCE:
             warnings.append(f"There is a gap of {gaps.max():g} s, which is learnt like any other. Check the clock.")
         return Receipt(
             accepted=len(events) - late,
@@ -70,20 +74,29 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
             warnings=warnings,
         )
 
-    def learn(self, rows: Events) -> None:
+    @classmethod
+    def require_backfillable(cls, screened: ScreenedEvents) -> None:
+        raise ConflictError("An arrival stream keeps no samples, so it cannot learn older ones. Leave out backfill.")
+
+    def _learn(self, rows: Events) -> None:
         self.summaries.rejected += rows.dropped
-        if self.newest is None:
-            self.summaries.timed = rows.timed
-        self._order.add(rows)
-        self._release(MOST_HELD)
+        self._add(self._quarantine.admit(rows, self.newest, None))
+
+    def _add(self, rows: Events) -> None:
+        if len(rows):
+            if self.newest is None:
+                self.summaries.timed = rows.timed
+            self._order.add(rows)
+            self._release(MOST_HELD)
 
     def settle(self) -> None:
+        self._add(self._quarantine.settle(self.newest))
         self._release(0)
         self.summaries.close()
 
     def _release(self, held: int) -> None:
         """Learn all but the newest `held`, which could still be overtaken."""
-        if self.waiting <= held:
+        if self._order.waiting <= held:
             return
         if not self.summaries.count:
             self._begin(self._order.held.take(slice(MOST_HELD)))
@@ -113,7 +126,19 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
 
     @property
     def waiting(self) -> int:
-        return self._order.waiting
+        return self._order.waiting + len(self._quarantine.held)
+
+    @property
+    def doubted(self) -> int:
+        return self._quarantine.doubted(self.newest)
+
+    @property
+    def rejected(self) -> int:
+        return self.summaries.rejected + self._quarantine.rejected
+
+    @property
+    def causes(self) -> dict[str, int]:
+        return {"ahead_of_clock": self._quarantine.rejected}
 
     @property
     def newest(self) -> float | None:
@@ -126,10 +151,12 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
     def save(self) -> dict[str, Any]:
         fields = super().save()
         fields["arrivals"] |= {"order": self._order.save(), "binning": self._counts.save()}
-        return fields
+        return fields | {"quarantine": self._quarantine.save()}
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
+        if "quarantine" in saved:  # from format 4 on
+            self._quarantine.restore(saved.part("quarantine"))
         own, summaries = saved.part("arrivals"), self.summaries
         self._order.restore(own.part("order"))
         self._counts.restore(own.part("binning"))

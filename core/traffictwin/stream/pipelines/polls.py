@@ -1,94 +1,68 @@
 """A rate that is polled: amounts, rates a second, or the readings of a counter."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Mask
 from traffictwin.base.serialization import Saved
-from traffictwin.stream.chunk import MOST_PROBLEMS, Receipt, Samples, Screened, count_values
-from traffictwin.stream.grid.counter import Counter
-from traffictwin.stream.grid.timeline import Timeline, is_crowded, is_fresh
-from traffictwin.stream.pipelines.base import NumberPipeline, Position
+from traffictwin.stream.chunk import Receipt, Samples, Screened
+from traffictwin.stream.kept.edits import is_absent, lies_in_a_hole
+from traffictwin.stream.pipelines.base import Position
+from traffictwin.stream.pipelines.poll_receipts import is_fresh, poll_receipt
+from traffictwin.stream.pipelines.rates import RatePipeline
+from traffictwin.stream.pipelines.records import RecordPipeline
 from traffictwin.stream.settings import Settings
 
 
-class PollPipeline(NumberPipeline):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._timeline, self._counter = Timeline(settings.interval), Counter()
+class PollPipeline(RatePipeline):
+    late = 0
 
     @classmethod
-    def receipt(cls, screened: Screened, position: Position, settings: Settings) -> Receipt:
-        samples, problems, newest, interval = (
-            screened.samples,
-            list(screened.problems),
-            position.newest,
-            position.interval,
-        )
-        values, late, crowded, warnings = samples.values, 0, 0, []
-        if samples.times is not None and screened.rows is not None:
-            fresh = is_fresh(samples.times, newest)
-            close = is_crowded(samples.times[fresh], newest, interval or 0.0)
-            values, late, crowded = values[fresh][~close], int((~fresh).sum()), int(close.sum())
-            warnings = _warnings(samples.times[fresh], newest, interval, late)
-            problems += [
-                f"{screened.chunk.origin.place(row)}: it follows the sample before by under half the interval of "
-                f"{interval:g} s (give a shorter interval=, or reading=records to sum them)"
-                for row in screened.rows[fresh][close][: MOST_PROBLEMS - len(problems)]
-            ]
-        accepted, rejected, missing = count_values(values)
-        return Receipt(
-            accepted=accepted,
-            rejected=rejected + crowded + samples.dropped,
-            missing=missing,
-            late=late,
-            problems=problems,
-            warnings=warnings,
-        )
+    def _receipt(cls, screened: Screened, position: Position, settings: Settings) -> Receipt:
+        return poll_receipt(screened, position, settings)
 
-    def learn(self, rows: Samples) -> None:
-        self.summaries.rejected += rows.dropped
-        self._learn_placed(self._timeline.place(rows))
+    def _learn(self, rows: Samples) -> None:
+        if rows.fills and (older := self._count_older(rows.seconds)):
+            # They come from the stream's own probe, so only a sample with the very same time is a repeat.
+            wanted = self.reaches_back_to(rows.seconds[:older]) & is_absent(rows.take(slice(older)), self.kept.samples)
+            self._fill(rows.take(np.flatnonzero(wanted)))
+            rest = np.append(~wanted, np.ones(len(rows) - older, bool))
+            rows = replace(rows.take(rest), dropped=rows.dropped, ahead=min(rows.ahead, int(rest.sum())))
+        if len(rows):
+            super()._learn(rows)
 
-    def settle(self) -> None:
-        self._learn_placed(self._timeline.settle())
+    def _in_order(self, rows: Samples) -> Iterable[Samples]:
+        if rows.times is None or (fresh := is_fresh(rows.times, self.newest)).all():
+            return [rows]
+        self.late += int((~fresh).sum())
+        return [rows.take(fresh)]
 
-    def _learn_placed(self, placed: Iterable[tuple[Samples, Ints | None]]) -> None:
-        summaries = self.summaries
-        summaries.interval = self._timeline.interval or 1.0
-        for samples, steps in placed:
-            values = samples.values
-            if summaries.settings.reading == "counter":
-                values = self._counter.increments(values, samples.residuals, steps)
-                if not summaries.slots and samples.values[0] >= 0:
-                    summaries.missing -= 1  # the first reading is a baseline, with no interval before it to be missing
-            summaries.learn(values, steps, samples.times)
+    def _count_older(self, times: Floats) -> int:
+        return 0 if self.newest is None else int(np.searchsorted(times, self.newest, side="right"))
 
-    @property
-    def waiting(self) -> int:
-        return self._timeline.waiting
+    def _wanted(self, older: Samples) -> tuple[Mask, Samples]:
+        wanted = lies_in_a_hole(older, self.kept.samples, self.likely_interval or 0.0)
+        return wanted, older.take(wanted)
+
+    def _corrected(self, settings: Settings) -> RatePipeline:
+        if settings.reading != "records":
+            self._learner = self.kept.relearn(settings)
+            return self
+        if self.late or (np.diff(self.kept.samples.seconds) == 0).any():
+            cure = "Rows that shared a time, were late or had none are not kept, and records would need them."
+            raise self._conflict("reading", settings, cure)
+        return RecordPipeline.of(self.kept.samples, settings, self.kept.most)
 
     @property
     def newest(self) -> float | None:
-        return self._timeline.newest
+        return self._learner.timeline.newest
 
     @property
-    def late(self) -> int:
-        return self._timeline.late
-
-    @property
-    def interval(self) -> float | None:
-        return self._timeline.interval
-
-    @property
-    def likely_interval(self) -> float | None:
-        return self._timeline.likely_interval
-
-    @property
-    def rejected(self) -> int:
-        return self.summaries.rejected + self._timeline.crowded
+    def likely_pace(self) -> float | None:
+        return self._learner.timeline.likely_pace
 
     @property
     def slip(self) -> float:
@@ -97,42 +71,13 @@ class PollPipeline(NumberPipeline):
             return 0.0
         return self.newest - summaries.start - (summaries.slots - 1 - splits.origin) * (summaries.interval or 1.0)
 
-    def allows(self, name: str, value: Any) -> bool:
+    def _allows(self, name: str, value: Any) -> bool:
         lone_sample = not self.summaries.slots and self.waiting == 1
-        return (name == "interval" and lone_sample) or super().allows(name, value)
-
-    def reconfigure(self, settings: Settings) -> None:
-        if settings.interval != self.summaries.settings.interval:
-            self.settle()
-        super().reconfigure(settings)
-        self._timeline.interval = settings.interval or self._timeline.interval
-        self.summaries.interval = self._timeline.interval or 1.0
+        return (name == "interval" and lone_sample) or super()._allows(name, value)
 
     def save(self) -> dict[str, Any]:
-        return super().save() | {"timeline": self._timeline.save(), "counter": self._counter.save()}
+        return super().save() | {"late": self.late}
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
-        self._timeline.restore(saved.part("timeline"))
-        self._counter.restore(saved.part("counter"))
-        self.summaries.interval = self._timeline.interval or 1.0
-
-
-def _warnings(times: Floats, newest: float | None, interval: float | None, late: int) -> list[str]:
-    warnings = []
-    if late:
-        since = "an earlier row" if newest is None else f"an earlier row or the stream's newest time, {newest:.3f}"
-        warnings.append(f"{late} late: no newer than {since}.")
-    distances = np.diff(times if newest is None else np.append(newest, times))
-    if len(distances) and interval:
-        usual, longest = float(np.median(distances)), float(distances.max())
-        if abs(usual / interval - 1) > 0.15:
-            warnings.append(
-                f"Samples are {usual:g} s apart, but each is taken as one interval of {interval:g} s. "
-                "Skipped intervals are missing; if the rows are events, give reading=records."
-            )
-        elif len(distances) > 20 and (distances > 1.5 * interval).mean() > 0.25:
-            warnings.append(f"Many intervals of {interval:g} s are skipped, and missing. Has the polling changed?")
-        elif longest > 1000 * interval:
-            warnings.append(f"There is a gap of {longest:g} s, counted as missing. Check the sender's clock.")
-    return warnings
+        self.late = (saved if "late" in saved else saved.part("timeline")).count("late")  # the latter before format 4

@@ -3,14 +3,22 @@
 from traffictwin.stream.chunk import Receipt, Samples, Screened, count_values
 from traffictwin.stream.pipelines.base import NumberPipeline, Position
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.summaries import Summaries
 
 
 class SizePipeline(NumberPipeline):
     waiting = late = 0
     newest = None
 
+    def __init__(self, settings: Settings) -> None:
+        self._summaries = Summaries(settings)
+
+    @property
+    def summaries(self) -> Summaries:
+        return self._summaries
+
     @classmethod
-    def receipt(cls, screened: Screened, position: Position, settings: Settings) -> Receipt:
+    def _receipt(cls, screened: Screened, position: Position, settings: Settings) -> Receipt:
         accepted, rejected, missing = count_values(screened.samples.values)
         return Receipt(
             accepted=accepted,
@@ -21,7 +29,7 @@ class SizePipeline(NumberPipeline):
             warnings=[],
         )
 
-    def learn(self, rows: Samples) -> None:
+    def _learn(self, rows: Samples) -> None:
         self.summaries.rejected += rows.dropped
         self.summaries.learn(rows.values, times=rows.times)
 

@@ -9,6 +9,7 @@ from fastapi import Path, Request, Response
 from traffictwin_service.api import naming
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
+from traffictwin_service.ingest.repairs import Repairs
 from traffictwin_service.query.answers import Answers
 from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.config import Config
@@ -24,6 +25,7 @@ class Service:
     store: StreamStore
     ingestion: Ingestion
     batches: Batches
+    repairs: Repairs
     answers: Answers
     listing: Listing
     workload: Workload

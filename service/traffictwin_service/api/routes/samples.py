@@ -1,13 +1,17 @@
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 
 from traffictwin.readers.limits import Limits
+from traffictwin.stream.kept.period import Period
 from traffictwin_service.api import openapi
-from traffictwin_service.api.limits import check_labels
+from traffictwin_service.api.limits import check_settings
 from traffictwin_service.api.routes.bodies import buffered_body
-from traffictwin_service.api.routes.common import Name, service
+from traffictwin_service.api.routes.common import Name, etag_response, service
 from traffictwin_service.api.schemas.chunks import ChunkReply, parse_chunk_query
+from traffictwin_service.api.schemas.periods import PeriodQuery, Removal, RemovalQuery
+from traffictwin_service.api.schemas.times import query_time
+from traffictwin_service.ingest.ingestion import Delivery
 from traffictwin_service.ingest.uploads import Upload
 
 router = APIRouter(prefix="/v1/streams", tags=["samples"])
@@ -25,8 +29,24 @@ async def add_samples(
     config, query = service(request).config, parse_chunk_query(request.scope["query_string"])
     binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
     limits = Limits(config.max_unpacked_bytes, config.max_chunk_rows, config.max_json_depth)
-    check_labels(query.settings, config)
+    check_settings(query.settings, config)
     async with buffered_body(request, config.max_body_bytes) as body:
-        upload = Upload(body, query.file_options, dict(query.settings), binary, limits, idempotency_key)
+        upload = Upload(
+            body, query.file_options, dict(query.settings), binary, limits, Delivery(idempotency_key, query.backfill)
+        )
         reply = await upload.store(service(request).ingestion, name)
     return Response(reply.model_dump_json(), media_type="application/json")
+
+
+@router.get("/{name}/samples", response_model=Period)
+async def read_samples(request: Request, name: Name, query: Annotated[PeriodQuery, Query()]) -> Response:
+    """Read back a period of a rate stream from its kept samples, with its exact mean, maximum and 95th percentile."""
+    start, end = (query_time(edge, text) if text else None for edge, text in (("from", query.start), ("to", query.end)))
+    return etag_response(request, await service(request).answers.period(name, start, end, query.points, query.raw))
+
+
+@router.delete("/{name}/samples")
+async def remove_samples(request: Request, name: Name, query: Annotated[RemovalQuery, Query()]) -> Removal:
+    """Unlearn a period, such as a glitch, a flood or a test. The stream is then as if it had never been sent."""
+    start, end = query_time("from", query.start), query_time("to", query.end)
+    return Removal(removed=await service(request).repairs.remove(name, start, end))

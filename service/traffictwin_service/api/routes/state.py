@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Request, Response
 from traffictwin.base.serialization import MOST_BYTES
 from traffictwin.stream.stream import Stream
 from traffictwin_service.api import openapi
-from traffictwin_service.api.limits import check_labels
+from traffictwin_service.api.limits import check_settings
 from traffictwin_service.api.routes.bodies import read_body
 from traffictwin_service.api.routes.common import Name, etag_response, service, summary_response
 from traffictwin_service.api.schemas.common import NoQuery
@@ -29,6 +29,6 @@ async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query
 async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
     """Restore an exported state under this name, replacing any stream that has it."""
     stream = await service(request).workload.compute(Stream.from_bytes, await read_body(request, MOST_BYTES))
-    check_labels(dict(stream.settings), service(request).config)
+    check_settings(dict(stream.settings), service(request).config)
     created = await service(request).store.create(name, stream, overwrite=True)
     return await summary_response(request, name, created)

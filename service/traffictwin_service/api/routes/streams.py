@@ -5,7 +5,7 @@ from pydantic import TypeAdapter
 
 from traffictwin.stream.settings import Settings
 from traffictwin_service.api import openapi
-from traffictwin_service.api.limits import check_labels
+from traffictwin_service.api.limits import check_settings
 from traffictwin_service.api.routes.bodies import read_object
 from traffictwin_service.api.routes.common import Name, etag_response, service, summary_response
 from traffictwin_service.api.schemas.common import NoQuery, ReadQuery
@@ -31,11 +31,14 @@ async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -
     openapi_extra=openapi.SETTINGS_BODY,
 )
 async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
-    """Create a stream, or change the settings given. Once it has samples, few can change."""
+    """Create a stream, or change the settings given.
+
+    While a rate stream's whole history is kept, a new `reading`, `interval` or `half_life` applies to all of it.
+    """
     changes = await read_object(request)
     Settings.parse(changes)
-    check_labels(changes, service(request).config)
-    created = await service(request).ingestion.configure(name, changes)
+    check_settings(changes, service(request).config)
+    created = await service(request).repairs.configure(name, changes, relearn=True)
     return await summary_response(request, name, created)
 
 

@@ -35,6 +35,8 @@ class JsonArrivals(Value):
 
 class ChunkQuery(FileOptions, Settings):
     labels: Annotated[list[str], Field(description="Each as `name:value`.")] = []  # type: ignore[assignment]
+    backfill: bool = False
+    """Also learn samples older than the stream's newest, at times for which it has none."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class ChunkParameters:
     """How to read the body."""
     settings: Mapping[str, Any]
     """Only those that were given."""
+    backfill: bool
 
 
 @lru_cache(maxsize=256)
@@ -54,7 +57,7 @@ def parse_chunk_query(query: bytes) -> ChunkParameters:
         {name: getattr(parsed, name) for name in given if name in part.model_fields} for part in (FileOptions, Settings)
     )
     labels = {"labels": parse_labels(parsed.labels)} if parsed.labels else {}
-    return ChunkParameters(FileOptions(**options), changes | labels)
+    return ChunkParameters(FileOptions(**options), changes | labels, parsed.backfill)
 
 
 class ChunkReply(FileOptions, Receipt):

@@ -1,19 +1,14 @@
 """A stream's figures over time."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
 from traffictwin.base.errors import BadInputError
-from traffictwin.base.times import parse_time
 from traffictwin.base.values import Value
-
-_LATEST = 1e10  # seconds: the year 2286
-_FIRST_MILLISECONDS = 1e11  # 1973
-_COMPACT_DATE = re.compile(r"(19|20)\d{6}(\d{4})?")
+from traffictwin_service.api.schemas.times import query_time
 
 
 @dataclass(frozen=True)
@@ -31,8 +26,8 @@ class HistoryQuery(Value):
     """Leave out rows that begin after this time."""
 
     def time_range(self) -> TimeRange:
-        since = _seconds("from", self.since) if self.since else 0.0
-        until = _seconds("to", self.until) if self.until else math.inf
+        since = query_time("from", self.since) if self.since else 0.0
+        until = query_time("to", self.until) if self.until else math.inf
         if since > until:
             raise BadInputError("from is later than to. Swap them.")
         return TimeRange(since, until)
@@ -56,19 +51,3 @@ class HistoryRow(Value):
     drift: float | None
     recent_mean: float | None
     """Of just the samples that came between `from` and `to`. Null in the first row, and where the stream faded."""
-
-
-def _seconds(parameter: str, text: str) -> float:
-    if _COMPACT_DATE.fullmatch(text):
-        raise BadInputError(f"{parameter}={text} could be a date or a number. Write a date as yyyy-mm-dd.")
-    try:
-        number = parse_time(text)
-    except ValueError:
-        number = math.nan
-    seconds = number / 1000 if number >= _FIRST_MILLISECONDS else number
-    if not 0 <= seconds <= _LATEST:
-        raise BadInputError(
-            f"{parameter}: {text[:40]!r} is not a time from 1970 to 2286 in ISO 8601, seconds or milliseconds. "
-            "In a URL, write a zone's + as %2B."
-        )
-    return seconds

@@ -10,7 +10,7 @@ class BatchReceipt(Value):
     samples_stored: int
     """Missing values among them, which their streams count."""
     samples_late: int
-    """No newer than their streams, as after a retry. They are ignored."""
+    """At times that their streams have, as after a retry, or older than all kept samples. They are ignored."""
     samples_dropped: int
     """Unreadable, negative or infinite values, and impossible times."""
     series_dropped: int

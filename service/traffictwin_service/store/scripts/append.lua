@@ -13,4 +13,4 @@ if chunk_newest ~= '' and (newest == '' or tonumber(chunk_newest) > tonumber(new
   redis.call('HSET', head, 'newest', chunk_newest)
 end
 remember(fingerprint, seconds)
-return {'written', newest, interval, pending_bytes, fingerprint}
+return {'written', newest, interval, pace or '', pending_bytes, fingerprint}

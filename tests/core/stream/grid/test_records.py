@@ -55,9 +55,12 @@ def test_a_long_silence_is_missing_rather_than_zero():
 
 
 def test_setting_the_interval_that_it_has_keeps_the_open_intervals():
-    assert records([1, 2], [1, 5]).reconfigured({"interval": 1}).pipeline.waiting == 2
+    assert (
+        records([1, 2], [1, 5]).reconfigured({"interval": 1}).to_bytes()
+        == records([1, 2], [1, 5], interval=1).to_bytes()
+    )
     with pytest.raises(ConflictError):
-        records([1, 2], [1, 5]).reconfigured({"interval": 2})
+        records([1, 2], [1, 5]).reconfigured({"interval": 2.5})
 
 
 @pytest.mark.parametrize(("times", "cause"), [(None, "needs its time"), (np.arange(400) * 60_000.0, "longer interval")])

@@ -1,0 +1,62 @@
+"""The largest samples with their times, and which of them lie so far beyond the rest that they may be glitches.
+
+Error: none. Size: 512 bytes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats
+from traffictwin.base.serialization import Saved
+from traffictwin.online.histogram import Histogram
+
+MOST_PEAKS = 32
+_LARGEST_SHARE = 0.01  # of the samples above zero; more are a kind of traffic
+_TAIL = 30  # samples below a gap, which show how heavy the tail is
+_LEAST_RATIO = 5.0
+_LEAST_SURPRISE = 8.0  # a power-law tail leaves such a gap once in e^8
+
+
+class Peaks:
+    def __init__(self) -> None:
+        self.values: Floats = np.empty(0)
+        """The largest first; and of equal ones, the earliest."""
+        self.times: Floats = np.empty(0)
+
+    def update(self, values: Floats, times: Floats) -> None:
+        rising = values > (self.values[-1] if len(self.values) == MOST_PEAKS else 0.0)
+        if rising.any():
+            values, times = np.append(self.values, values[rising]), np.append(self.times, times[rising])
+            rivals = np.flatnonzero(values >= np.partition(values, -min(MOST_PEAKS, len(values)))[-MOST_PEAKS:][0])
+            top = rivals[np.argsort(-values[rivals], kind="stable")[:MOST_PEAKS]]
+            self.values, self.times = values[top], times[top]
+
+    def forget_above(self, value: float) -> None:
+        self.values, self.times = self.values[self.values <= value], self.times[self.values <= value]
+
+    def save(self) -> dict[str, Any]:
+        return {"rows": np.column_stack([self.values, self.times])}
+
+    def restore(self, saved: Saved) -> None:
+        self.values, self.times = saved.array("rows", -1, 2).T.copy()
+        saved.require(len(self.values) <= MOST_PEAKS and (np.diff(self.values) <= 0).all(), "has peaks out of order")
+
+
+def first_outlying_bin(histogram: Histogram) -> int | None:
+    """The lowest bin above a gap that only a few samples have crossed, and that the tail below cannot explain.
+
+    In a power-law tail whose logarithms exceed a level by g on average (Hill's estimate), the logarithm of the j-th
+    largest sample exceeds that of the next by g/j on average, and that excess is exponential.
+    """
+    counts, logs = histogram.counts, np.log(histogram.means)
+    above = np.cumsum(counts[::-1])[::-1]
+    few = min(max(_LARGEST_SHARE * counts.sum(), 1.0), MOST_PEAKS)
+    for first in (np.flatnonzero((np.diff(logs) >= np.log(_LEAST_RATIO)) & (above[1:] <= few)) + 1).tolist():
+        tail = np.diff(np.minimum(above[: first + 1] - above[first], _TAIL)) * -1  # each bin's share of its samples
+        if tail.sum() < _TAIL - 0.5:
+            continue
+        heaviness = tail @ (logs[:first] - logs[np.flatnonzero(tail)[0]]) / _TAIL
+        if (logs[first] - logs[first - 1]) * max(above[first], 1.0) >= _LEAST_SURPRISE * heaviness:
+            return int(first)
+    return None

@@ -1,0 +1,1 @@
+"""The newest samples of a rate stream as they came, by which it is read back and repaired."""
