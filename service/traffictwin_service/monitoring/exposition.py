@@ -20,6 +20,13 @@ _GAUGES = {
     "drift": ("drift", "How far recent traffic is from the mean, in the stream's own standard deviations."),
     "drifting": ("drifting", "1 if the drift is 4 or more."),
 }
+_FAULT_GAUGES = {  # not counters, since a repair can lower them
+    "missing_samples": ("missing", "Empty values and skipped intervals."),
+    "late_samples": ("late", "Samples that were ignored as too old."),
+    "rejected_samples": ("rejected", "Samples that were rejected, for any cause."),
+    "suspects": ("suspects", "Samples that were learnt, but lie far beyond all others."),
+    "stalled": ("stalled", "1 if the stream is sent samples and learns none."),
+}
 _QUANTILES = {"0.5": "p50", "0.95": "p95", "0.99": "p99"}
 
 
@@ -63,6 +70,11 @@ def _stream_gauges(streams: Sequence[Listed]) -> Iterator[Metric]:
     # Prometheus keeps the label `quantile` for its summaries.
     quantiles = ((s, {"p": p}, getattr(s.figures, field)) for s in measured for p, field in _QUANTILES.items())
     yield gauge("quantile", "The value that a share p of the samples do not exceed.", quantiles)
+    faults = [(s, s.figures.faults) for s in streams if s.figures and s.figures.faults]
+    for name, (field, meaning) in _FAULT_GAUGES.items():
+        yield gauge(name, meaning, ((s, {}, getattr(found, field)) for s, found in faults))
+    causes = ((s, {"cause": cause}, count) for s, found in faults for cause, count in found.by_cause.items())
+    yield gauge("rejected_samples_by_cause", "Rejected samples that were valid in themselves.", causes)
 
 
 def _description(stream: Listed) -> dict[str, str]:

@@ -15,7 +15,7 @@ MOST_ROWS = 180
 def is_final(newest: Figures, successor: Figures, is_first: bool, spacing: float) -> bool:
     """Whether the newest row stays. If not, it grows to take in its successor, which lies in the same period."""
     has_ended = is_first or newest.at // spacing != successor.at // spacing
-    return has_ended and newest.count not in (0, successor.count)
+    return has_ended and newest.count > 0 and not newest.has_same_samples(successor)
 
 
 def row_to_drop(times: Sequence[float]) -> int:

@@ -2,6 +2,8 @@
 
 One worker at a time, under a lease, sweeps the index for streams that have changed. Each worker measures those that
 it found, or that it was asked to show. The lease only saves work: figures are recorded by compare-and-set.
+
+Some samples are rejected only when their stream is opened, too late for the reply to a probe. They are logged here.
 """
 
 import asyncio
@@ -17,10 +19,12 @@ from redis.exceptions import RedisError
 
 from traffictwin.stream.stream import Stream
 from traffictwin_service.monitoring import history
+from traffictwin_service.monitoring.faults import NO_FAULTS, Faults
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.metrics import count_measurement
 from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, FairQueue
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
+from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.figures import FigureStore, Measured, Stale
 from traffictwin_service.store.streams import StreamStore
 
@@ -35,6 +39,8 @@ _log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class _HistoryUpdate:
     new_row: Figures
+    faults_before: Faults | None
+    """None if they are not known."""
     keep_previous: bool = False
     """Whether the newest stored row stays. If not, the new one replaces it."""
     drop_index: int | None = None
@@ -51,6 +57,7 @@ class Measurer:
         self._waiting = FairQueue()
         self._views: deque[Hashable] = deque()
         self._damaged: dict[str, Stale] = {}
+        self._fault_log = RateLimitedLog(__name__)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -120,18 +127,26 @@ class Measurer:
             update = await loop.run_in_executor(self._thread, self._history_update, stream, seen)
             await self._figures.record(stored, seen, update.new_row, keep=update.keep_previous, drop=update.drop_index)
             count_measurement("done")
+            if update.new_row.faults and update.faults_before:
+                for topic, line in update.new_row.faults.news(update.faults_before).items():
+                    self._fault_log.warn(topic, f"The stream {name} {line}")
 
     def _history_update(self, stream: Stream, seen: Measured) -> _HistoryUpdate:
         figures = Figures.of(stream, seen.now)
         if not seen.rows:
-            return _HistoryUpdate(figures)
+            return _HistoryUpdate(figures, NO_FAULTS)
         (newest,) = seen.open(slice(-1, None))
+        # A reading that turns out to be bad may have been counted already.
+        taken_back = figures.faults and newest.faults and figures.faults.rejected_since(newest.faults, "bad_reading")
+        figures = replace(figures, corrections=newest.corrections + bool(seen.repaired or taken_back))
         # New labels or late samples do not move a row. Nor may a clock that was set back put rows out of order.
-        figures = replace(figures, at=newest.at if figures.count == newest.count else max(seen.now, newest.at + 0.001))
+        at = newest.at if figures.has_same_samples(newest) else max(seen.now, newest.at + 0.001)
+        figures = replace(figures, at=at)
         keep = history.is_final(newest, figures, len(seen.rows) == 1, self._spacing)
         if not keep or len(seen.rows) < history.MOST_ROWS:
-            return _HistoryUpdate(figures, keep)
-        return _HistoryUpdate(figures, keep, history.row_to_drop([row.at for row in (*seen.open(), figures)]))
+            return _HistoryUpdate(figures, newest.faults, keep)
+        drop = history.row_to_drop([row.at for row in (*seen.open(), figures)])
+        return _HistoryUpdate(figures, newest.faults, keep, drop)
 
 
 async def _repeat(step: Callable[[], Awaitable[None]]) -> None:

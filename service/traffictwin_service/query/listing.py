@@ -14,6 +14,7 @@ from traffictwin_service.store.figures import FigureStore, Listed
 
 _SCRAPE_TIMEOUT = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
 _LISTED_FIGURES = ("interval", "count", "mean", "burstiness", "hurst", "drift", "drifting")
+_LISTED_FAULTS = ("missing", "late", "rejected", "suspects", "stalled")
 
 
 class Listing:
@@ -51,6 +52,8 @@ def _row(stream: Listed) -> StreamRow:
     if stream.figures:
         measured = {name: getattr(stream.figures, name) for name in _LISTED_FIGURES}
         measured |= {"reading": settings.reading, "measured_at": stream.measured_at}
+        if faults := stream.figures.faults:
+            measured |= {name: getattr(faults, name) for name in _LISTED_FAULTS}
     return StreamRow(
         name=stream.name,
         kind=settings.kind,

@@ -5,6 +5,7 @@ The figures lie in the stream's `head`, so that one command a stream lists it, a
     measured        the version that they are of
     measured_at
     figures         the newest row of the history; those before it are in the list `history`
+    repaired        the version at which the kept samples were last learnt again, which a commit notes
 """
 
 from collections.abc import Sequence
@@ -62,6 +63,8 @@ class Measured:
     """-1 if it never was."""
     rows: list[bytes]
     """Oldest first."""
+    repaired: bool
+    """Whether it has been repaired since."""
 
     def open(self, which: slice = slice(None)) -> list[Figures]:
         try:
@@ -112,15 +115,15 @@ class FigureStore:
         reply = await self._measured.on(name, _PARTS)
         if not reply:
             raise UnknownStreamError(name)
-        milliseconds, settings, version, newest, older = reply
+        milliseconds, settings, version, newest, older, repaired = reply
         rows = [*older, newest] if newest else []
-        return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows)
+        return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows, repaired > 0)
 
     async def record(self, stored: Stored, seen: Measured, figures: Figures, *, keep: bool, drop: int | None) -> None:
         """Follow or replace the newest row `seen`, and perhaps drop another. Does nothing if another came first."""
         kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
-        arguments = (stored.id, seen.version, stored.version, seen.now, row.encode(figures), kept, dropped)
-        await self._record.on(stored.name, _PARTS, arguments)
+        arguments = (stored.id, seen.version, stored.version, seen.now, row.encode(figures))
+        await self._record.on(stored.name, _PARTS, (*arguments, *map(row.without_faults, (kept, dropped))))
 
     async def lease(self, holder: str, seconds: float) -> bool:
         """Whether `holder` is the one to look for stale streams, for this long."""

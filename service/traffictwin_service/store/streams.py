@@ -14,7 +14,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     guessed         set if a probe's request created the stream, so that no user chose its first settings
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
     pending_bytes, last_seen
-    measured, measured_at, figures: see `figures`
+    measured, measured_at, figures, repaired: see `figures`
 """
 
 import asyncio

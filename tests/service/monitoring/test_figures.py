@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from tests.catalogue import bursty
 from traffictwin import Stream
 from traffictwin.base.errors import BadInputError
 from traffictwin_service.monitoring import history
+from traffictwin_service.monitoring.faults import NO_FAULTS, Faults
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.store import row
 
@@ -12,6 +15,23 @@ from traffictwin_service.store import row
 FORM_1 = bytes.fromhex(
     "0100000010684c6dda418813000000000000000000000040af400000000000004e400000000000c29240000000000000e83f"
     "0000000000408f40000000000070a740000000000094b140333333333333eb3f000000000000f87f"
+)
+
+# As the first release with faults stored it.
+FORM_2 = (
+    b"\x02"
+    + FORM_1[1:]
+    + bytes.fromhex(
+        "03000000"
+        "0700000000000000"
+        "0800000000000000"
+        "0900000000000000"
+        "020001"
+        "0100000000000000"
+        "0200000000000000"
+        "0000000000000000"
+        "0400000000000000"
+    )
 )
 
 
@@ -39,14 +59,30 @@ def test_a_row_of_form_1_opens():
     )
 
 
-@pytest.mark.parametrize(("stored", "cause"), [(b"\x02" + FORM_1[1:], "Upgrade"), (FORM_1[:-1], "damaged")])
+def test_a_row_of_form_2_opens_with_or_without_its_faults():
+    faults = Faults(7, 8, 9, 2, True, {"too_close": 1, "bad_reading": 2, "ahead_of_clock": 4})
+    figures = replace(row.decode(FORM_1), corrections=3, faults=faults)
+    assert (row.decode(FORM_2), row.encode(figures)) == (figures, FORM_2)
+    assert row.decode(row.without_faults(FORM_2)) == replace(figures, faults=None)
+    assert row.without_faults(FORM_1) == FORM_1
+
+
+def test_every_cause_of_rejection_is_stored_and_explained():
+    causes = dict.fromkeys(Stream().pipeline.causes, 1)
+    figures = replace(row.decode(FORM_1), faults=replace(NO_FAULTS, by_cause=causes))
+    assert row.decode(row.encode(figures)).faults.news(NO_FAULTS).keys() == causes.keys()
+
+
+@pytest.mark.parametrize(
+    ("stored", "cause"), [(b"\x03" + FORM_1[1:], "Upgrade"), (FORM_1[:-1], "damaged"), (FORM_2[:-1], "damaged")]
+)
 def test_a_row_that_cannot_be_read_is_not_guessed_at(stored, cause):
     with pytest.raises(BadInputError, match=cause):
         row.decode(stored)
 
 
-def test_a_full_history_fits_16_kib():
-    assert history.MOST_ROWS * len(row.encode(row.decode(FORM_1))) <= 16 * 1024
+def test_a_full_history_fits_17_kb():
+    assert history.MOST_ROWS * len(row.without_faults(FORM_2)) <= 17_000
 
 
 @pytest.mark.parametrize("offset", [0, 1e12])

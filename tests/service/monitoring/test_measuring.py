@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 
 from tests.running import free_port, own_redis
+from tests.service.monitoring.test_figures import FORM_1
 from traffictwin import Stream
 from traffictwin.stream.chunk import Samples
 from traffictwin_service.api.schemas.history import TimeRange
 from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery
+from traffictwin_service.ingest.repairs import Repairs
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.measuring import Measurer
@@ -42,6 +44,12 @@ class Installation(AsyncExitStack):
         await self.streams.create(name, Stream())
         once = Idempotency(str(next(self.keys)), "-", 60)
         await self.streams.append(name, await self.streams.settings(name), Samples(np.array(values, float)), once)
+
+    async def poll(self, name, values, first):
+        """As a probe does, a minute apart. Waits until they are measured."""
+        times = 60.0 * (first + np.arange(len(values)))
+        await self.streams.extend({name: Samples(np.array(values, float), times)})
+        await self.measured(name)
 
     async def measured(self, *names):
         async with asyncio.timeout(120):
@@ -122,6 +130,69 @@ def test_a_stream_without_new_samples_gets_no_row(empty_redis):
         await site.streams.commit(stored, Commit.of(stored.open().reconfigured({"unit": "bytes"})), "last")
         await site.measured("idle")
         assert await site.rows("idle") == rows
+
+    run(empty_redis.port, scenario)
+
+
+def test_figures_of_form_1_are_listed_and_their_history_goes_on(empty_redis):
+    async def scenario(site):
+        await site.streams.create("s", Stream())
+        version = await site.redis.hget(key("s", "head"), "version")
+        await site.redis.hset(key("s", "head"), mapping={"measured": version, "measured_at": 1, "figures": FORM_1})
+        worker = await site.worker()
+        (listed,) = (await worker.page(ListQuery())).streams
+        assert (listed.count, listed.rejected, listed.stalled) == (5000, None, None)
+        assert b'traffictwin_stream_samples{stream="s"} 5000' in await worker.scrape(MetricsQuery())
+        await site.send("s", 1, 2)
+        await site.measured("s")
+        (listed,) = (await worker.page(ListQuery())).streams
+        assert (listed.count, listed.rejected, listed.stalled) == (2, 0, False)
+        assert [row.count for row in await site.rows("s")] == [5000, 2]
+
+    run(empty_redis.port, scenario)
+
+
+def test_a_repair_gets_a_row_without_a_recent_mean(empty_redis):
+    async def scenario(site):
+        repairs = Repairs(site.streams)
+        await site.streams.create("s", Stream(interval=60, reading="per_second"))
+        await site.worker(history_seconds=0.001)
+        await site.poll("s", [10] * 9 + [50], 0)
+        # The count rises by two, and the sum by 10, although each new sample is 20.
+        await repairs.remove("s", 540, 600)
+        await site.poll("s", [20] * 3, 10)
+        assert [row.recent_mean for row in await site.rows("s")][1:] in ([None], [None, 20], [None, None])
+        await repairs.configure("s", {"labels": {"site": "ams"}}, relearn=True)
+        await site.poll("s", [30], 13)
+        before = (await site.rows("s"))[-1]
+        assert (before.count, before.recent_mean) == (13, pytest.approx(30))
+        await repairs.configure("s", {"half_life": 60}, relearn=True)  # the same count, and another mean
+        await site.measured("s")
+        *_, kept, after = await site.rows("s")
+        assert (kept, after.count, after.recent_mean) == (before, 13, None)
+        assert after.mean == (await site.streams.load("s")).open().summary().mean != before.mean
+
+    run(empty_redis.port, scenario)
+
+
+def test_what_a_probes_reply_cannot_report_is_logged_once_and_listed(empty_redis, caplog):
+    async def scenario(site):
+        await site.streams.create("port", Stream(interval=60, reading="counter", link_speed=100))
+        worker, readings = await site.worker(history_seconds=0.001), 2.0**40 + 600 * np.arange(70)
+        await site.poll("port", readings[:40], 0)
+        await site.poll("port", [0], 40)
+        await site.poll("port", readings[41:50], 41)
+        await site.poll("port", readings[50:], 50)
+        (line,) = caplog.messages
+        assert line.startswith("The stream port rejected 1 of its samples (bad_reading)")
+        await site.poll("port", readings[-1] + 1e6 * np.arange(1, 13), 70)
+        assert ["above_link_speed" in caplog.messages[1], "port is stalled" in caplog.messages[2]] == [True, True]
+        (listed,) = (await worker.page(ListQuery())).streams
+        assert (listed.rejected, listed.late, listed.stalled) == (13, 0, True)
+        text = (await worker.scrape(MetricsQuery())).decode()
+        assert 'stream_rejected_samples_by_cause{cause="above_link_speed",stream="port"} 12.0' in text
+        assert 'stream_stalled{stream="port"} 1.0' in text
+        assert {row.recent_mean for row in await site.rows("port")} == {None, 600}
 
     run(empty_redis.port, scenario)
 

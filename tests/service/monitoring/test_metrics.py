@@ -47,6 +47,19 @@ def test_a_streams_gauges_are_its_figures_and_promtool_finds_no_fault(service, p
     assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
 
 
+def test_a_streams_faults_are_in_its_row_and_its_gauges(service):
+    name, values = service.create(), [100.0 + index % 7 for index in range(600)]
+    values[10:14] = [None, -1, -1, 1e9]
+    for chunk in ({"values": values, "times": list(range(600))}, {"values": [1, 2, 3], "times": [1, 2, 3]}):
+        service.http.post(f"/v1/streams/{name}/samples", json=chunk).raise_for_status()
+    wait_for(lambda: total(scrape(service, prefix=name), "stream_late_samples") == 3)
+    families = scrape(service, prefix=name)
+    (row,) = service.http.get("/v1/streams", params={"prefix": name}).json()["streams"]
+    gauges = ("missing_samples", "rejected_samples", "suspects", "stalled")
+    assert [sample.value for gauge in gauges for sample in series(families, f"stream_{gauge}")] == [1, 2, 1, 0]
+    assert [row[field] for field in ("missing", "late", "rejected", "suspects", "stalled")] == [1, 3, 2, 1, False]
+
+
 def test_a_scrape_is_filtered_and_says_when_it_is_cut_short(service):
     prefix = uuid.uuid4().hex
     for index in range(4):
@@ -104,4 +117,4 @@ def test_prometheus_takes_the_manuals_job_and_alerts(program, tmp_path):
     command = [program("promtool"), "check", "config", "prometheus.yml"]
     checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert checked.returncode == 0, checked.stdout + checked.stderr
-    assert "3 rules found" in checked.stdout
+    assert "4 rules found" in checked.stdout

@@ -50,4 +50,5 @@ class HistoryRow(Value):
     hurst: float | None
     drift: float | None
     recent_mean: float | None
-    """Of just the samples that came between `from` and `to`. Null in the first row, and where the stream faded."""
+    """Of just the samples that came between `from` and `to`. Null in the first row, and where the stream faded
+    or was repaired."""

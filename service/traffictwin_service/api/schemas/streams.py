@@ -48,6 +48,13 @@ class StreamRow(Value):
     hurst: float | None = None
     drift: float | None = None
     drifting: bool | None = None
+    missing: int | None = None
+    late: int | None = None
+    rejected: int | None = None
+    suspects: int | None = None
+    """How many the stream's summary lists."""
+    stalled: bool | None = None
+    """Whether the last 10 or more rows that were sent have all been late, rejected or empty."""
     measured_at: float | None = None
     """The figures cover the chunks that came before this time, in seconds since 1970."""
 

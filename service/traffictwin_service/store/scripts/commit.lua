@@ -14,16 +14,27 @@ local folded = entries == '0' and '' or table.concat(redis.call('LRANGE', pendin
 if redis.sha1hex(folded) ~= entries_digest then return {'stale'} end
 redis.call('LLEN', kept) -- fails on a key of the wrong type, while nothing is written yet
 
+-- These settings can change what the kept samples teach.
+local corrected = false
+if change ~= 'none' and new_settings ~= settings and redis.call('HEXISTS', head, 'origin') == 1 then
+  local old, new = cjson.decode(settings), cjson.decode(new_settings)
+  for _, name in ipairs({'reading', 'interval', 'unit', 'half_life', 'link_speed'}) do
+    corrected = corrected or (old[name] or cjson.null) ~= new[name]
+  end
+end
+
 redis.call('SET', state, new_state)
-keep(head, kept, checkpoint, 15)
+local rewritten = keep(head, kept, checkpoint, 15)
 redis.call('LTRIM', pending, entries, -1)
 redis.call('HINCRBY', head, 'pending_bytes', 0 - #folded)
 redis.call('HINCRBY', head, 'revision', 1)
 redis.call('HSET', head, 'interval', new_interval, 'pace', new_pace)
 redis.call('HDEL', head, 'damaged', 'held_by', 'held_until')
 if change ~= 'none' then
-  redis.call('HINCRBY', head, 'version', 1)
+  local new_version = redis.call('HINCRBY', head, 'version', 1)
   redis.call('HSET', head, 'settings', new_settings)
+  -- The stream's totals before and after a repair cannot be compared.
+  if corrected or (rewritten and change == 'between') then redis.call('HSET', head, 'repaired', new_version) end
 end
 
 local all_folded = redis.call('LLEN', pending) == 0
