@@ -125,11 +125,11 @@ class Measurer:
             async with self._streams.marking_damage(stored):
                 stream = await loop.run_in_executor(self._thread, stored.open)
             update = await loop.run_in_executor(self._thread, self._history_update, stream, seen)
-            await self._figures.record(stored, seen, update.new_row, keep=update.keep_previous, drop=update.drop_index)
-            count_measurement("done")
             if update.new_row.faults and update.faults_before:
                 for topic, line in update.new_row.faults.news(update.faults_before).items():
                     self._fault_log.warn(topic, f"The stream {name} {line}")
+            await self._figures.record(stored, seen, update.new_row, keep=update.keep_previous, drop=update.drop_index)
+            count_measurement("done")
 
     def _history_update(self, stream: Stream, seen: Measured) -> _HistoryUpdate:
         figures = Figures.of(stream, seen.now)

@@ -157,19 +157,19 @@ def test_a_repair_gets_a_row_without_a_recent_mean(empty_redis):
         repairs = Repairs(site.streams)
         await site.streams.create("s", Stream(interval=60, reading="per_second"))
         await site.worker(history_seconds=0.001)
-        await site.poll("s", [10] * 9 + [50], 0)
+        await site.poll("s", [10] * 999 + [50], 0)
         # The count rises by two, and the sum by 10, although each new sample is 20.
-        await repairs.remove("s", 540, 600)
-        await site.poll("s", [20] * 3, 10)
+        await repairs.remove("s", 999 * 60, 1000 * 60)
+        await site.poll("s", [20] * 3, 1000)
         assert [row.recent_mean for row in await site.rows("s")][1:] in ([None], [None, 20], [None, None])
         await repairs.configure("s", {"labels": {"site": "ams"}}, relearn=True)
-        await site.poll("s", [30], 13)
+        await site.poll("s", [30], 1003)
         before = (await site.rows("s"))[-1]
-        assert (before.count, before.recent_mean) == (13, pytest.approx(30))
+        assert (before.count, before.recent_mean) == (1003, pytest.approx(30))
         await repairs.configure("s", {"half_life": 60}, relearn=True)  # the same count, and another mean
         await site.measured("s")
         *_, kept, after = await site.rows("s")
-        assert (kept, after.count, after.recent_mean) == (before, 13, None)
+        assert (kept, after.count, after.recent_mean) == (before, 1003, None)
         assert after.mean == (await site.streams.load("s")).open().summary().mean != before.mean
 
     run(empty_redis.port, scenario)

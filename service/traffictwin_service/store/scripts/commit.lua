@@ -16,7 +16,7 @@ redis.call('LLEN', kept) -- fails on a key of the wrong type, while nothing is w
 
 -- These settings can change what the kept samples teach.
 local corrected = false
-if change ~= 'none' and new_settings ~= settings and redis.call('HEXISTS', head, 'origin') == 1 then
+if change ~= 'none' and new_settings ~= settings and ARGV[15] ~= '' then
   local old, new = cjson.decode(settings), cjson.decode(new_settings)
   for _, name in ipairs({'reading', 'interval', 'unit', 'half_life', 'link_speed'}) do
     corrected = corrected or (old[name] or cjson.null) ~= new[name]
