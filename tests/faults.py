@@ -144,6 +144,68 @@ def _polls():
     return (list(range(first, first + _POLLS)) for first in itertools.count(1, _POLLS))
 
 
+class Repairers:
+    """Threads that remove periods of the senders' timed streams and send them again, until told to stop.
+
+    Reads must show each repair whole. The senders check at the end that the summaries have lost and gained nothing.
+    """
+
+    def __init__(self, senders):
+        self._senders, self._stopping, self.repairs = senders, threading.Event(), Counter()
+        self._names = [f"{senders.prefix}.timed", f"{senders.prefix}.timed", f"{senders.prefix}_load0"]
+
+    def __enter__(self):
+        self._pool = ThreadPoolExecutor(len(self._names))
+        self._runs = [self._pool.submit(self._run, *each) for each in enumerate(self._names)]
+        self.await_progress()
+        return self
+
+    def __exit__(self, failure, *_):
+        with self._pool:
+            try:
+                if not failure:
+                    self.await_progress()
+            finally:
+                self._stopping.set()
+        for run in self._runs:
+            run.result()
+
+    def await_progress(self):
+        wanted = [self.repairs[repairer] + 2 for repairer in range(len(self._runs))]
+        ended = lambda: any(run.done() for run in self._runs)  # noqa: E731
+        wait_for(lambda: ended() or all(self.repairs[repairer] >= count for repairer, count in enumerate(wanted)))
+
+    def _run(self, repairer, name):
+        ports, ticks = (
+            itertools.cycle(s.port for s in self._senders.services),
+            range(10 + 50 * repairer, 40 + 50 * repairer),
+        )
+        period, chunk = (
+            {"from": T + ticks.start, "to": T + ticks.stop},
+            {"values": [*ticks], "times": [T + t for t in ticks]},
+        )
+
+        def ask(method, **request):
+            replies = []
+
+            def answered():
+                replies.append(
+                    http.request(method, f"http://127.0.0.1:{next(ports)}/v1/streams/{name}/samples", **request)
+                )
+                return replies[-1].status_code != 503
+
+            wait_for(answered)
+            return replies[-1].raise_for_status().json()
+
+        with httpx.Client(timeout=60, trust_env=False, verify=False) as http:
+            while not self._stopping.wait(0.05):
+                assert ask("DELETE", params=period)["removed"] in (len(ticks), 0)  # none, if a reply was lost
+                assert ask("GET", params=period)["count"] == 0
+                assert ask("POST", params={"backfill": True}, json=chunk)["accepted"] in (len(ticks), 0)
+                assert ask("GET", params=period)["values"] == [*ticks]
+                self.repairs[repairer] += 1
+
+
 class RedisServer:
     def __init__(self, program, folder, **options):
         folder.mkdir(exist_ok=True)

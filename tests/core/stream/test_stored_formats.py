@@ -61,6 +61,12 @@ def test_a_pending_chunk_of_version_1_opens():
     assert (*samples.values, *samples.times, *samples.residuals, samples.dropped) == (5, 60, 1, 2)
 
 
+def test_a_marked_pending_chunk_opens():
+    entry = bytes.fromhex("0300 01 00 01000000  0100 01 00 00000000") + np.array([5.0, 60.0], "<f8").tobytes()
+    [samples] = pending.decode([entry])
+    assert (*samples.values, *samples.times, samples.fills, samples.ahead) == (5, 60, True, 1)
+
+
 def test_a_pending_chunk_of_arrivals_opens():
     entry = bytes.fromhex("0200 01 00 03000000") + np.array([5.0, 60.0], "<f8").tobytes() + bytes.fromhex("07000000")
     [events] = pending.decode([entry])

@@ -3,12 +3,13 @@
 import os
 import signal
 import socket
+from contextlib import suppress
 
 import psutil
 import pytest
 import redis
 
-from tests.faults import Senders
+from tests.faults import Repairers, Senders
 from tests.running import Service, wait_for
 from traffictwin_service.runtime.config import StartupError
 from traffictwin_service.store.embedded import embedded_redis
@@ -89,6 +90,19 @@ def test_nothing_outlives_kill_9_of_the_parent_alone(victim):
         wait_for(lambda: all(map(has_ended, orphans)), 60)
         assert refuses_connections(victim)
         victim.start()
+
+
+def test_kill_9_of_everything_leaves_no_repair_half_made(victim):
+    with Senders(victim, hang_ups=True) as senders, Repairers(senders) as repairers:
+        for _ in range(2):
+            orphans = family(victim)
+            for process in [psutil.Process(victim.process.pid), *orphans]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+            victim.process.wait()
+            wait_for(lambda orphans=orphans: all(map(has_ended, orphans)), 60)
+            victim.start()
+            repairers.await_progress()
 
 
 def test_sigterm_lets_a_request_in_flight_finish(victim):

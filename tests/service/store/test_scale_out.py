@@ -12,7 +12,7 @@ from redis.asyncio.connection import AbstractConnection
 from redis.crc import key_slot
 
 from tests.catalogue import bursty
-from tests.faults import RedisCluster, RedisServer, Senders, T
+from tests.faults import RedisCluster, RedisServer, Repairers, Senders, T
 from tests.probing import COUNTER, metadata, time_series, write_request
 from tests.running import Service, wait_for
 from traffictwin.readers.probes.line_protocol import read_line_protocol
@@ -66,6 +66,12 @@ def test_writers_race_across_replicas_and_every_read_agrees(site):
         assert second.http.delete(f"/v1/streams/{name}").status_code == 204
         assert first.ask(name).status_code == 404
     assert listed(first, senders.prefix) == []
+
+
+def test_repairs_race_with_writers_and_each_other_and_lose_nothing(site):
+    with Senders(*site.replicas) as senders, Repairers(senders) as repairers:
+        wait_for(lambda: min(repairers.repairs.values()) > 5)
+    assert not senders.refused
 
 
 def test_keys_settings_states_and_models_pass_between_replicas(site):
