@@ -121,7 +121,7 @@ class LinkSimulation:
         """A bound from the stream's own summaries. In a block of m intervals a link takes at most rate·(m + delay);
         and the newest traffic, which no outline has yet, can be queued as it came."""
         bounds = [
-            fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) / (DOUBT if b.scale > 1 else 1)
+            fluid_queue.peak_rate(b.means, b.weights, loss) / (1 + delay / b.scale) / (DOUBT if b.is_sampled else 1)
             for b in self._blocks
         ]
         newest, scale, share = self._newest()

@@ -67,7 +67,7 @@ def _in_unit(seconds: Floats, unit: str | None) -> Floats:
 
 
 def _of_arrivals(given: Arguments, settings: Settings) -> Arguments:
-    """A Series of numbers over a time index holds sizes, unless the numbers are those times again."""
+    """A Series of numbers over a time index holds sizes, unless the numbers are times themselves."""
     if given.times is not None or given.gaps is not None:
         return given
     if given.values is None:
@@ -78,7 +78,9 @@ def _of_arrivals(given: Arguments, settings: Settings) -> Arguments:
     if is_timedelta(first) or given.sizes is not None or (times := _index_times(given.values, settings)) is None:
         return given
     numbers = as_floats(given.values, "values")
-    if len(times) > 1 and np.allclose(np.diff(numbers), np.diff(times), rtol=0, atol=1e-5):
+    known = numbers[np.isfinite(numbers)]
+    is_clock = len(known) > 1 and epoch_unit(known) == "s" and _may_be_a_clock(known) and np.ptp(known) > 0
+    if is_clock or (len(times) > 1 and np.allclose(np.diff(numbers), np.diff(times), rtol=0, atol=1e-5)):
         return given
     return replace(given, values=None, times=times, sizes=numbers)
 
@@ -112,10 +114,11 @@ def _times_in(column: Any, settings: Settings, *, is_index: bool) -> Floats | No
     if column.dtype.kind in "iuf" and not (named and COMPACT_DATE.fullmatch(str(first))):
         return _numeric_times(as_floats(column, name), str(column.name), bool(named), is_index)
     timely = first is not None and not is_timedelta(first) and (named or _DATE_OR_CLOCK.search(str(first)))
-    if timely and settings.kind in ("rate", "arrivals"):  # sizes and durations mean the same without their times
+    # Sizes and durations mean the same without their times, and so does a rate whose interval is given.
+    if timely and (settings.kind == "arrivals" or (settings.kind == "rate" and not (is_index and settings.interval))):
         raise BadInputError(
             f"Times such as {str(first)[:40]!r}, in {name}, are not ISO 8601 dates. Convert them with "
-            "pandas.to_datetime, or give the values alone with to_numpy()."
+            "pandas.to_datetime, or give the values alone with to_numpy() and an interval."
         )
     return None
 

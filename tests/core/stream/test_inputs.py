@@ -220,3 +220,12 @@ def test_what_could_be_misread_is_refused(settings, arguments, cause):
     with pytest.raises(BadInputError, match=cause):
         stream.update(*arguments)
     assert same(stream, Stream(**settings))
+
+
+def test_what_a_series_meant_before_its_index_was_read_it_still_means():
+    times = 1.7e9 + np.random.default_rng(0).exponential(1, 50).cumsum()
+    stream, plain = Stream(kind="arrivals"), Stream(kind="arrivals")
+    stream.update(pd.Series(times, pd.date_range("2026-01-01", periods=50, freq="s")))
+    plain.update(times)
+    assert stream.to_bytes() == plain.to_bytes()
+    assert Stream(interval=60).update(pd.Series([1, 2], ["10:00", "10:01"])).accepted == 2

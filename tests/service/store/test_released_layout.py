@@ -1,4 +1,4 @@
-"""The keys that release 0.3.1 wrote to Redis, pending chunks and cached answers included. The file is never rewritten."""
+"""The keys that release 0.3.1 wrote to Redis, with pending chunks and cached answers. Never rewrite the file."""
 
 import gzip
 from pathlib import Path

@@ -63,6 +63,11 @@ class BlockMeans:
     means: Floats
     weights: Floats
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether some blocks stand for others. Single samples are all counted."""
+        return self.scale > 1 and bool((self.weights[self.means > 0] > 1.01).any())
+
 
 class Splits:
     def __init__(self, budget: int = DEFAULT_BUDGET, half_life: float | None = None) -> None:
