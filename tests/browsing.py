@@ -23,6 +23,10 @@ def chart(page, title):
     return card
 
 
+def scale(card):
+    return card.locator(".canvas").evaluate("canvas => canvas.layout.yaxis.range")
+
+
 def curves(card):
     """The points that plotly was given, by the curves' names."""
     traces = card.locator(".canvas").evaluate("canvas => canvas.data.map(({x, y, text}) => ({x, y, text}))")
@@ -34,8 +38,23 @@ def choose_file(page, name, content):
     page.get_by_label("File", exact=True).set_input_files({"name": name, "mimeType": "", "buffer": content})
 
 
+def drag(page, card, start, end):
+    """Across a plot, between two shares of its width."""
+    area = card.locator(".nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 50, steps=3)
+    page.mouse.up()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
 def upload(page):
-    page.get_by_role("button", name="Upload", exact=True).click()
+    press(page, "Upload")
 
 
 def save(page):

@@ -4,7 +4,7 @@ import uuid
 import pytest
 from playwright.sync_api import expect
 
-from tests.browsing import chart, choose_file, figure, forgive, upload
+from tests.browsing import chart, choose_file, figure, forgive, press, upload
 from tests.running import Service
 
 pytestmark = pytest.mark.slow
@@ -69,8 +69,8 @@ def test_a_stream_is_found_and_opened_by_keyboard_alone(page, service):
     assert not page.evaluate("'Plotly' in window")
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", name=name)).to_be_focused()
-    expect(page.get_by_role("link", name="Capacity")).to_be_visible()
-    for key in ("Tab", "Tab", "Enter"):
+    expect(page.get_by_role("combobox")).to_be_visible()
+    for key in ("Tab", "Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.get_by_role("button", name="Calculate")).to_be_visible()
     for key in ("Tab", "Tab", "Tab", "Tab", "7", "Enter"):
@@ -143,6 +143,18 @@ def test_an_upload_whose_reply_was_lost_counts_once(page, service):
     expect(page.get_by_role("dialog")).to_contain_text("counted once")
     assert service.get(name)["count"] == 3
     forgive(page, "net::ERR_")
+
+
+def test_late_rows_are_backfilled_from_the_receipt(page, service):
+    name, times = service.create(), [1_700_000_000 + 60 * k for k in range(40)]
+    service.send(name, range(20, 40), times[20:])
+    page.goto("/")
+    choose_file(page, f"{name}.csv", "".join(f"{time},{k}\n" for k, time in enumerate(times[:20])).encode())
+    upload(page)
+    expect(figure(page, "Late")).to_have_text("20")
+    press(page, "Backfill the late rows")
+    expect(figure(page, "Accepted")).to_have_text("20")
+    assert service.get(name, "/samples")["values"] == list(range(40))
 
 
 def test_the_api_page_works_offline(page):

@@ -15,11 +15,13 @@ export class Problem extends Error {
   }
 }
 
-/** Tells of each `outage`, each `answer`, each `write` that this page makes, and that the service is `locked`. */
+/**
+ * Tells of each `outage`, each `answer`, each `write` that this page makes, that the service is `locked`, and that the
+ * reader wants another token because a change was `forbidden`.
+ */
 export const traffic = new EventTarget();
 
 const kept = new Map();
-let lastWrite = -Infinity;
 
 export const token = () => sessionStorage.getItem("token");
 
@@ -75,8 +77,9 @@ async function request(url, { signal, patience = PATIENCE_SECONDS, ...options },
 export function read(path, query, { maxAge, ...options }) {
   const key = address(path, query);
   const known = kept.get(key);
-  // An answer from before this page's own upload would make the upload look lost.
-  const max_age = maxAge && Math.min(maxAge, Math.floor((performance.now() - lastWrite) / 1000));
+  // An answer from before this page's own upload or repair would make that look lost.
+  const sinceWrite = Math.floor((Date.now() - sessionStorage.getItem("lastWrite")) / 1000);
+  const max_age = maxAge && Math.min(maxAge, Math.max(sinceWrite, 0));
   const headers = known?.tag ? { "If-None-Match": known.tag } : {};
   return request(address(path, { ...query, max_age }), { ...options, headers }, async (reply) => {
     const answer = reply.status === 304 ? known : { tag: reply.headers.get("ETag"), body: await reply.json() };
@@ -88,7 +91,7 @@ export function read(path, query, { maxAge, ...options }) {
 }
 
 /** Sends a file as a chunk. With the same `key`, a second attempt counts once. */
-export async function send(path, query, file, key) {
+export function send(path, query, file, key) {
   // Raw float64 is the one format that the service cannot tell by its content.
   const type = /\.f64$/i.test(file.name) ? "application/octet-stream" : "text/plain";
   const options = {
@@ -97,10 +100,20 @@ export async function send(path, query, file, key) {
     headers: { "Content-Type": type, "Idempotency-Key": key },
     patience: 0,
   };
-  const receipt = await request(address(path, query), options, (reply) => reply.json());
-  lastWrite = performance.now();
-  traffic.dispatchEvent(new Event("write"));
-  return receipt;
+  return write(address(path, query), options, true);
+}
+
+/** A PUT or a DELETE. Unless `refresh` is false, as when the stream has gone, every part of the page then asks again. */
+export function change(method, path, query, fields, { refresh = true } = {}) {
+  const content = fields && { body: JSON.stringify(fields), headers: { "Content-Type": "application/json" } };
+  return write(address(path, query), { method, ...content }, refresh);
+}
+
+async function write(url, options, refresh) {
+  const answer = await request(url, options, (reply) => (reply.status === 204 ? null : reply.json()));
+  sessionStorage.setItem("lastWrite", Date.now()); // where it outlasts a reload
+  if (refresh) traffic.dispatchEvent(new Event("write"));
+  return answer;
 }
 
 /** Saves a reply of any size. A first call, dropped after its headers, meets any refusal; the browser makes the second. */

@@ -23,6 +23,23 @@ export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? 
 
 export const utc = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 19).replace("T", " ");
 
+/** A time as the reader would type it: a UTC date, or seconds if the stream's times are not `dated`. */
+export function moment(seconds, dated) {
+  if (!dated) return String(Number(seconds.toFixed(6)));
+  return new Date(Math.round(1000 * seconds))
+    .toISOString()
+    .replace("T", " ")
+    .replace(/(\.000)?Z/, "");
+}
+
+/** Reads what `moment` writes, with or without the time of day, or seconds since 1970. NaN if it is neither. */
+export function parseMoment(text, dated) {
+  if (/^\s*\d+(\.\d+)?\s*$/.test(text)) return !dated || /^\s*\d{9,10}\b/.test(text) ? Number(text) : NaN;
+  const [, day, time = "00:00"] = text.trim().match(/^(\d{4}-\d\d-\d\d)(?:[ T]([\d:.]+))? ?(?:Z|UTC)?$/) ?? [];
+  // A browser reads 30 February as a day in March.
+  return new Date(day).toJSON()?.startsWith(day) ? Date.parse(`${day}T${time}Z`) / 1000 : NaN;
+}
+
 export function ago(seconds) {
   if (seconds == null) return "never";
   const age = Date.now() / 1000 - seconds;

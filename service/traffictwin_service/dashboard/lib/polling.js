@@ -7,7 +7,7 @@ const RETRY_SECONDS = 3;
 
 /**
  * Runs `job` now and after every pause, until `signal` ends it. A hidden page asks for nothing. A pause is cut short
- * when the page comes back into view or has uploaded a file, or by a call of the function that this returns.
+ * when the page comes back into view or has changed something, or by a call of the function that this returns.
  */
 export function poll(signal, seconds, job, fail) {
   let timer = null;

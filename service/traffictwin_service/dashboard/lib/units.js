@@ -1,5 +1,6 @@
 // What a stream's numbers mean, in the units that a network engineer writes.
 import { NONE, number } from "./format.js";
+import { parseUnit } from "./unit-names.js";
 
 /** A kind of quantity. The API's values times `factor` are in its base unit, and `steps` are multiples of that. */
 export class Measure {
@@ -43,39 +44,25 @@ const TIME_STEPS = [
   [86400, "days", 172800],
 ];
 export const time = (name, factor = 1) => new Measure(name, TIME_STEPS, factor);
-export const plain = (name, unit = "") => new Measure(name, spelt(unit));
+export const plain = (name, unit = "", factor = 1) => new Measure(name, spelt(unit), factor);
 
 /** A length of time that may well be a round one. */
 export const span = (seconds) =>
   ({ 60: "1 min", 3600: "1 h", 86400: "1 day" })[Number(seconds.toPrecision(9))] ?? time().text(seconds);
 
-const SECONDS = [
-  [/^(ns|nsecs?|nanos(econds?)?)$/i, 1e-9],
-  [/^([uµμ]s|usecs?|micros(econds?)?)$/i, 1e-6],
-  [/^(ms|msecs?|millis(econds?)?)$/i, 1e-3],
-  [/^(s|secs?|seconds?)$/i, 1],
-  [/^(mins?|minutes?)$/i, 60],
-  [/^(h|hrs?|hours?)$/i, 3600],
-  [/^(d|days?)$/i, 86400],
-];
-const DATA = /^(?:(k|m|g|t|p)(?:ilo|ega|iga|era|eta|(i))?)? ?(b|bits?|bytes?|octets?)$/i;
-const EVENTS = /^([kKMG]?) ?(p|pkts?|packets|r|reqs?|requests)$/;
-
-/** A stream's `unit`: so many `bits` or `seconds`, or else a `multiple` of what is named; and whether it already is a rate. */
+/**
+ * A stream's `unit`: so many `bits` or `seconds`, or else a `multiple` of what is named; whether it is written as a
+ * rate (`perSecond`); and whether the service has `known` it.
+ */
 function parse(unit) {
-  const [, name, perSecond] = (unit ?? "")
-    .trim()
-    .match(/^(.*?)(\/s|\/sec| per second|(?<=(?:^| )[kmgt]?i?[bpr])ps)?$/is);
-  const events = name.match(EVENTS);
-  const [data, prefix = events?.[1], binary, base] = name.match(DATA) ?? [];
-  const multiple = (binary ? 1024 : 1000) ** (prefix ? 1 + "kmgtp".indexOf(prefix.toLowerCase()) : 0);
-  return {
-    name: events ? { p: "packets", r: "requests" }[events[2][0]] : name,
-    multiple,
-    perSecond: Boolean(perSecond),
-    bits: data && multiple * (base === "b" || /^bit/i.test(base) ? 1 : 8),
-    seconds: SECONDS.find(([pattern]) => pattern.test(name))?.[1],
-  };
+  const known = parseUnit(unit ?? "");
+  if (!known) {
+    const [, name, perSecond] = (unit ?? "").trim().match(/^(.*?)(\/s|\/sec| per second)?$/is);
+    return { name, multiple: 1, perSecond: Boolean(perSecond) };
+  }
+  const { base: name, factor, perSecond } = known;
+  const bits = { bits: factor, bytes: 8 * factor }[name];
+  return { name, multiple: factor, perSecond, known: true, bits, seconds: name === "seconds" && factor };
 }
 
 function rate({ name, bits, multiple = 1 }, factor) {
@@ -95,7 +82,7 @@ function amount(title, { name, bits, seconds, multiple }) {
  * - `load`: the traffic of one interval;
  * - `capacity(unit)`: a capacity answer with that unit.
  */
-export function measures({ kind, unit, reading, interval }) {
+export function measures({ kind, unit, reading = "amount", interval }) {
   const parsed = parse(unit);
   const seconds = interval ?? 1;
   if (kind === "size") return { sample: amount("Size", parsed) };
@@ -107,10 +94,13 @@ export function measures({ kind, unit, reading, interval }) {
       rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
     return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
   }
-  const perSecond = reading === "per_second" || (reading === "amount" && parsed.perSecond);
-  let sample = rate(parsed, perSecond || parsed.perSecond ? 1 : 1 / seconds);
+  const isRate = reading === "per_second" || (reading === "amount" && parsed.perSecond);
+  // The service takes a unit that it does not know, such as drops/s, for an amount, and divides its capacity.
+  const perSecond = reading === "per_second" || (isRate && parsed.known);
+  let sample = rate(parsed, isRate ? 1 : 1 / seconds);
   if (parsed.seconds || parsed.name === "%") sample = amount("Value", parsed);
-  else if (!parsed.name) sample = plain("Traffic", perSecond || seconds === 1 ? "per s" : `per ${span(seconds)}`);
+  else if (!parsed.name)
+    sample = plain("Traffic", isRate || seconds === 1 ? "per s" : `per ${span(seconds)}`, parsed.multiple);
   const capacity = () => new Measure(sample.name, sample.steps, sample.factor * (perSecond ? 1 : seconds));
   return { sample, load: sample, capacity };
 }

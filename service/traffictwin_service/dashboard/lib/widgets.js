@@ -21,6 +21,21 @@ export const field = (label, control, hint) =>
 
 export const numberInput = (name, attributes) => el("input", { name, type: "number", step: "any", ...attributes });
 
+export const READINGS = [
+  ["amount", "Amount in each interval"],
+  ["per_second", "Rate per second"],
+  ["counter", "Counter, to be differenced"],
+  ["records", "Records, to be summed"],
+];
+const UNITS = ["bytes", "bits", "packets", "requests", "kbit/s", "Mbit/s", "s", "ms"];
+
+export function unitInput(value) {
+  const options = UNITS.map((value) => el("option", { value }));
+  if (!document.getElementById("units")) document.body.append(el("datalist", { id: "units" }, options));
+  const attributes = { name: "unit", list: "units", maxlength: 64, placeholder: "Such as bytes", autocomplete: "off" };
+  return el("input", { ...attributes, value });
+}
+
 /** `options` are pairs of a value and its text. */
 export const select = (attributes, options, chosen) =>
   el(
@@ -67,7 +82,7 @@ export function timeField(label, seconds, attributes, hint) {
   const [size] = seconds ? (SPANS.findLast(round) ?? SPANS[0]) : SPANS[2];
   const tidy = (value) => Number(value.toPrecision(12));
   const amount = numberInput(null, { min: 0, value: seconds === null ? "" : tidy(seconds / size), ...attributes });
-  const unit = select({ "aria-label": `Unit of ${label.toLowerCase()}` }, SPANS, size);
+  const unit = select({ "aria-label": `Unit of ${label.toLowerCase()}`, disabled: attributes?.disabled }, SPANS, size);
   amount.setAttribute("aria-label", label);
   return {
     node: field(label, el("span.pair", amount, unit), hint),

@@ -14,7 +14,18 @@ const FIRST_ROWS = 200; // a thousand rows would make each keystroke of a search
 
 const drift = (stream) =>
   stream.drifting ? el("span.tag.alarm", `${fixed(stream.drift, 1)} drifting`) : fixed(stream.drift, 1);
-const name = (stream) => [el("a", { href: streamLink(stream.name) }, stream.name), labels(stream.labels)];
+const stalled = ({ stalled, late, rejected }) =>
+  stalled &&
+  el(
+    "span.tag.fault",
+    { title: `Learns nothing that it is sent: ${whole(late)} late, ${whole(rejected)} rejected` },
+    "stalled",
+  );
+const name = (stream) => [
+  el("a", { href: streamLink(stream.name) }, stream.name),
+  stalled(stream),
+  labels(stream.labels),
+];
 
 const COLUMNS = [
   { key: "name", title: "Stream", cell: name },
@@ -45,8 +56,9 @@ async function readStreams(prefix, signal) {
 
 function matching(streams, search) {
   const words = search.toLowerCase().split(/\s+/);
-  return streams.filter(({ name, kind, labels }) => {
-    const text = [name, kind, ...Object.entries(labels).map((pair) => pair.join(":"))].join(" ").toLowerCase();
+  return streams.filter(({ name, kind, labels, stalled }) => {
+    const pairs = Object.entries(labels).map((pair) => pair.join(":"));
+    const text = [name, kind, stalled ? "stalled" : "", ...pairs].join(" ").toLowerCase();
     return words.every((word) => text.includes(word));
   });
 }

@@ -29,7 +29,8 @@ function interpretation(reply) {
   return el("dl.facts", HOW_READ.filter((name) => reply[name]).map(fact));
 }
 
-export function receipt(name, reply, close) {
+/** `backfill`, if it is given, sends the file again for its late rows. */
+export function receipt(name, reply, close, backfill) {
   const groups = Object.entries(reply.streams ?? {});
   const link = (stream, selector, text) => el(selector, { href: streamLink(stream), onclick: close }, text);
   const counts = (of) => Object.keys(COUNTS).map((count) => whole(of[count]));
@@ -51,6 +52,7 @@ export function receipt(name, reply, close) {
     el(
       "div.actions",
       el("button", { onclick: close }, "Close"),
+      backfill && el("button", { onclick: backfill }, "Backfill the late rows"),
       groups.length
         ? el("a.button.primary", { href: `#/?q=${name}`, onclick: close }, "Show the streams")
         : link(name, "a.button.primary", "Open the stream"),

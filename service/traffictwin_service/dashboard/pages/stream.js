@@ -7,10 +7,12 @@ import { measures } from "../lib/units.js";
 import { notice, select, waiting, warnings } from "../lib/widgets.js";
 import { capacityTab } from "../stream/capacity.js";
 import { downloadTab } from "../stream/download.js";
-import { description, figures, tooFew } from "../stream/figures.js";
+import { description, dropped, figures, isDated, tooFew } from "../stream/figures.js";
 import { fitTab } from "../stream/fit.js";
 import { modelsTab } from "../stream/models.js";
 import { queueTab } from "../stream/queue.js";
+import { deleteStream, editSettings } from "../stream/settings.js";
+import { trafficPart } from "../stream/traffic.js";
 
 const FIT_AGE = 60; // seconds; a busy stream is fitted no more often than this, however many watch it
 const SUMMARY_AGE = 5;
@@ -27,6 +29,7 @@ export function streamPage(name, signal) {
   let ranking = null;
   let wanted = null;
   let shown = null;
+  let trafficShown = null;
 
   const [about, top, doubts, chooser] = [el("p.tags"), el("div"), el("div.stack"), el("span")];
   const links = new Map([...TABS].map(([tab, [title]]) => [tab, el("a", title)]));
@@ -37,11 +40,19 @@ export function streamPage(name, signal) {
     el("label", "Model", chooser),
   );
   const content = el("div", waiting("Loading the stream…"));
+  const traffic = el("div");
+  const actions = el(
+    "div.buttons",
+    { hidden: true },
+    el("button", { onclick: () => editSettings(name, signal) }, "Settings"),
+    el("button", { onclick: () => deleteStream(name, stream) }, "Delete…"),
+  );
   const heading = el(
     "div.heading",
     el("div", el("a.back", { href: "#/" }, "Streams"), el("h1", { tabindex: -1 }, name), about),
+    actions,
   );
-  const restart = successive(signal);
+  const [restart, restartTraffic] = [successive(signal), successive(signal)];
 
   function replace(key, build) {
     if (key === shown) return;
@@ -49,38 +60,58 @@ export function streamPage(name, signal) {
     fill(content, build(restart()));
   }
 
+  /** What a part of the page is given. */
+  const view = (life) => ({
+    name,
+    query: currentAddress().query, // with what the view before has remembered
+    signal: life,
+    units: measures(stream),
+    get model() {
+      return ranking && (ranking.best ? (wanted.query.model ?? ranking.best) : false);
+    },
+    get stream() {
+      return stream;
+    },
+    get ranking() {
+      return ranking;
+    },
+    ask: (route, parameters) => read(streamPath(name, route), parameters, { signal: life, maxAge: FIT_AGE }),
+  });
+
+  /** The parts are built anew when any of this changes. */
+  const meaning = () => [stream.kind, stream.unit, stream.reading, stream.interval, isDated(stream)];
+
+  function drawTraffic() {
+    const tooFewForTabs = ranking && !ranking.best;
+    const key = stream?.count > 0 && (wanted.tab === "" || tooFewForTabs) ? JSON.stringify(meaning()) : "";
+    if (key !== trafficShown) {
+      const life = restartTraffic();
+      fill(traffic, key && trafficPart(view(life)));
+      trafficShown = key;
+    }
+    traffic.firstChild?.follow();
+  }
+
   function draw() {
-    bar.hidden = !ranking?.best;
-    update(doubts, ranking?.best && warnings(ranking.warnings));
-    if (!ranking) return;
-    if (!ranking.best) return replace(ranking.warnings[0], () => tooFew(name, ranking));
     const { tab, query } = wanted;
-    const model = query.model ?? ranking.best;
+    actions.hidden = !stream;
+    bar.hidden = !stream || (ranking && !ranking.best);
+    chooser.parentNode.hidden = !ranking;
     for (const [target, link] of links) {
       link.href = streamLink(name, target, { model: query.model });
       link.ariaCurrent = target === tab ? "page" : null;
     }
+    const said = new Set([...(stream?.warnings ?? []), ...(ranking?.best ? ranking.warnings : [])]);
+    update(doubts, stream && dropped(stream), warnings([...said]));
+    drawTraffic();
+    if (!ranking) return;
+    if (!ranking.best) return replace(ranking.warnings[0], () => tooFew(name, ranking));
+    const model = query.model ?? ranking.best;
     const names = ranking.models.filter((row) => row.scores || row.model === model).map((row) => row.model);
     const options = [["", `Best (${ranking.best})`], ...names.toSorted().map((each) => [each, each])];
     update(chooser, select({ onchange: (event) => revise({ model: event.target.value }) }, options));
     chooser.firstChild.value = query.model ?? "";
-    const { kind, unit, reading, interval } = stream;
-    replace(JSON.stringify([model, kind, unit, reading, interval]), (life) =>
-      TABS.get(tab)[1]({
-        name,
-        model,
-        query: currentAddress().query, // with what the view before has remembered
-        signal: life,
-        units: measures(stream),
-        get stream() {
-          return stream;
-        },
-        get ranking() {
-          return ranking;
-        },
-        ask: (route, parameters) => read(streamPath(name, route), parameters, { signal: life, maxAge: FIT_AGE }),
-      }),
-    );
+    replace(JSON.stringify([model, ...meaning()]), (life) => TABS.get(tab)[1](view(life)));
   }
 
   function fail(problem) {
@@ -105,6 +136,7 @@ export function streamPage(name, signal) {
       replace("fitting", () => waiting("Fitting the models…"));
       rankNow();
     }
+    draw();
   }
 
   async function rank() {
@@ -131,8 +163,8 @@ export function streamPage(name, signal) {
 
   function show(query, tab) {
     wanted = { query, tab: TABS.has(tab) ? tab : "" };
-    shown = null;
+    shown = trafficShown = null;
     draw();
   }
-  return { node: el("div.stack", heading, top, doubts, bar, content), show };
+  return { node: el("div.stack", heading, top, doubts, bar, traffic, content), show };
 }

@@ -1,5 +1,6 @@
 // Asks for a token when the service wants one. The button asks again, as to trade the read token for the write token.
 import { token, traffic, useToken } from "../lib/api.js";
+import { openDialog } from "../lib/dialog.js";
 import { el } from "../lib/dom.js";
 import { field, form, notice } from "../lib/widgets.js";
 
@@ -8,14 +9,16 @@ export function askForTokens(button) {
 
   function ask(refused) {
     if (document.querySelector("dialog.token[open]")) return;
-    const title = el("h2", { id: "token-title" }, "This service needs a token");
     const input = el("input", { name: "token", type: "password", required: true, pattern: " *[!-~]+ *" });
     const content = form(
       (fields) => {
         dialog.close("given");
         useToken(fields.token.trim());
       },
-      el("div.fields.single", field("Token", input, "The read token shows streams. Uploads need the write token.")),
+      el(
+        "div.fields.single",
+        field("Token", input, "The read token shows streams. Uploads and changes need the write token."),
+      ),
       refused && notice("error", "The service did not accept that token."),
       el(
         "div.actions",
@@ -23,17 +26,14 @@ export function askForTokens(button) {
         el("button.primary", "Continue"),
       ),
     );
-    const dialog = el("dialog.token", { "aria-labelledby": title.id }, title, content);
-    dialog.addEventListener("close", () => {
-      declined = dialog.returnValue !== "given";
-      dialog.remove();
-    });
-    document.body.append(dialog);
-    dialog.showModal();
+    const dialog = openDialog("This service needs a token", content);
+    dialog.classList.add("token");
+    dialog.addEventListener("close", () => (declined = dialog.returnValue !== "given"));
   }
 
   button.hidden = !token();
   button.addEventListener("click", () => ask(false));
+  traffic.addEventListener("forbidden", () => ask(false));
   traffic.addEventListener("locked", ({ detail: refused }) => {
     button.hidden = false;
     if (!declined) ask(refused);

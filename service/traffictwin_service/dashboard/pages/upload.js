@@ -1,7 +1,8 @@
 // A file, dropped on the page or chosen, becomes a stream.
 import { read, send, streamPath } from "../lib/api.js";
+import { openDialog, refusal } from "../lib/dialog.js";
 import { el, fill } from "../lib/dom.js";
-import { field, form, notice, select, timeField, waiting } from "../lib/widgets.js";
+import { READINGS, field, form, notice, select, timeField, unitInput, waiting } from "../lib/widgets.js";
 import { receipt } from "./receipt.js";
 
 const KINDS = [
@@ -10,14 +11,6 @@ const KINDS = [
   ["duration", "Duration: one per connection"],
   ["arrivals", "Arrivals: packet or request times"],
 ];
-const READINGS = [
-  ["", "As the file suggests"],
-  ["amount", "Amount in each interval"],
-  ["per_second", "Rate per second"],
-  ["counter", "Counter, to be differenced"],
-  ["records", "Records, to be summed"],
-];
-const UNITS = ["bytes", "bits", "packets", "requests", "kbit/s", "Mbit/s", "s", "ms"];
 const NAME = String.raw`[A-Za-z0-9_.:\-]{1,200}`;
 
 const nameFor = (file) =>
@@ -53,6 +46,14 @@ export function openUpload(dropped) {
   picker.dispatchEvent(new Event("change"));
 }
 
+/** Whether the file had late rows, and can be sent again without any of the others counting twice, as records would. */
+async function canBackfill(name, reply) {
+  const groups = Object.entries(reply.streams ?? {});
+  const [stream] = (groups.length ? groups : [[name, reply]]).find(([, { late }]) => late > 0) ?? [];
+  const summary = stream && (await read(streamPath(stream), {}, {}).catch(() => null));
+  return summary?.kind === "rate" && (summary.settings.reading !== "records" || reply.accepted === 0);
+}
+
 /** Opens the form in place of any dialog before it, and returns its file input. */
 function newDialog(before) {
   before?.close();
@@ -69,7 +70,8 @@ function newDialog(before) {
   });
   const taken = el("span", { role: "status" });
   const kind = select({ name: "kind", onchange: suitKind }, KINDS);
-  const reading = select({ name: "reading" }, READINGS);
+  const reading = select({ name: "reading" }, [["", "As the file suggests"], ...READINGS]);
+  const backfill = el("input", { name: "backfill", type: "checkbox", value: "true" });
   const interval = timeField("Interval", null, { placeholder: "From the times" });
   const choices = el("div.fields");
   const outcome = el("div");
@@ -78,16 +80,8 @@ function newDialog(before) {
   const content = form(
     upload,
     el("div.fields.single", field("File", picker), field("Stream name", name, taken)),
-    el(
-      "div.fields",
-      field("Kind", kind),
-      field("Reading", reading),
-      interval.node,
-      field(
-        "Unit",
-        el("input", { name: "unit", list: "units", maxlength: 64, placeholder: "Such as bytes", autocomplete: "off" }),
-      ),
-    ),
+    el("div.fields", field("Kind", kind), field("Reading", reading), interval.node, field("Unit", unitInput())),
+    el("label.check", backfill, "Backfill: also learn rows older than the stream's newest, where it has none"),
     el(
       "details",
       el("summary", "Columns and time zone"),
@@ -111,18 +105,12 @@ function newDialog(before) {
         ),
       ),
     ),
-    el(
-      "datalist",
-      { id: "units" },
-      UNITS.map((value) => el("option", { value })),
-    ),
     outcome,
     choices,
     el("div.actions", cancel, submit),
   );
-  const title = el("h2", { id: "upload-title" }, "Upload a file");
-  const dialog = el("dialog", { "aria-labelledby": title.id, onclose: () => dialog.remove() }, title, content);
-  dialog.addEventListener("cancel", (event) => dialog.ariaBusy && event.preventDefault());
+  const dialog = openDialog("Upload a file", content);
+  const title = dialog.querySelector("h2");
 
   function takeFile() {
     const [file, ...others] = picker.files;
@@ -141,7 +129,7 @@ function newDialog(before) {
   }
 
   function suitKind() {
-    reading.disabled = kind.value !== "rate";
+    reading.disabled = backfill.disabled = kind.value !== "rate";
     fill(choices);
   }
 
@@ -163,6 +151,13 @@ function newDialog(before) {
     submit.disabled = cancel.disabled = busy;
   }
 
+  function sendAsBackfill() {
+    fill(title, "Upload a file");
+    dialog.lastChild.replaceWith(content);
+    backfill.checked = true;
+    content.requestSubmit();
+  }
+
   async function upload({ name: stream, ...settings }) {
     const chosen = [...choices.querySelectorAll("select")].map((control) => [control.dataset.parameter, control.value]);
     const query = { ...settings, interval: interval.seconds(), ...Object.fromEntries(chosen) };
@@ -172,12 +167,14 @@ function newDialog(before) {
     fill(outcome, waiting("Sending and learning…"));
     try {
       const reply = await send(streamPath(stream, "/samples"), query, picker.files[0], attempt.key);
+      const again = !query.backfill && (await canBackfill(stream, reply)) && sendAsBackfill;
       fill(title, "Uploaded");
-      content.replaceWith(receipt(stream, reply, () => dialog.close()));
+      content.replaceWith(receipt(stream, reply, () => dialog.close(), again));
       dialog.querySelector(".primary").focus();
     } catch (problem) {
       const advice = problem.outage ? " Upload again when it is back: the file will count once." : "";
-      fill(outcome, notice(problem.choices ? "warning" : "error", problem.message + advice));
+      const message = problem.message + advice;
+      fill(outcome, problem.choices ? notice("warning", message) : refusal({ ...problem, message }));
       submit.disabled = false;
       if (problem.choices) offer(problem);
       else submit.focus();
@@ -185,7 +182,5 @@ function newDialog(before) {
     setBusy(false);
   }
 
-  document.body.append(dialog);
-  dialog.showModal();
   return picker;
 }

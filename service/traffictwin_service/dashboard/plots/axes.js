@@ -1,5 +1,5 @@
 // An axis is a function from the values on it to its title, plotly's layout, and how to `place` and word a value.
-import { percent, utc, whole } from "../lib/format.js";
+import { moment, percent, utc, whole } from "../lib/format.js";
 import { Measure, prefixed, span } from "../lib/units.js";
 import { literal } from "./plotly.js";
 
@@ -66,6 +66,24 @@ export const dates = () => ({
   text: utc,
   layout: { type: "date", nticks: 6 },
 });
+
+/** From one time to another. `valueAt` turns a place on the axis back into seconds. */
+export const timeline = (edges, dated) => () => {
+  const text = (seconds) => moment(seconds, dated);
+  if (!dated) return { title: "Time (s)", place: Number, valueAt: Number, text, layout: { range: edges, nticks: 6 } };
+  // plotly leaves out the parts of a date that are zero.
+  const valueAt = (place) =>
+    Date.parse(`${(place + "0000-01-01 00:00".slice(place.length)).replace(" ", "T")}Z`) / 1000;
+  const { title, layout } = dates();
+  return { title, place: text, valueAt, text, layout: { ...layout, range: edges.map(text) } };
+};
+
+/** From zero to `top`, where any higher value is placed too. */
+export const capped = (measure, top) => () => {
+  const axis = linear(measure)([top]);
+  const place = (value) => axis.place(Math.min(value, top));
+  return { ...axis, place, layout: { ...axis.layout, range: [0, place(top)] } };
+};
 
 /** Seconds since midnight, or since midnight on Monday. */
 export const clock = (period) => () => {

@@ -4,6 +4,7 @@ import { literal, loadPlotly } from "./plotly.js";
 
 const MARKS = {
   measured: (c, points) => ({ mode: "markers", marker: { color: c.measured, size: points > 100 ? 4.5 : 6 } }),
+  real: (c) => ({ line: { color: c.measured, width: 1 } }),
   area: (c) => ({ line: { color: c.measured, width: 1 }, fill: "tozeroy", fillcolor: `${c.measured}38` }),
   series: (c, points) => ({
     mode: points > 50 ? "lines" : "lines+markers",
@@ -17,6 +18,13 @@ const MARKS = {
   band: (c) => ({ line: { width: 0 }, fill: "toself", fillcolor: `${c.fitted}2e`, hoverinfo: "skip" }),
   point: (c) => ({ mode: "markers", marker: { color: c.text, size: 10, line: { color: c.surface, width: 2 } } }),
   guide: (c) => ({ line: { color: c.muted, width: 1.25, dash: "2px,3px" } }),
+  suspect: (c) => ({
+    mode: "markers",
+    cliponaxis: false,
+    marker: { symbol: "diamond", color: c.error, size: 10, line: { color: c.surface, width: 1 } },
+  }),
+  beyond: (c) => ({ mode: "markers", cliponaxis: false, marker: { symbol: "triangle-up", color: c.text, size: 8 } }),
+  limit: (c) => ({ line: { color: c.text, width: 1.25, dash: "6px,4px" } }),
   faint: (c) => ({ line: { color: `${c.muted}66`, width: 1 } }),
 };
 
@@ -36,11 +44,11 @@ addEventListener("themechange", () => painters.forEach((paint) => paint()));
 
 function palette() {
   const style = getComputedStyle(document.body);
-  const names = ["measured", "fitted", "text", "muted", "line", "grid", "surface"];
+  const names = ["measured", "fitted", "text", "muted", "line", "grid", "surface", "error"];
   return { font: style.fontFamily, ...Object.fromEntries(names.map((n) => [n, style.getPropertyValue(`--${n}`)])) };
 }
 
-function layout(x, y, colours) {
+function layout(x, y, colours, selectable) {
   const axis = ({ title, layout }) => ({
     title: { text: literal(title), standoff: 10, font: { size: 12 } },
     fixedrange: true,
@@ -52,7 +60,7 @@ function layout(x, y, colours) {
     ...layout,
   });
   return {
-    xaxis: { ...axis(x), zeroline: false, showline: true, linecolor: colours.line },
+    xaxis: { ...axis(x), zeroline: false, showline: true, linecolor: colours.line, fixedrange: !selectable },
     yaxis: axis(y),
     margin: { t: 8, r: 20, b: 40, l: 48 },
     font: { family: colours.font, size: 11, color: colours.muted },
@@ -64,7 +72,7 @@ function layout(x, y, colours) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     showlegend: false,
-    dragmode: false,
+    dragmode: selectable && "zoom",
     hoverdistance: 100,
   };
 }
@@ -72,8 +80,9 @@ function layout(x, y, colours) {
 /**
  * A plot with its key. Each curve has a `mark`, a `name`, and `x` and `y` in the API's terms; `about` is the plot in
  * words. Curves that share a name share a line of the key, and one that is an `extra` does not widen the axes.
+ * A drag across the plot gives `onselect` its two ends.
  */
-export async function plot({ about, x, y, curves }) {
+export async function plot({ about, x, y, curves, onselect }) {
   const Plotly = await loadPlotly();
   const values = (side) => curves.flatMap((curve) => (curve.extra ? [] : curve[side])).filter((value) => value != null);
   const [across, up] = [x(values("x")), y(values("y"))];
@@ -87,13 +96,21 @@ export async function plot({ about, x, y, curves }) {
     hoverinfo: "text",
   }));
   const canvas = el("div.canvas", { role: "img", "aria-label": `${up.title} against ${across.title}. ${about}` });
+  // A finger that is drawn across a plot means to scroll the page.
+  const selectable = Boolean(onselect) && !matchMedia("(pointer: coarse)").matches;
   painters.set(canvas, () => {
     const colours = palette();
     const styled = traces.map((trace, index) => ({ ...trace, ...MARKS[curves[index].mark](colours, trace.x.length) }));
     const size = { width: canvas.clientWidth, height: canvas.clientHeight };
-    Plotly.react(canvas, styled, structuredClone({ ...layout(across, up, colours), ...size }), {
+    const first = !canvas.data;
+    Plotly.react(canvas, styled, structuredClone({ ...layout(across, up, colours, selectable), ...size }), {
       displayModeBar: false,
+      doubleClick: false,
+      showTips: false,
+      showAxisDragHandles: false,
     });
+    if (first && selectable)
+      canvas.on("plotly_relayout", () => onselect(...canvas.layout.xaxis.range.map(across.valueAt)));
   });
   sizes.observe(canvas);
   const order = Object.keys(MARKS);

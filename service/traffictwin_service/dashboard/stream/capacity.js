@@ -24,7 +24,7 @@ export function capacityTab({ model, query, ranking, signal, stream, units, ask 
         signal: life,
         pending: "Sizing the link…",
         load: async () => [await answer()],
-        draw: (found) => verdict(found, units, ranking.warnings),
+        draw: (found) => verdict(found, units, [...stream.warnings, ...ranking.warnings]),
       }),
       live({
         signal: life,
@@ -81,6 +81,8 @@ function verdict(answer, units, known) {
       ),
       figure("Estimate", measure.text(answer.capacity), `for this history; at least ${measure.text(answer.low)}`),
       figure("Utilisation", percent(answer.utilisation, 2), `of the estimate; mean ${measure.text(answer.mean)}`),
+      answer.without_suspects != null &&
+        figure("Without suspects", measure.text(answer.without_suspects), "the estimate if they are glitches"),
     ),
     warnings(answer.warnings.filter((text) => !known.includes(text))),
   );

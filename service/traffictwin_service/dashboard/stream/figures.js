@@ -2,7 +2,7 @@
 import { el } from "../lib/dom.js";
 import { NONE, fixed, utc, whole } from "../lib/format.js";
 import { meanText, measures, span } from "../lib/units.js";
-import { card, figure, labels } from "../lib/widgets.js";
+import { card, figure, labels, notice } from "../lib/widgets.js";
 
 const DATED_FROM = 1e8; // earlier times count from the start of a capture, not from 1970
 
@@ -24,9 +24,6 @@ export function figures(stream) {
   const { sample } = measures(stream);
   const { mean, hurst, drift, quantiles } = stream;
   const arrivals = stream.kind === "arrivals";
-  const lost = ["missing", "late", "rejected"]
-    .filter((fate) => stream[fate])
-    .map((fate) => `${whole(stream[fate])} ${fate}`);
   const memory = hurst === null ? "needs 128 samples that vary" : hurst >= 0.6 ? "long memory" : "little memory";
   const level = drift === null ? "needs 256 samples" : stream.drifting ? el("span.tag.alarm", "drifting") : "steady";
   return el(
@@ -44,8 +41,41 @@ export function figures(stream) {
     figure("Burstiness", mean ? fixed(Math.sqrt(stream.variance) / mean) : NONE, "deviation over mean"),
     figure("Hurst exponent", fixed(hurst), memory),
     figure("Drift", fixed(drift, 1), level),
-    figure(arrivals ? "Arrivals" : "Samples", whole(stream.count), lost.join(", ") || "none missing"),
+    figure(
+      arrivals ? "Arrivals" : "Samples",
+      whole(stream.count),
+      `${stream.missing ? whole(stream.missing) : "none"} missing`,
+    ),
   );
+}
+
+const CAUSES = {
+  too_close: "too close to the sample before",
+  bad_reading: "contradicted by the counter's next readings",
+  above_link_speed: "above 1.5 times the link's speed",
+  ahead_of_clock: "far ahead of the clock",
+};
+
+/** What the stream was sent and has not learnt, and why. */
+export function dropped({ late, rejected, rejected_by_cause, stalled }) {
+  const causes = Object.entries(rejected_by_cause).map(([cause, count]) => [count, CAUSES[cause] ?? cause]);
+  const invalid = rejected - causes.reduce((sum, [count]) => sum + count, 0);
+  const reasons = [...causes, [invalid, "not valid, such as a negative value"]]
+    .filter(([count]) => count > 0)
+    .map(([count, why]) => (count === rejected ? why : `${whole(count)} ${why}`));
+  const sentences = [
+    late > 0 && `${whole(late)} late: older than what the stream already had, or sent twice.`,
+    rejected > 0 && `${whole(rejected)} rejected: ${reasons.join("; ")}.`,
+  ].filter(Boolean);
+  return [
+    stalled &&
+      notice(
+        "error",
+        el("strong", "Stalled. "),
+        "The newest rows were all late, rejected or empty. Check the sender's clock and values, and the settings.",
+      ),
+    sentences.length > 0 && notice("info", el("strong", "Not learnt. "), sentences.join(" ")),
+  ];
 }
 
 export function tooFew(name, ranking) {

@@ -1,5 +1,4 @@
-// The overview: a synthetic trace, the history, and measured beside fitted.
-import { remember } from "../lib/address.js";
+// The overview below the traffic: measured beside fitted, and the history.
 import { read, streamPath } from "../lib/api.js";
 import { el } from "../lib/dom.js";
 import { live } from "../lib/polling.js";
@@ -8,29 +7,10 @@ import { density, tail } from "../plots/distribution.js";
 import { history } from "../plots/history.js";
 import { autocorrelation, profiles, varianceByScale } from "../plots/memory.js";
 import { plotCard } from "../plots/plot.js";
-import { loadPlotly } from "../plots/plotly.js";
-import { trace, traceLength } from "../plots/trace.js";
 import { isDated } from "./figures.js";
 import { fittedWith } from "./models.js";
 
-export function fitTab(view) {
-  loadPlotly().catch(() => {}); // a head start; the plots report a failure
-  return el("div.stack", el("div.charts.wide", tracePart(view), historyPart(view)), diagnosticsPart(view));
-}
-
-function tracePart(view) {
-  const { model, signal, units, ask } = view;
-  let seed = Number(view.query.seed ?? 1);
-  const again = () => {
-    remember({ seed: ++seed });
-    node.refresh();
-  };
-  const load = async () => [await ask("/synthetic", { model, seed, n: traceLength(view.stream) })];
-  const draw = (drawn) =>
-    plotCard(trace(drawn, view.stream, units), el("button.corner", { onclick: again }, "Draw another"));
-  const node = live({ signal, pending: "Drawing a trace…", load, draw });
-  return node;
-}
+export const fitTab = (view) => el("div.charts", diagnosticsPart(view), historyPart(view));
 
 function historyPart({ name, signal, stream, units }) {
   const noun = stream.kind === "arrivals" ? "gaps" : "samples";
@@ -68,7 +48,7 @@ function diagnosticsPart(view) {
       ...(units.load ? profiles(report, units.load, isDated(stream)) : []),
       ...(fitted ? [convergence(recursion, fitted.parameters)] : []),
     ];
-    return el("div.charts", await Promise.all(charts.map((chart) => plotCard(chart))));
+    return Promise.all(charts.map((chart) => plotCard(chart)));
   };
   return live({ signal, pending: "Comparing the model with the stream…", load, draw });
 }
