@@ -43,6 +43,9 @@ class Report:
         if self._refusal and not self._read_as:
             raise self._refusal
 
+    def count(self, outcome: str) -> int:
+        return self._counts[outcome]
+
     @property
     def notes(self) -> list[str]:
         return [without_http(n) for n in self._problems[:MOST_PROBLEMS] + list(self._warnings)[: 2 * MOST_PROBLEMS]]

@@ -146,16 +146,19 @@ def send(
     file: File,
     url: Url = _LOCAL_URL,
     patience: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to keep retrying a chunk.")] = 120,
+    backfill: Annotated[
+        bool, typer.Option("--backfill", help="Also learn rows older than the stream's newest, where it has none.")
+    ] = False,
     *,
     flags: Flags,
 ) -> None:
     """Send a file of any size to the service, in time order. Run it again to resume.
 
-    If the service needs a token, set TRAFFICTWIN_WRITE_TOKEN.
+    The exit status is 1 if nothing was learnt. If the service needs a token, set TRAFFICTWIN_WRITE_TOKEN.
     """
     from traffictwin_service.cli.sending import send_file
 
-    send_file(stream, file, flags, url, patience)
+    send_file(stream, file, flags, url, patience, backfill)
 
 
 @app.command()

@@ -17,6 +17,10 @@ class UnavailableError(CommandError):
     """The same request may succeed later."""
 
 
+class BeforeKeptError(CommandError):
+    """A backfill reaches further back than the stream's kept samples."""
+
+
 class Client:
     def __init__(self, url: str, timeout: float) -> None:
         try:
@@ -62,7 +66,10 @@ class Client:
             document = dict(reply.json())
             if reply.is_success:
                 return document
-            raise CommandError(as_flags(str(document["detail"])))
+            detail = as_flags(str(document["detail"]))
+            raise (BeforeKeptError if detail.startswith("The stream cannot learn samples from") else CommandError)(
+                detail
+            )
         except (ValueError, TypeError, KeyError):
             raise CommandError(
                 f"{self.url} answered {reply.status_code}, and not as traffictwin does. Check --url."

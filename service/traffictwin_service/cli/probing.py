@@ -34,8 +34,8 @@ class _CounterStream:
         self.interface, self.field = interface, _COUNTERS[counter]
         self.name = re.sub(f"[^{naming.CHARACTERS}]", "_", f"{prefix}.{interface}.{counter}")
         self.unsent: deque[_CounterReading] = deque(maxlen=_MOST_UNSENT)
-        self._settings: dict[str, Any] = {"reading": "counter", "interval": interval}
-        self._described = {"unit": "bytes", "labels": {"host": prefix, "interface": interface}}
+        self._interval, self._labels = interval, {"host": prefix, "interface": interface}
+        self._described = False
 
     def flush(self, client: Client, lock: threading.Lock) -> None:
         """A reading that is sent twice is late the second time, and ignored."""
@@ -43,12 +43,19 @@ class _CounterStream:
             with lock:
                 times, values = zip(*islice(self.unsent, _CHUNK), strict=True)
             body = orjson.dumps({"values": values, "times": times})
-            # Only a stream without a unit is described, so that one which its user has labelled stays as it is.
-            if client.post(self.name, body, self._settings)["unit"] is None:
-                client.post(self.name, body, self._settings | self._described)
+            settings = {"reading": "counter"} | ({} if self._described else self._description(client))
+            self._described = client.post(self.name, body, settings)["unit"] is not None
             with lock:
                 while self.unsent and self.unsent[0].time in times:
                     self.unsent.popleft()
+
+    def _description(self, client: Client) -> dict[str, Any]:
+        """A stream keeps the labels that its user gave it, and follows a new pace on the interval that it has."""
+        summary = client.summary(self.name)
+        new, bare = not (summary and summary["count"]), not (summary and summary["settings"]["unit"])
+        return ({"interval": self._interval} if new else {}) | (
+            {"unit": "bytes", "labels": self._labels} if bare else {}
+        )
 
 
 def run_probe(url: str, interfaces: list[str], interval: float, prefix: str | None, duration: float | None) -> None:

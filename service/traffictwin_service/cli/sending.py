@@ -4,7 +4,10 @@ import hashlib
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,16 +27,49 @@ from traffictwin.readers.tabular import Group
 from traffictwin.stream.chunk import Chunk, Origin, Receipt
 from traffictwin.stream.events import EventChunk
 from traffictwin.stream.pipelines import pipeline_for
-from traffictwin.stream.settings import Settings, expected_settings
-from traffictwin_service.cli.client import Client, UnavailableError
+from traffictwin.stream.settings import Kind, Settings, expected_settings
+from traffictwin_service.cli.client import BeforeKeptError, Client, UnavailableError
 from traffictwin_service.cli.files import chosen_settings, file_options, input_file, show
 from traffictwin_service.cli.flags import Flags
+from traffictwin_service.runtime.errors import CommandError
 
 _Answer = TypeVar("_Answer")
 
 
-def send_file(name: str, path: Path, flags: Flags, url: str, patience: float) -> None:
+@dataclass(frozen=True)
+class _Sender:
+    client: Client
+    patience: float
+    backfill: bool
+
+    def summary(self, stream: str) -> dict[str, Any] | None:
+        return _patiently(partial(self.client.summary, stream), self.patience)
+
+    def post(self, stream: str, body: bytes, changes: dict[str, Any], key: str, kind: Kind) -> dict[str, Any]:
+        def under(key: str, **query: Any) -> dict[str, Any]:
+            return _patiently(partial(self.client.post, stream, body, changes | query, key), self.patience)
+
+        if not (self.backfill and kind in ("rate", "arrivals")):  # sizes and durations are never late
+            return under(key)
+        try:
+            # Under the plain key, it would pass for a repeat of the run that found these rows late.
+            reply = under(f"{key}-backfill", backfill=True)
+        except BeforeKeptError as refusal:
+            raise CommandError(
+                f"{stream}: {refusal} --backfill reaches back only as far as the kept samples. Leave the older rows "
+                "out, or send the whole history to a new stream."
+            ) from None
+        if reply["repeated"] and kind == "rate":
+            # A period may have been removed since. It does no harm to ask, as the stream ignores the times it has.
+            with suppress(BeforeKeptError):
+                if (again := under(uuid.uuid4().hex, backfill=True))["accepted"]:
+                    return again
+        return reply
+
+
+def send_file(name: str, path: Path, flags: Flags, url: str, patience: float, backfill: bool) -> None:
     client, changes = Client(url, timeout=120), chosen_settings(flags)
+    sender = _Sender(client, patience, backfill)
     with input_file(path) as file:
         # A service that is not there at the start is most likely a wrong --url, and is not waited for.
         settings = _expected(client.summary(name), changes)
@@ -41,9 +77,26 @@ def send_file(name: str, path: Path, flags: Flags, url: str, patience: float) ->
             in_order(file, file_options(flags), settings, bars=True) as ordered,
             progress("sending", ordered.rows, bars=True) as bar,
         ):
-            for stream, group in zip(stream_names(name, ordered.groups), ordered.groups, strict=True):
-                for rows in _send_group(client, stream, ordered, group, changes, patience):
-                    bar.update(rows)
+            reports = [
+                _send_group(sender, stream, ordered, group, changes, bar.update)
+                for stream, group in zip(stream_names(name, ordered.groups), ordered.groups, strict=True)
+            ]
+    _require_learning(reports, backfill)
+
+
+def _require_learning(reports: list[Report], backfill: bool) -> None:
+    """A repeated chunk has the receipt that it had the first time, so a second run ends as the first did."""
+    if any(report.count("accepted") for report in reports):
+        return
+    if not any(report.count("late") for report in reports):
+        raise CommandError("Nothing was learnt: every row was rejected or empty.")
+    if backfill:
+        raise CommandError(
+            "Nothing was learnt: the stream has samples at these times. To replace them, remove them first."
+        )
+    raise CommandError(
+        "Nothing was learnt: the stream has newer samples. To add older history to a rate, give --backfill."
+    )
 
 
 def _expected(summary: dict[str, Any] | None, changes: dict[str, Any]) -> Settings:
@@ -53,10 +106,10 @@ def _expected(summary: dict[str, Any] | None, changes: dict[str, Any]) -> Settin
 
 
 def _send_group(
-    client: Client, stream: str, file: OrderedFile, group: Group, changes: dict[str, Any], patience: float
-) -> Iterator[int]:
-    """Gives the rows of each chunk as it is done."""
-    summary = _patiently(partial(client.summary, stream), patience)
+    sender: _Sender, stream: str, file: OrderedFile, group: Group, changes: dict[str, Any], done: Callable[[int], Any]
+) -> Report:
+    """Oldest first, which a backfill needs too: each chunk moves the kept period on. `done` is told of its rows."""
+    summary = sender.summary(stream)
     settings, report, interval, repeated = _expected(summary, changes), Report(), None, 0
     may_infer = "reading" not in changes and not (summary and summary["count"])
     if group:
@@ -71,17 +124,18 @@ def _send_group(
         else:
             body = _as_json(reading.chunk)
             key = f"{file.digest}-{index}-{hashlib.blake2b(body, digest_size=12).hexdigest()}"
-            reply = _patiently(partial(client.post, stream, body, changes, key), patience)
+            reply = sender.post(stream, body, changes, key, settings.kind)
             reply["problems"] = problems or _by_line(reply["problems"], reading.chunk.origin)
             report.add(Receipt(**{name: reply[name] for name in Receipt.model_fields}), reading)
             interval, repeated = reply["interval"], repeated + reply["repeated"] * len(reading.chunk)
-        yield len(reading.chunk)
+        done(len(reading.chunk))
     report.require_rows()
     show(report, stream, settings, interval)
     if repeated:
         tqdm.write(f"  {repeated:,} of these rows had arrived before, and count once.", sys.stderr)
     elif summary and summary["count"] and (settings.kind in ("size", "duration") or settings.reading == "records"):
         tqdm.write("  The stream was not empty. A row that an earlier file also had may count twice.", sys.stderr)
+    return report
 
 
 def _by_line(problems: list[str], origin: Origin) -> list[str]:

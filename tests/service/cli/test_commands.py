@@ -152,6 +152,44 @@ def test_send_splits_a_table_and_keeps_counters_exact(service, tmp_path):
         assert (summary["count"], summary["max"], summary["settings"]["labels"]) == (8, port, {"port": str(port)})
 
 
+def test_send_fails_when_nothing_is_learnt_and_backfills_a_long_history(service, tmp_path):
+    values, times, name = bursty(200_100).round(), EPOCH + np.arange(200_100.0), uuid.uuid4().hex
+    table = shuffled_table(tmp_path / "old.gz", values[:-100], times[:-100])
+    service.send(name, values[-100:], times[-100:])
+
+    def send(file, *words):
+        ended = run("send", name, file, "--url", f"127.0.0.1:{service.port}", *words, text=True)
+        return ended.returncode, ended.stderr
+
+    for _ in range(2):
+        status, said = send(table)
+        assert (status, "Nothing was learnt" in said, "give --backfill" in said) == (1, True, True), said
+    assert [send(table, "--backfill")[0] for _ in range(2)] == [0, 0]
+    summary = service.get(name)
+    assert (summary["count"], summary["mean"]) == (len(values), pytest.approx(values.mean(), rel=1e-12))
+
+    status, said = send(shuffled_table(tmp_path / "older.gz", values[:9], times[:9] - 9), "--backfill")
+    assert (status, "earliest time possible" in said, "a new stream" in said) == (1, True, True), said
+
+
+def test_a_backfill_sent_again_fills_a_period_that_was_removed_since(service, tmp_path):
+    values, times, name = bursty(100).round(), EPOCH + np.arange(100.0), uuid.uuid4().hex
+    words = ["send", name, shuffled_table(tmp_path / "in.gz", values, times), "--url", f"127.0.0.1:{service.port}"]
+    run(*words, "--backfill", check=True)
+    service.http.delete(f"/v1/streams/{name}/samples", params={"from": times[10], "to": times[20]}).raise_for_status()
+    assert b"10 accepted, 90 late" in run(*words, "--backfill", check=True).stderr
+    assert service.get(name, "/samples")["values"] == values.tolist()
+
+
+def test_the_probe_sends_no_reading_twice_and_may_change_its_interval(service):
+    prefix = uuid.uuid4().hex
+    words = ["probe", "--url", f"127.0.0.1:{service.port}", "--interface", LOOPBACK, "--prefix", prefix]
+    for interval in (0.25, 0.5):
+        run(*words, "--interval", interval, "--duration", 1.5, check=True)
+    summary = service.get(f"{prefix}.{LOOPBACK}.rx_bytes")
+    assert (summary["late"], summary["interval"], summary["settings"]["labels"]["host"]) == (0, 0.25, prefix)
+
+
 def test_the_probe_loses_no_reading_to_a_restart(tmp_path):
     name = f"here.{LOOPBACK}.rx_bytes"
     with Service(tmp_path) as service:
