@@ -14,6 +14,7 @@ from tests.catalogue import bursty
 from tests.faults import RedisServer, T
 from tests.running import Service, wait_for
 from traffictwin_service.monitoring.history import MOST_ROWS
+from traffictwin_service.store import row
 from traffictwin_service.store.connection import INDEX, key
 from traffictwin_service.store.embedded import server_program
 
@@ -82,7 +83,7 @@ def measure(service, redis):
     for tick in range(1, 682):  # one short of a fold
         service.send(name, [tick], [T + tick])
     yield "a full tail, one sample a chunk", cost(redis, settled(name), "pending")
-    redis.rpush(key(name, "rows"), *[redis.hget(key(name, "head"), "figures")] * (MOST_ROWS - 1))
+    redis.rpush(key(name, "rows"), *[row.without_faults(redis.hget(key(name, "head"), "figures"))] * (MOST_ROWS - 1))
     yield "a full history", cost(redis, name, "rows")
 
 

@@ -9,6 +9,7 @@ Some samples are rejected only when their stream is opened, too late for the rep
 import asyncio
 import logging
 import uuid
+import zlib
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Hashable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -32,6 +33,7 @@ _SWEEP_PAUSE = 1.0  # seconds between sweeps, and after a failure
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
 _BATCH_SIZE = 8  # streams, whose round trips to Redis overlap
 _MOST_VIEWS = 16
+_LOG_SHARES = 16  # among which streams are split, so that a noisy one does not keep all others out of the log
 
 _log = logging.getLogger(__name__)
 
@@ -127,7 +129,9 @@ class Measurer:
             update = await loop.run_in_executor(self._thread, self._history_update, stream, seen)
             if update.new_row.faults and update.faults_before:
                 for topic, line in update.new_row.faults.news(update.faults_before).items():
-                    self._fault_log.warn(topic, f"The stream {name} {line}")
+                    self._fault_log.warn(
+                        f"{topic} {zlib.crc32(name.encode()) % _LOG_SHARES}", f"The stream {name} {line}"
+                    )
             await self._figures.record(stored, seen, update.new_row, keep=update.keep_previous, drop=update.drop_index)
             count_measurement("done")
 
