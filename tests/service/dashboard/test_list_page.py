@@ -157,6 +157,18 @@ def test_late_rows_are_backfilled_from_the_receipt(page, service):
     assert service.get(name, "/samples")["values"] == list(range(40))
 
 
+def test_a_stalled_stream_is_flagged_and_found_by_that_word(page, service):
+    site, times = uuid.uuid4().hex, [1_700_000_000 + 60 * k for k in range(12)]
+    stalled, sound = (service.create(labels={"site": site}) for _ in range(2))
+    for name in (stalled, stalled, sound):
+        service.send(name, range(12), times)
+    page.goto(f"/#/?q={site}")
+    expect(page.locator("td.name")).to_have_count(2)
+    page.get_by_role("searchbox").fill(f"{site} stalled")
+    expect(page.locator("td.name a")).to_have_text([stalled])
+    expect(page.get_by_title("12 late, 0 rejected")).to_have_text("stalled")
+
+
 def test_the_api_page_works_offline(page):
     page.goto("/docs")
     page.get_by_text("/healthz").click()

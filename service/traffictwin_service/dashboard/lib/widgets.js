@@ -10,8 +10,9 @@ export const waiting = (text) => el("p.waiting", { role: "status" }, text);
 export const card = (title, about, ...content) =>
   el("section.card", el("h2", title), about && el("p.about", about), content);
 
+/** A value that is too wide breaks before its unit, and not within it. */
 export const figure = (label, value, note) =>
-  el("div.figure", el("dt", label), el("dd.value", value), note && el("dd.note", note));
+  el("div.figure", el("dt", label), el("dd.value", value.replace("\u00a0", " ")), note && el("dd.note", note));
 
 export const labels = (pairs) =>
   Object.entries(pairs).map(([name, value]) => el("span.tag", { title: `${name}: ${value}` }, `${name}: ${value}`));

@@ -42,6 +42,9 @@ const sizes = new ResizeObserver((entries) => {
 });
 addEventListener("themechange", () => painters.forEach((paint) => paint()));
 
+/** A finger that is drawn across a plot means to scroll the page. */
+export const canDrag = () => !matchMedia("(pointer: coarse)").matches;
+
 function palette() {
   const style = getComputedStyle(document.body);
   const names = ["measured", "fitted", "text", "muted", "line", "grid", "surface", "error"];
@@ -96,8 +99,7 @@ export async function plot({ about, x, y, curves, onselect }) {
     hoverinfo: "text",
   }));
   const canvas = el("div.canvas", { role: "img", "aria-label": `${up.title} against ${across.title}. ${about}` });
-  // A finger that is drawn across a plot means to scroll the page.
-  const selectable = Boolean(onselect) && !matchMedia("(pointer: coarse)").matches;
+  const selectable = Boolean(onselect) && canDrag();
   painters.set(canvas, () => {
     const colours = palette();
     const styled = traces.map((trace, index) => ({ ...trace, ...MARKS[curves[index].mark](colours, trace.x.length) }));

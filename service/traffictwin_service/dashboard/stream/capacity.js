@@ -1,5 +1,5 @@
 // The capacity calculator, and its curve against the buffer.
-import { remember } from "../lib/address.js";
+import { remember, streamLink } from "../lib/address.js";
 import { el, fill } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
 import { live, successive } from "../lib/polling.js";
@@ -8,7 +8,7 @@ import { card, field, figure, form, numberInput, timeField, warnings } from "../
 import { linear, logarithmic } from "../plots/axes.js";
 import { plotCard } from "../plots/plot.js";
 
-export function capacityTab({ model, query, ranking, signal, stream, units, ask }) {
+export function capacityTab({ name, model, query, ranking, signal, stream, units, ask }) {
   const first = { delay: query.delay ?? stream.interval, loss: query.loss ?? 0.01, scale: query.scale ?? 1 };
   const delay = timeField("Buffer", Number(first.delay), { required: true }, "The longest that traffic may wait.");
   const results = el("div.stack");
@@ -24,7 +24,7 @@ export function capacityTab({ model, query, ranking, signal, stream, units, ask 
         signal: life,
         pending: "Sizing the link…",
         load: async () => [await answer()],
-        draw: (found) => verdict(found, units, [...stream.warnings, ...ranking.warnings]),
+        draw: (found) => verdict(name, found, units, [...stream.warnings, ...ranking.warnings]),
       }),
       live({
         signal: life,
@@ -68,7 +68,7 @@ export function capacityTab({ model, query, ranking, signal, stream, units, ask 
 }
 
 /** The warnings that are `known` already stand at the top of the page. */
-function verdict(answer, units, known) {
+function verdict(name, answer, units, known) {
   const measure = units.capacity(answer.unit);
   return el(
     "div.stack",
@@ -82,7 +82,11 @@ function verdict(answer, units, known) {
       figure("Estimate", measure.text(answer.capacity), `for this history; at least ${measure.text(answer.low)}`),
       figure("Utilisation", percent(answer.utilisation, 2), `of the estimate; mean ${measure.text(answer.mean)}`),
       answer.without_suspects != null &&
-        figure("Without suspects", measure.text(answer.without_suspects), "the estimate if they are glitches"),
+        figure("Without suspects", measure.text(answer.without_suspects), [
+          "the estimate if ",
+          el("a", { href: streamLink(name) }, "the suspects"),
+          " are glitches",
+        ]),
     ),
     warnings(answer.warnings.filter((text) => !known.includes(text))),
   );

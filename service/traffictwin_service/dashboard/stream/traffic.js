@@ -6,7 +6,7 @@ import { counted, percent } from "../lib/format.js";
 import { poll } from "../lib/polling.js";
 import { span } from "../lib/units.js";
 import { figure, notice, waiting } from "../lib/widgets.js";
-import { plot, plotCard } from "../plots/plot.js";
+import { canDrag, plot, plotCard } from "../plots/plot.js";
 import { loadPlotly } from "../plots/plotly.js";
 import { trace, traceLength } from "../plots/trace.js";
 import { POINTS, ceiling, realChart, syntheticChart, thinned } from "../plots/traffic.js";
@@ -173,8 +173,9 @@ export function trafficPart(view) {
     const series = { real: period.values, synthetic: points.values, suspects, speed };
     const [usual, full] = [false, true].map((fullScale) => ceiling({ ...series, fullScale }));
     const scale = { edges, dated, measure, speed, top: fullScale.checked ? full : usual };
-    const length = span(edges[1] - edges[0]);
-    const about = `${counted(period.count, "sample")} in ${length}. Drag across the plot to select a period.`;
+    const length = span((real.asked.to ?? (period.times.at(-1) ?? edges[0]) + period.interval) - edges[0]);
+    const hint = canDrag() ? " Drag across the plot to select a period." : "";
+    const about = `${counted(period.count, "sample")} in ${length}.${hint}`;
     const onselect = (from, to) => choose(rounded(from, to, period.kept_from));
     const pane = async (node, title, about, content, ...more) =>
       fill(node, el("h2", title), el("p.about", about), await content, more);
