@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import Residuals, no_residuals, residuals_of, written_residuals
 from traffictwin.base.times import parse_time
 
 Time = float | str | date | np.datetime64
@@ -64,6 +65,17 @@ def as_floats(given: Any, name: str) -> Floats:
 def as_times(given: Any, name: str = "times") -> Floats:
     """Seconds since 1970. A timedelta counts from the start of a capture, as a small number does."""
     return _converted(given, name, "dates, or seconds since 1970", "biufMm", _time)
+
+
+def as_residuals(given: Any, seconds: Floats) -> Residuals:
+    """The nanoseconds that `as_times` lost in making these seconds."""
+    array = _array(given)
+    if array.dtype.kind in "Mm" and np.datetime_data(array.dtype)[0] == "ns":
+        return residuals_of(seconds, array.astype(np.int64))
+    if array.dtype.kind not in "OUT":
+        return no_residuals(len(seconds))
+    # Timestamps and datetime64 print all their digits.
+    return written_residuals(seconds, ["" if isinstance(item, float) else str(item) for item in array.tolist()])
 
 
 def as_spans(given: Any, name: str) -> Floats:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from traffictwin.base.arrays import Floats
 
@@ -21,10 +22,26 @@ def iso(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
 
 
-def elapsed(earlier: Floats | float, later: Floats) -> Floats:
-    """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond."""
+def elapsed(earlier: Floats | float, later: Floats, nanoseconds: NDArray[np.int16] | None = None) -> Floats:
+    """The difference without the floats' own error: to the microsecond for epoch times, else to the nanosecond.
+
+    `nanoseconds` are the differences of the times' residuals (see `base.nanoseconds`), and are added.
+    """
     differences, small = later - earlier, later < NANOSECONDS_UNTIL
-    return np.where(small, differences.round(9), differences.round(6)) if small.any() else differences.round(6)
+    rounded = np.where(small, differences.round(9), differences.round(6)) if small.any() else differences.round(6)
+    if nanoseconds is None or not nanoseconds.any():
+        return rounded
+    return np.where(nanoseconds, (rounded + nanoseconds / 1e9).round(9).clip(0), rounded)
+
+
+def clock_decimals(time: float) -> int:
+    """The decimal places of a second that a float holds at this time."""
+    return 9 if time < NANOSECONDS_UNTIL else 6
+
+
+def since(origin: int, time: float) -> float:
+    """Seconds from a whole second, without the error of the time's float."""
+    return round(time - origin, clock_decimals(time)) if origin else time
 
 
 def epoch_unit(times: Floats) -> EpochUnit | None:

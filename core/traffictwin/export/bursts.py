@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints, compiled
-from traffictwin.base.times import NANOSECONDS_UNTIL
+from traffictwin.base.times import clock_decimals, since
 from traffictwin.export.samples import Trace
 
 
@@ -57,7 +57,7 @@ class Cutting:
 
 
 def _amounts(trace: Trace) -> Iterator[tuple[Floats, Floats]]:
-    first, start = 0, trace.start or 0.0
+    first, start = 0, since(trace.origin, trace.start or 0.0)
     for block in trace.blocks:
         if trace.arrivals:
             sizes = np.ones(len(block)) if trace.sizes is None else next(trace.sizes)[: len(block)]
@@ -65,11 +65,6 @@ def _amounts(trace: Trace) -> Iterator[tuple[Floats, Floats]]:
         else:
             yield np.arange(first, first + len(block), dtype=float) * (trace.interval or 0.0), block
         first += len(block)
-
-
-def clock_decimals(start: float) -> int:
-    """The decimal places of a second that a float holds at this time."""
-    return 9 if start < NANOSECONDS_UNTIL else 6
 
 
 @compiled

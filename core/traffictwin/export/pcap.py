@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.errors import BadInputError
-from traffictwin.export.bursts import Bursts, Packets, clock_decimals, packets
+from traffictwin.base.times import clock_decimals
+from traffictwin.export.bursts import Bursts, Packets, packets
 from traffictwin.export.endpoints import endpoints
 from traffictwin.export.packet_writer import PacketWriter
 

@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 
 from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.nanoseconds import as_decimals
 from traffictwin.base.times import DATED_FROM, YEAR_9999
 
 
@@ -24,6 +25,8 @@ class Trace:
     """Whether the blocks hold times, not values."""
     sizes: Iterator[Floats] | None = None
     """For arrivals: endless, in blocks as long as those of the times."""
+    origin: int = 0
+    """For arrivals: the second from which the blocks count. Unless it is 0, times are written with nine decimals."""
 
 
 def _numbers(values: Floats) -> bytes:
@@ -32,12 +35,23 @@ def _numbers(values: Floats) -> bytes:
     return orjson.dumps(values.astype(np.int64) if whole else values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
 
 
+def _split(origin: int, times: Floats) -> tuple[Ints, Ints]:
+    """Seconds since 1970, and the nanoseconds within them."""
+    wholes, fractions = np.divmod(times.clip(max=YEAR_9999), 1)
+    carried, nanoseconds = np.divmod(np.rint(fractions * 1e9).astype(np.int64), 10**9)
+    return origin + wholes.astype(np.int64) + carried, nanoseconds
+
+
+def _block_as_numbers(trace: Trace, block: Floats) -> bytes:
+    return b",".join(as_decimals(*_split(trace.origin, block))) if trace.origin else _numbers(block)
+
+
 def _json(trace: Trace) -> Iterator[bytes]:
     yield orjson.dumps({**trace.about, "interval": trace.interval, "start": trace.start})[:-1]
     yield b',"times":[' if trace.arrivals else b',"values":['
     total = 0
     for block in trace.blocks:
-        yield b"," * bool(total) + _numbers(block)
+        yield b"," * bool(total) + _block_as_numbers(trace, block)
         total += len(block)
     if trace.sizes is not None:
         yield b'],"sizes":['
@@ -75,7 +89,14 @@ def _sample_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
 def _arrival_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
     dated = (trace.start or 0) >= DATED_FROM
     for block in trace.blocks:
-        times = _dates(np.rint(block.clip(max=YEAR_9999) * 1e6), "us") if dated else _numbers(block).split(b",")
+        if not dated:
+            times = _block_as_numbers(trace, block).split(b",")
+        elif trace.origin:
+            seconds, nanoseconds = _split(trace.origin, block)
+            parts = zip(_dates(seconds * 10**6, "s"), nanoseconds.tolist(), strict=True)
+            times = [b"%s.%09dZ" % (date[:-1], fraction) for date, fraction in parts]
+        else:
+            times = _dates(np.rint(block.clip(max=YEAR_9999) * 1e6), "us")
         yield [times] if trace.sizes is None else [times, _numbers(next(trace.sizes)[: len(block)]).split(b",")]
 
 
@@ -85,7 +106,8 @@ def _dates(microseconds: Floats | Ints, unit: Literal["s", "us"]) -> list[bytes]
 
 
 def _float64(trace: Trace) -> Iterator[bytes]:
-    return (block.astype("<f8", copy=False).tobytes() for block in trace.blocks)
+    blocks = (trace.origin + block for block in trace.blocks) if trace.origin else trace.blocks
+    return (block.astype("<f8", copy=False).tobytes() for block in blocks)
 
 
 SAMPLE_WRITERS: dict[str, Callable[[Trace], Iterator[bytes]]] = {"json": _json, "csv": _csv, "f64": _float64}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from traffictwin.base.errors import BadInputError
@@ -100,10 +101,12 @@ def export(model: Model, options: DrawOptions) -> Iterator[bytes]:
 
 def _trace(model: Model, options: DrawOptions, start: float | None) -> Trace:
     source, seed = model.source, options.seed
-    blocks = model.blocks(options.n, seed=seed, scale=options.scale, duration=options.duration, start=start)
+    drawing, first = model.drawing, model.checked_start(start)
+    blocks = drawing.blocks(options.n, options.duration, np.random.default_rng(seed), options.scale, first)
     about = {"model": model.model, "seed": seed, "unit": source.unit}
-    if isinstance(model.drawing, ArrivalDrawing):
-        return Trace(blocks, about, None, start, True, model.size_blocks(seed) if source.sizes else None)
+    if isinstance(drawing, ArrivalDrawing):
+        sizes = model.size_blocks(seed) if source.sizes else None
+        return Trace(blocks, about, None, start, True, sizes, drawing.origin(first))
     return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
 
 

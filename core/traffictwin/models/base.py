@@ -170,13 +170,21 @@ class Model(Value):
         >>> sum(len(block) for block in model.blocks(100_000, seed=1))
         100000
         """
+        origin, blocks = self._from_origin(n, seed, scale, duration, start)
+        return (origin + block for block in blocks) if origin else blocks
+
+    def _from_origin(
+        self, n: int | None, seed: int | None, scale: float, duration: Seconds | None, start: Time | None
+    ) -> tuple[int, Iterator[Floats]]:
+        """The second from which the trace's times count, and its blocks."""
         _require_whole("seed", seed, 0)
         _require_whole("n", n, 1)
         if not 0 < scale <= 1e30:
             raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
         if isinstance(seconds := in_seconds(duration, "duration"), str):
             raise BadInputError(f"duration should be seconds or a timedelta, not {duration!r}.")
-        return self.drawing.blocks(n, seconds, np.random.default_rng(seed), scale, self.checked_start(start))
+        drawing, first = self.drawing, self.checked_start(start)
+        return drawing.origin(first), drawing.blocks(n, seconds, np.random.default_rng(seed), scale, first)
 
     def extent(self, n: int | None, duration: float | None, scale: float) -> Extent:
         return self.drawing.extent(n, duration, scale)
@@ -191,6 +199,8 @@ class Model(Value):
         start: Time | None = None,
     ) -> Floats:
         """A synthetic trace as an array: its values, or the times of its arrivals in seconds since 1970.
+
+        Such floats are 238 ns apart. `draw_series` and `write_trace` keep the nanoseconds of a model that has them.
 
         Parameters
         ----------
@@ -239,14 +249,14 @@ class Model(Value):
         (288, '2026-03-14 00:05:00+00:00')
         """
         require("pandas", "draw_series")
-        drawn = self.draw(n, seed=seed, scale=scale, duration=duration, start=start)
-        first, zone = self.checked_start(start), zone_of(start)
+        origin, blocks = self._from_origin(n, seed, scale, duration, start)
+        drawn, first, zone = np.concatenate([np.empty(0), *blocks]), self.checked_start(start), zone_of(start)
         if self.drawing.SERIES == "samples":
             return pandas_series.of_values(
                 drawn, effective_interval(self.source.kind, self.source.interval), first, zone
             )
         sizes = self.draw_sizes(len(drawn), seed=seed) if self.source.sizes else None
-        return pandas_series.of_arrivals(drawn, sizes, first, zone)
+        return pandas_series.of_arrivals(drawn, sizes, first, zone, origin)
 
     def size_blocks(self, seed: int | None) -> Iterator[Floats]:
         """Endless sizes for arrivals, BLOCK at a time."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import NANOSECONDS_UNTIL, since
 from traffictwin.models import timing
 from traffictwin.models.timing import BLOCK
 from traffictwin.stream.grid.binning import slots_of
@@ -42,7 +43,16 @@ class Drawing(ABC):
     @abstractmethod
     def blocks(
         self, n: int | None, duration: float | None, random: np.random.Generator, scale: float, start: float
-    ) -> Iterator[Floats]: ...
+    ) -> Iterator[Floats]:
+        """Values, or times that count from `origin`."""
+
+    def trace(self, n: int, seed: int | None, start: float) -> Floats:
+        """The blocks joined. Unlike those of `Model.draw`, times keep their gaps to the nanosecond."""
+        return np.concatenate(list(self.blocks(n, None, np.random.default_rng(seed), 1.0, start)))
+
+    def origin(self, start: float) -> int:
+        """The second from which drawn times count: 0, unless they have nanoseconds that a float would then lose."""
+        return 0
 
     @abstractmethod
     def load(self, slots: int, first: int, seed: int) -> Floats:
@@ -99,16 +109,20 @@ class ArrivalDrawing(Drawing):
     def offsets(self, random: np.random.Generator, scale: float, start: float) -> Iterator[Floats]:
         """Endless arrivals at `scale` times the rate, in seconds from `start` and in order."""
 
+    def origin(self, start: float) -> int:
+        return int(start) if self.model.source.nanoseconds and start >= NANOSECONDS_UNTIL else 0
+
     def blocks(
         self, n: int | None, duration: float | None, random: np.random.Generator, scale: float, start: float
     ) -> Iterator[Floats]:
-        n = self.extent(n, duration, scale).samples
-        return timing.trimmed(self.offsets(random, scale, start), None if duration else n, duration, start)
+        n, first = self.extent(n, duration, scale).samples, since(self.origin(start), start)
+        return timing.trimmed(self.offsets(random, scale, start), None if duration else n, duration, first)
 
     def load(self, slots: int, first: int, seed: int) -> Floats:
         start, counts = min(self.model.default_start + first * self.interval, 1e10), np.zeros(slots + 1)
+        opening = since(self.origin(start), start)
         for times in self.blocks(None, slots * self.interval, np.random.default_rng(seed), 1.0, start):
-            np.add.at(counts, slots_of(times - start, self.interval).astype(np.int64).clip(0, slots), 1.0)
+            np.add.at(counts, slots_of(times - opening, self.interval).astype(np.int64).clip(0, slots), 1.0)
         return counts[:-1]
 
     def _step(self, scale: float) -> float:

@@ -12,6 +12,8 @@ from traffictwin.base.times import DATED_FROM, YEAR_9999
 if TYPE_CHECKING:
     import pandas as pd
 
+_NANOSECOND_DATES_UNTIL = 9e9  # seconds, as 64 bits hold them
+
 
 def of_values(values: Floats, interval: float | None, start: float, zone: tzinfo | None) -> "pd.Series[float]":
     import pandas as pd
@@ -20,22 +22,23 @@ def of_values(values: Floats, interval: float | None, start: float, zone: tzinfo
     return pd.Series(values, times, name="value")
 
 
-def of_arrivals(times: Floats, sizes: Floats | None, start: float, zone: tzinfo | None) -> "pd.Series":
+def of_arrivals(times: Floats, sizes: Floats | None, start: float, zone: tzinfo | None, origin: int) -> "pd.Series":
+    """The times count from `origin`, and keep their nanoseconds if that is not 0."""
     import pandas as pd
 
-    index = _index(start, times - start, zone)
+    index = _index(origin, times, zone, fine=True) if origin else _index(start, times - start, zone)
     return pd.Series(index) if sizes is None else pd.Series(sizes, index, name="size")
 
 
-def _index(start: float, offsets: Floats, zone: tzinfo | None) -> "pd.Index":
-    """Dates are to the microsecond, as in the CSV. Times that count from 0 keep their nanoseconds."""
+def _index(start: float, offsets: Floats, zone: tzinfo | None, *, fine: bool = False) -> "pd.Index":
+    """Dates are to the microsecond unless `fine`, as in the CSV. Times that count from 0 keep their nanoseconds."""
     import pandas as pd
 
     if (end := start + offsets.max(initial=0)) > YEAR_9999:
         raise BadInputError("The trace would run past the year 9999. Ask for fewer samples.")
     dated = start >= DATED_FROM or zone is not None
-    unit, ticks = ("us", 1e6) if dated or end > 9e9 else ("ns", 1e9)
+    unit, ticks = ("us", 10**6) if (dated and not fine) or end > _NANOSECOND_DATES_UNTIL else ("ns", 10**9)
     counts = round(start * ticks) + np.rint(offsets * ticks).astype(np.int64)
     if not dated:
         return pd.TimedeltaIndex(counts.astype(f"timedelta64[{unit}]"), name="time")
-    return pd.DatetimeIndex(counts.astype("datetime64[us]"), name="time").tz_localize(UTC).tz_convert(zone or UTC)
+    return pd.DatetimeIndex(counts.astype(f"datetime64[{unit}]"), name="time").tz_localize(UTC).tz_convert(zone or UTC)

@@ -23,6 +23,8 @@ class Source(Value):
     """Whether a rate's samples are amounts per interval, as they are if this is unset, or rates per second."""
     sizes: Table | None = None
     """Of arrivals that came with sizes."""
+    nanoseconds: Annotated[bool, Field(exclude_if=lambda kept: not kept)] = False
+    """Whether drawn arrivals keep their nanoseconds even at a date. Otherwise they are rounded to microseconds."""
 
     @property
     def per_second(self) -> bool:
@@ -42,4 +44,5 @@ class Source(Value):
             unit=unit,
             reading="per_second" if settings.reading == "per_second" else "amount",
             sizes=sizes,
+            nanoseconds=isinstance(series, ArrivalSummaries) and series.nanoseconds,
         )

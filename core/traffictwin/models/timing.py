@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints
-from traffictwin.base.times import NANOSECONDS_UNTIL
+from traffictwin.base.times import clock_decimals
 
 BLOCK = 32_768
 """Samples drawn at a time. It never varies, so a shorter trace is a prefix of a longer one."""
@@ -40,7 +40,7 @@ def scattered(counts: Iterable[Floats], interval: float, random: np.random.Gener
 
 def trimmed(offsets: Iterable[Floats], n: int | None, duration: float | None, start: float) -> Iterator[Floats]:
     """The first n arrivals, or those within the duration, as times from `start` in blocks of exactly BLOCK."""
-    decimals, kept = 9 if start < NANOSECONDS_UNTIL else 6, np.empty(0)
+    decimals, kept = clock_decimals(start), np.empty(0)
     for block in offsets:
         taken = block[:n] if duration is None else block[: np.searchsorted(block, duration)]
         n = None if n is None else n - len(taken)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.nanoseconds import Residuals
 from traffictwin.base.serialization import Saved
 
 DAY, PARTS, ROUNDS = 86_400.0, 24, 14
@@ -36,12 +37,12 @@ class ArrivalProfile:
     def begin(self, time: float) -> None:
         self._origin = self._faded = self.newest = time
 
-    def update(self, times: Floats, starts: Floats) -> None:
-        self.newest = float(times[-1])
-        while self.newest - self._origin >= self.width * _MOST_BLOCKS and self.width < self._widest:
+    def update(self, times: Floats, residuals: Residuals, starts: Floats) -> None:
+        self.newest, offsets = float(times[-1]), times - self._origin + residuals / 1e9
+        while offsets[-1] >= self.width * _MOST_BLOCKS and self.width < self._widest:
             self._blocks = _filled_up(self._blocks[:, ::2] + self._blocks[:, 1::2])
             self.width *= 2
-        blocks = np.floor((times - self._origin) / self.width)
+        blocks = np.floor(offsets / self.width)
         if (dropped := blocks[-1] + 1 - _MOST_BLOCKS - self._first) > 0:
             self._blocks = _filled_up(self._blocks[:, int(min(dropped, _MOST_BLOCKS)) :])
             self._first += float(dropped)

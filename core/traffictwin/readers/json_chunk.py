@@ -10,6 +10,7 @@ from pydantic_core import from_json
 
 from traffictwin.base.conversion import as_floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import EXACT_JSON, FINE_NUMBER, written_residuals
 from traffictwin.base.values import Value
 from traffictwin.readers.columns.meaning import Meaning
 from traffictwin.readers.options import FileOptions
@@ -60,12 +61,25 @@ def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChun
     fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
     if not arrivals and "values" not in fields:
         raise BadInputError(f'The JSON has no "values". {shape}')
+    times = fields.get("times", [])
     for name in fields.keys() - {"clients"}:
         fields[name] = _numbers(name, fields[name], options, origin, meaning)
     chunk = replace(EventChunk.of(**fields) if arrivals else Chunk.of(**fields), origin=origin)
-    if isinstance(chunk, EventChunk) and not named:
-        chunk.refuse_gaps_as_times()
+    if isinstance(chunk, EventChunk):
+        if written := _as_written(times, text):
+            chunk.events.residuals[:] = written_residuals(chunk.events.seconds, written)
+        if not named:
+            chunk.refuse_gaps_as_times()
     return ParsedChunk(chunk, "json", options, meaning)
+
+
+def _as_written(times: list[Any], text: str) -> list[str]:
+    """Each time with all its digits; none if they are only floats."""
+    types = set(map(type, times))
+    if float in types and FINE_NUMBER.search(text):
+        document = EXACT_JSON.decode(text)
+        return list(map(str, document["times"] if isinstance(document, dict) else document))
+    return list(map(str, times)) if types & {int, str} else []
 
 
 def _of_drawn(document: dict[str, Any], settings: Settings, meaning: Meaning) -> dict[str, Any]:

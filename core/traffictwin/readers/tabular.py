@@ -57,6 +57,8 @@ class TabularFile:
         """In the file's order."""
         for table in chain([self._first], self._tables):
             rows = self._reader.read(table)
+            if self._settings.kind == "arrivals":
+                rows["residual"] = self._reader.time_residuals(table, rows["seconds"])
             if table is self._first:
                 self._warnings = inspect(table, rows, self._layout, self._options, self._settings)
             yield rows
@@ -90,7 +92,8 @@ class TabularFile:
         chunk: Chunk | EventChunk
         if settings.kind == "arrivals":
             sizes = values if layout.values else np.where(values < 0, values, np.nan)
-            chunk = EventChunk(Events(seconds, sizes, rows["client"].copy(), timed=not layout.gaps), origin)
+            events = Events(seconds, sizes, rows["client"].copy(), rows["residual"].astype(np.int16), not layout.gaps)
+            chunk = EventChunk(events, origin)
         else:
             residuals = rows["residual"].copy() if rows["residual"].any() else None
             chunk = Chunk(values, seconds if layout.times else None, residuals, origin)

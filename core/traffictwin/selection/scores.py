@@ -109,7 +109,7 @@ def _drawn_gaps(model: Model, stream: Stream) -> Floats:
     starts = model.default_start + stream.samples * stream.moments.mean * np.arange(pieces) / pieces
     n, gaps = min(stream.samples, _DRAWN_GAPS), []
     for seed in range(max(pieces, min(_DRAWN_GAPS // n, _MOST_REPLICAS))):
-        times = model.draw(n, seed=seed, start=min(starts[seed % pieces], 1e10))
+        times = model.drawing.trace(n, seed, min(float(starts[seed % pieces]), 1e10))
         gaps.append(np.diff(times.round(9 if stream.decimals is None else stream.decimals)))
     return np.sort(np.concatenate(gaps))
 

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.nanoseconds import restored_residuals, stored_residuals
 from traffictwin.base.serialization import Part, Saved
-from traffictwin.base.times import elapsed
+from traffictwin.base.times import NANOSECONDS_UNTIL, elapsed
 from traffictwin.online.arrival_profile import ArrivalProfile
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.sessions import Sessions
@@ -16,6 +17,7 @@ from traffictwin.stream.summaries import SizeLimits, Summaries
 
 _GAPS = SizeLimits(bins=768, levels=8)
 _COUNTS = SizeLimits(bins=256, split_bytes=44 * 1024, mixtures=False)
+_SHORT_GAP = 1e-3  # seconds; in a longer one, a microsecond is under 0.1%
 
 
 class ArrivalSummaries(Summaries):
@@ -35,6 +37,8 @@ class ArrivalSummaries(Summaries):
         """False if the stream began with gaps, so that its times count from 0."""
         self._arrivals = 0
         self._bulk = 0  # the arrivals so far at the newest time
+        self._residual = 0  # of the newest time
+        self._had_residuals = False
 
     @property
     def count(self) -> int:
@@ -43,6 +47,14 @@ class ArrivalSummaries(Summaries):
     @property
     def load(self) -> Summaries:
         return self.counts or self
+
+    @property
+    def nanoseconds(self) -> bool:
+        """Whether the times were finer than microseconds. Small floats nearly always are, so there it must matter."""
+        if self._had_residuals or self.profile.newest >= NANOSECONDS_UNTIL or not self.histogram.weight:
+            return self._had_residuals
+        decimals = self.histogram.decimals()
+        return (decimals is None or decimals > 6) and bool(self.histogram.quantiles(np.array([0.5]))[0] < _SHORT_GAP)
 
     def start_counts(self, interval: float) -> Summaries:
         """Forgets any counts so far."""
@@ -72,15 +84,19 @@ class ArrivalSummaries(Summaries):
         """Returns the gaps. The first of all arrivals has none if it came with a time."""
         if not len(events):
             return np.empty(0)
-        times = events.seconds
-        gaps = elapsed(np.append(self.profile.newest, times[:-1]), times)
+        times, residuals = events.seconds, events.residuals
+        nanoseconds = np.diff(residuals, prepend=np.int16(self._residual))
+        gaps = elapsed(np.append(self.profile.newest, times[:-1]), times, nanoseconds)
+        if self.timed and not self._arrivals:
+            gaps[0] = 0.0
+        self._residual, self._had_residuals = int(residuals[-1]), self._had_residuals or bool(residuals.any())
         bulks = np.diff(np.concatenate([[-self._bulk], np.flatnonzero(gaps), [len(gaps)]])).astype(float)
         self.bulks.update(bulks[:-1][bulks[:-1] > 0])
         self._bulk = int(bulks[-1])
         sizes = events.sizes[~np.isnan(events.sizes)]
         self.sizes.update(sizes)
         self.whole_sizes = self.whole_sizes and bool((sizes == np.rint(sizes)).all())
-        self.profile.update(times, self.sessions.update(times, events.clients))
+        self.profile.update(times, residuals, self.sessions.update(times, residuals, events.clients))
         self._arrivals += len(events)
         return gaps[1:] if self.timed and self._arrivals == len(events) else gaps
 
@@ -95,7 +111,8 @@ class ArrivalSummaries(Summaries):
 
     def save(self) -> dict[str, Any]:
         fields = {"count": self._arrivals, "timed": int(self.timed), "bulk": self._bulk, "whole": int(self.whole_sizes)}
-        arrivals = fields | {name: part.save() for name, part in self._arrival_parts().items()}
+        arrivals: dict[str, Any] = fields | {name: part.save() for name, part in self._arrival_parts().items()}
+        arrivals |= stored_residuals([self._residual]) | ({"had_residuals": 1} if self._had_residuals else {})
         return super().save() | {"arrivals": arrivals} | ({"counts": self.counts.save()} if self.counts else {})
 
     def restore(self, saved: Saved) -> None:
@@ -103,5 +120,6 @@ class ArrivalSummaries(Summaries):
         own = saved.part("arrivals")
         self._arrivals, self.timed, self._bulk = own.count("count"), own.flag("timed"), own.count("bulk")
         self.whole_sizes = own.flag("whole")
+        self._residual, self._had_residuals = int(restored_residuals(own, 1)[0]), "had_residuals" in own
         for name, part in self._arrival_parts().items():
             part.restore(own.part(name))

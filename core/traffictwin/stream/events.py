@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from traffictwin.base.arrays import LARGEST, SMALLEST, Floats, Ints, Mask
-from traffictwin.base.conversion import Spans, Times, as_floats, as_spans, as_times, is_missing
+from traffictwin.base.conversion import Spans, Times, as_floats, as_residuals, as_spans, as_times, is_missing
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import Residuals, no_residuals
 from traffictwin.base.times import NANOSECONDS_UNTIL
 from traffictwin.online.sessions import NO_CLIENT
 from traffictwin.stream.chunk import MOST_PROBLEMS, Origin, count_ahead, impossible_times, time_fault, value_fault
@@ -20,7 +21,7 @@ _LONGEST_GAP = 1e9
 
 @dataclass(frozen=True)
 class Events:
-    """Screened arrivals in order."""
+    """Screened arrivals, in the order of their seconds."""
 
     seconds: Floats
     """Each one's time; or, if they are not `timed`, its gap from the one before."""
@@ -28,6 +29,8 @@ class Events:
     """NaN where there is none."""
     clients: NDArray[np.uint32]
     """Hashes of their names."""
+    residuals: Residuals
+    """The nanoseconds that the seconds of a time cannot hold."""
     timed: bool = True
     dropped: int = 0
     """Rejected rows."""
@@ -42,7 +45,7 @@ class Events:
         return self.seconds if self.timed else None
 
     def take(self, rows: Ints | Mask | slice) -> "Events":
-        return Events(self.seconds[rows], self.sizes[rows], self.clients[rows], self.timed)
+        return Events(self.seconds[rows], self.sizes[rows], self.clients[rows], self.residuals[rows], self.timed)
 
     @classmethod
     def joined(cls, parts: Sequence["Events"]) -> "Events":
@@ -50,6 +53,7 @@ class Events:
             np.concatenate([part.seconds for part in parts]),
             np.concatenate([part.sizes for part in parts]),
             np.concatenate([part.clients for part in parts]),
+            np.concatenate([part.residuals for part in parts]),
             parts[0].timed,
             sum(part.dropped for part in parts),
         )
@@ -88,6 +92,7 @@ class EventChunk:
             seconds,
             np.full(len(seconds), np.nan) if sizes is None else as_floats(sizes, "sizes"),
             np.full(len(seconds), NO_CLIENT, np.uint32) if clients is None else client_hashes(clients),
+            as_residuals(times, seconds) if gaps is None else no_residuals(len(seconds)),
             timed=gaps is None,
         )
         for name, column in (("sizes", events.sizes), ("clients", events.clients)):

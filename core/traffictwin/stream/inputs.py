@@ -10,6 +10,7 @@ import numpy as np
 from traffictwin.base.arrays import Floats
 from traffictwin.base.conversion import (
     COMPACT_DATE,
+    Times,
     as_floats,
     as_spans,
     as_times,
@@ -80,12 +81,13 @@ def _of_arrivals(given: Arguments, settings: Settings) -> Arguments:
     numbers = as_floats(given.values, "values")
     known = numbers[np.isfinite(numbers)]
     is_clock = len(known) > 1 and epoch_unit(known) == "s" and _may_be_a_clock(known) and np.ptp(known) > 0
-    if is_clock or (len(times) > 1 and np.allclose(np.diff(numbers), np.diff(times), rtol=0, atol=1e-5)):
+    steps = np.diff(numbers)  # none among packets of one size, however close together they come
+    if is_clock or (steps.any() and np.allclose(steps, np.diff(as_times(times)), rtol=0, atol=1e-5)):
         return given
     return replace(given, values=None, times=times, sizes=numbers)
 
 
-def _index_times(labelled: Any, settings: Settings) -> Floats | None:
+def _index_times(labelled: Any, settings: Settings) -> Times | None:
     """None unless it is a Series or DataFrame whose index holds times."""
     if not is_pandas(labelled, "Series", "DataFrame"):
         return None
@@ -95,12 +97,24 @@ def _index_times(labelled: Any, settings: Settings) -> Floats | None:
     if len(found) > 1:
         raise BadInputError("The index has several levels of times. Give the samples' own as times=.")
     polled = settings.kind == "rate" and settings.reading != "records"
-    if found and polled and len(levels) > 1 and len(np.unique(found[0])) < len(index.unique()):
+    if found and polled and len(levels) > 1 and len(np.unique(as_times(found[0]))) < len(index.unique()):
         raise BadInputError("The index holds several series, and a stream is one. Choose one, or add them up by time.")
     return found[0] if found else None
 
 
-def _times_in(column: Any, settings: Settings, *, is_index: bool) -> Floats | None:
+def _times_in(column: Any, settings: Settings, *, is_index: bool) -> Times | None:
+    """As seconds; but for arrivals, in a form that keeps any nanoseconds."""
+    seconds = _seconds_in(column, settings, is_index=is_index)
+    if seconds is None or settings.kind != "arrivals" or is_pandas(first_present(column), "Interval"):
+        return seconds
+    if column.dtype.kind in "iu" and len(known := column.dropna()) and epoch_unit(as_floats(known, "times")) == "ns":
+        moments = np.full(len(column), np.datetime64("NaT", "ns"))
+        moments[~np.isnan(seconds)] = known.to_numpy(np.int64)
+        return moments
+    return seconds if column.dtype.kind in "iuf" else column
+
+
+def _seconds_in(column: Any, settings: Settings, *, is_index: bool) -> Floats | None:
     """Of an index or a DataFrame's column. Timedeltas and large numbers are times only in an index."""
     name = "the index" if is_index else f"the column {column.name}"
     first, named = first_present(column), _TIME_NAME.fullmatch(str(column.name))

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from traffictwin.base.arrays import LARGEST, Floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import as_decimals, may_have_residuals
 from traffictwin.online.sessions import NO_CLIENT
 from traffictwin.readers.columns.groups import group_labels, stream_names
 from traffictwin.readers.files import in_order, progress
@@ -25,7 +26,7 @@ from traffictwin.readers.ordered_file import OrderedFile
 from traffictwin.readers.report import Report
 from traffictwin.readers.tabular import Group
 from traffictwin.stream.chunk import Chunk, Origin, Receipt
-from traffictwin.stream.events import EventChunk
+from traffictwin.stream.events import EventChunk, Events
 from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Kind, Settings, expected_settings
 from traffictwin_service.cli.client import BeforeKeptError, Client, UnavailableError
@@ -162,7 +163,7 @@ def _as_json(chunk: Chunk | EventChunk) -> bytes:
     fields: dict[str, Any]
     if isinstance(chunk, EventChunk):
         events = chunk.events
-        fields = {"times" if events.timed else "gaps": _finite(events.seconds)}
+        fields = {"times" if events.timed else "gaps": _exact_seconds(events)}
         if not np.isnan(events.sizes).all():
             fields["sizes"] = _finite(events.sizes)
         if events.clients.any():
@@ -172,6 +173,18 @@ def _as_json(chunk: Chunk | EventChunk) -> bytes:
         fields = {"values": values if chunk.residuals is None else Chunk(values, None, chunk.residuals).exact_values()}
         fields |= {} if chunk.times is None else {"times": _finite(chunk.times)}
     return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def _exact_seconds(events: Events) -> Floats | list[float | str]:
+    """As text if any have nanoseconds."""
+    if not events.residuals.any():
+        return _finite(events.seconds)
+    seconds: list[float | str] = _finite(events.seconds).tolist()
+    rows = np.flatnonzero(may_have_residuals(events.seconds))
+    nanoseconds = np.rint(events.seconds[rows] * 1e6).astype(np.int64) * 1000 + events.residuals[rows]
+    for row, text in zip(rows.tolist(), as_decimals(*np.divmod(nanoseconds, 10**9)), strict=True):
+        seconds[row] = text.decode()
+    return seconds
 
 
 def _finite(numbers: Floats) -> Floats:

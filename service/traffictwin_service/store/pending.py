@@ -10,25 +10,34 @@ import numpy as np
 
 from traffictwin.base.arrays import LARGEST
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import are_residuals, no_residuals
 from traffictwin.stream.chunk import REJECTED, Samples
 from traffictwin.stream.events import Events
 
-_SAMPLES, _ARRIVALS, _MARKED = 1, 2, 3
-# The form; whether there are times; whether residuals follow them, which arrivals never have; dropped rows.
+_SAMPLES, _ARRIVALS, _MARKED, _FINE_ARRIVALS = 1, 2, 3, 4
+# The form; whether there are times; whether the residuals of samples follow them; dropped rows.
 _HEADER = struct.Struct("<H??I")
-# The form; whether the chunk fills holes; its rows that were ahead of the clock. A chunk of form 1 or 2 follows.
+# The form; whether the chunk fills holes; its rows that were ahead of the clock. A chunk of another form follows.
 _MARKS = struct.Struct("<H?xI")
+_ARRIVAL_BYTES = {_ARRIVALS: 20, _FINE_ARRIVALS: 22}  # the second form ends with the residuals of the times
 _LATEST = 1e10  # seconds; no time or gap that was screened is larger
 _DAMAGED = "A pending chunk is damaged. Delete the stream, or import a backup of it."
 
 
 def encode(chunk: Samples | Events) -> bytes:
     fills = isinstance(chunk, Samples) and chunk.fills
-    return _MARKS.pack(_MARKED, fills, chunk.ahead) + content(chunk) if fills or chunk.ahead else content(chunk)
+    entry = content(chunk)
+    if isinstance(chunk, Events) and chunk.residuals.any():
+        header = _HEADER.pack(_FINE_ARRIVALS, chunk.timed, False, chunk.dropped)
+        entry = header + entry[_HEADER.size :] + chunk.residuals.astype("<i2").tobytes()
+    return _MARKS.pack(_MARKED, fills, chunk.ahead) + entry if fills or chunk.ahead else entry
 
 
 def content(chunk: Samples | Events) -> bytes:
-    """What the sender gave, without the marks that depend on when it came."""
+    """What the sender gave, without the marks that depend on when it came.
+
+    It leaves out the nanoseconds of arrivals too: a retry must have the fingerprint that any release gave its chunk.
+    """
     if isinstance(chunk, Events):
         header, clients = _HEADER.pack(_ARRIVALS, chunk.timed, False, chunk.dropped), chunk.clients.astype("<u4")
         return header + np.append(chunk.seconds, chunk.sizes).astype("<f8").tobytes() + clients.tobytes()
@@ -62,6 +71,7 @@ def _checked(chunk: Samples | Events) -> Samples | Events:
         or (seconds is not None and not ((seconds >= 0) & (seconds <= _LATEST)).all())
         or (chunk.times is not None and (np.diff(chunk.times) < 0).any())
         or (residuals is not None and not np.isfinite(residuals).all())
+        or (isinstance(chunk, Events) and not are_residuals(chunk.residuals))
     ):
         raise BadInputError(_DAMAGED)
     return chunk
@@ -88,15 +98,17 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
     if form == _MARKED:
         yield from map(_decode_marked, entries)
         return
-    if form not in (_SAMPLES, _ARRIVALS):
+    if form != _SAMPLES and form not in _ARRIVAL_BYTES:
         raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
-    count, left_over = divmod(size, 20 if form == _ARRIVALS else 8 * (1 + timed + exact))
+    count, left_over = divmod(size, _ARRIVAL_BYTES.get(form, 8 * (1 + timed + exact)))
     if left_over:
         raise BadInputError(_DAMAGED)
-    if form == _ARRIVALS:
+    if form in _ARRIVAL_BYTES:
         for entry in entries:
             seconds, sizes = np.frombuffer(entry, "<f8", 2 * count, _HEADER.size).reshape(2, -1)
-            yield Events(seconds, sizes, np.frombuffer(entry, "<u4", offset=_HEADER.size + 16 * count), timed, dropped)
+            clients = np.frombuffer(entry, "<u4", count, _HEADER.size + 16 * count)
+            residuals = np.frombuffer(entry[_HEADER.size + 20 * count :], "<i2")
+            yield Events(seconds, sizes, clients, residuals if len(residuals) else no_residuals(count), timed, dropped)
         return
     rows = np.frombuffer(b"".join(entry[_HEADER.size :] for entry in entries), "<f8").reshape(len(entries), -1, count)
     breaks = np.flatnonzero(rows[:-1, 1, -1] >= rows[1:, 1, 0]) + 1 if timed else np.empty(0, int)

@@ -7,9 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from tests.catalogue import EPOCH
+from tests.catalogue import EPOCH, arrivals_of
 from tests.running import free_port
 from tests.sources import exported, on_and_off, poisson_arrivals
+from traffictwin import fit
 
 
 def dissect(program, capture, *fields):
@@ -26,6 +27,14 @@ def test_tshark_finds_each_intervals_bytes_in_sound_frames(program):
     assert {row[2:] for row in rows} == {("192.0.2.1", "198.51.100.1", "1", "1", "eth:ethertype:ip:udp:data", "")}
     times, sizes = np.array([row[:2] for row in rows], float).T
     np.testing.assert_array_equal(np.bincount(((times - EPOCH) * 2).astype(int), sizes, 200), model.draw(200, seed=1))
+
+
+def test_tshark_finds_the_gaps_of_a_ten_gigabit_link_at_a_date(program):
+    times = np.datetime64("2026-03-14T09:00:00.999990", "ns") + 216 * np.arange(2000)
+    capture = exported(fit(arrivals_of(times), "renewal"), "pcap", n=500, packet_size=246)
+    rows = dissect(program, capture, "frame.time_epoch", "frame.time_delta")
+    assert {row[1] for row in rows[1:]} == {"0.000000216"}
+    assert 0 <= int(rows[0][0].replace(".", "")) - times[0].astype(int) <= 216
 
 
 def test_tshark_finds_arrivals_to_the_nanosecond_over_ipv6(program):

@@ -190,6 +190,9 @@ def test_a_capture_reads_as_tshark_reads_it(body, program, tmp_path):
     printed = subprocess.run(command, capture_output=True, check=True, timeout=60).stdout
     ours, theirs = (read(file, kind="arrivals").chunk.events for file in (body, printed))
     np.testing.assert_allclose(ours.times, theirs.times, rtol=0, atol=5e-7)
+    nanoseconds = [int(line.split()[0].replace(b".", b"")) for line in printed.splitlines()[1:]]
+    for events in (ours, theirs):
+        assert (np.rint(events.times * 1e6).astype(int) * 1000 + events.residuals).tolist() == nanoseconds
     assert (ours.sizes.tolist(), ours.clients.tolist()) == (theirs.sizes.tolist(), theirs.clients.tolist())
 
 

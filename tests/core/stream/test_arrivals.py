@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tests.catalogue import EPOCH, arrivals_of, sessions
 from traffictwin import BadInputError, ConflictError, Stream, fit
 from traffictwin.online.sessions import MOST_OPEN
+from traffictwin.stream.grid.reordering import MOST_HELD
 
 TIMES, CLIENTS = sessions(1500, 2, [0.8], 5)
 
@@ -182,5 +183,6 @@ def test_the_state_stays_within_256_kib_with_every_part_full():
     histograms = [learnt.histogram, learnt.load.histogram, learnt.sizes, learnt.bulks]
     spare = sum(32 * (h._most_bins - len(h.counts)) for h in [*histograms, *sessions_seen._histograms().values()])
     spare += 16 * (MOST_OPEN - len(sessions_seen._clients)) + 24 * 31  # the last for rows ahead of the clock
+    spare += 2 * (MOST_OPEN + MOST_HELD + 31) + 100  # the residuals of all these times, and the names of their fields
     assert stream.load.autocovariance.by_scale().scales[-1] == 2**16
     assert len(stream.to_bytes()) + spare <= 256 * 1024

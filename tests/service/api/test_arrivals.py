@@ -32,6 +32,17 @@ def test_the_service_learns_what_the_library_does(service, requests):
     assert service.get(requests)["count"] == len(TIMES)
 
 
+def test_nanoseconds_wait_in_redis_and_reach_the_state(service):
+    name, moments = (
+        service.create(kind="arrivals"),
+        np.datetime64(EPOCH, "s") + np.arange(1500) * np.timedelta64(67, "ns"),
+    )
+    for part in np.split(moments, [1, 2, 50, 300, 1400]):
+        send(service, name, times=np.datetime_as_string(part)).raise_for_status()
+    assert service.state(name) == arrivals_of(moments).to_bytes()
+    assert service.get(name)["max"] == 67e-9
+
+
 def test_small_chunks_out_of_order_are_put_in_order_and_the_reply_counts_the_late(service):
     name = uuid.uuid4().hex
     replies = [send(service, name, {"kind": "arrivals"}, times=t).json() for t in ([100, 103], [101], [30, 102], [104])]

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from traffictwin import Stream
 from traffictwin.stream.chunk import REJECTED, Samples
+from traffictwin.stream.events import EventChunk
 from traffictwin_service.store import pending
 
 
@@ -28,6 +29,14 @@ def test_chunks_that_are_decoded_together_give_the_state_that_they_give_one_by_o
     for samples in sent:
         one_by_one.fold(samples)
     assert together.to_bytes() == one_by_one.to_bytes()
+
+
+def test_nanoseconds_are_stored_but_leave_a_chunks_fingerprint_as_it_was():
+    texts = ["1700000000.000000216", "1700000000.000001230"]
+    fine, plain = (EventChunk.of(times).screened(2e9).samples for times in (texts, list(map(float, texts))))
+    assert pending.content(fine) == pending.encode(plain)
+    [decoded] = pending.decode([pending.encode(fine)])
+    assert (decoded.seconds.tolist(), decoded.residuals.tolist()) == (plain.seconds.tolist(), [216, 230])
 
 
 def test_a_probes_single_samples_are_joined_up_to_a_repeat():

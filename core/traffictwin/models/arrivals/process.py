@@ -77,7 +77,7 @@ class _ProcessDrawing(ArrivalDrawing):
 @lru_cache(1)
 def _simulated_gaps(model: ArrivalProcess) -> Floats:
     """Kept for the last model asked, since one report wants several figures of the same trace."""
-    return np.diff(model.draw(min(model.samples or _SIMULATED, 10 * _SIMULATED) + 1, seed=0))
+    return np.diff(model.drawing.trace(min(model.samples or _SIMULATED, 10 * _SIMULATED) + 1, 0, model.default_start))
 
 
 def instants(

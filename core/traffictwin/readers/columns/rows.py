@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import Residuals, written_residuals
 from traffictwin.base.times import elapsed
 from traffictwin.base.units import Unit, parse_unit, unit_of_name
 from traffictwin.readers.columns.layout import Layout
@@ -25,7 +26,8 @@ from traffictwin.stream.events import client_hashes
 ROW = np.dtype(
     [("seconds", "<f8"), ("value", "<f8"), ("residual", "<f8"), ("number", "<i8"), ("client", "<u4"), ("group", "<u4")]
 )
-"""`seconds` is a time or a gap, and `number` the row's place in the file."""
+"""`seconds` is a time or a gap, and `number` the row's place in the file. `residual` is what the float lost of a value,
+or of an arrival's time."""
 Rows = NDArray[Any]
 
 MOST_GROUPS = 1000
@@ -100,6 +102,14 @@ class RowReader:
         rows["value"][unread], rows["seconds"][unread] = REJECTED, np.nan
         self._note(table.faults)
         return rows
+
+    def time_residuals(self, table: FileTable, seconds: Floats) -> Residuals | int:
+        """Of the times that `read` gave for this table. Of several columns, the last has the time of day."""
+        if not self._layout.times:
+            return 0
+        if not isinstance(fields := table.columns[self._layout.times[-1]], np.ndarray):
+            return written_residuals(seconds, fields)
+        return 0 if self._layout.times[-1] or table.time_residuals is None else table.time_residuals
 
     def _note(self, faults: dict[int, str]) -> None:
         if len(self.faults) < _MOST_FAULTS:

@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import residuals_of
 from traffictwin.readers.tables.frames import ip_source
 from traffictwin.readers.tables.table import FIELDS_A_PART, FileTable
 
@@ -23,7 +24,8 @@ _SECTION_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _NAME, _RESOLUTION, _OFFSET = 2, 9, 14  # an interface's options
 _LARGEST_BLOCK = 2**27
 
-_Packet = tuple[float, int, str, str]
+_Packet = tuple[float, int, int, str, str]
+"""Its time, the nanoseconds within that second, and its other columns."""
 
 
 @dataclass
@@ -54,9 +56,10 @@ def read_capture(file: IO[bytes], head: bytes) -> Iterator[FileTable]:
 
     packets = whole_packets()
     while part := list(islice(packets, FIELDS_A_PART // len(_NAMES))):
-        times, lengths, sources, interfaces = zip(*part, strict=True)
+        times, nanoseconds, lengths, sources, interfaces = zip(*part, strict=True)
         columns = (np.array(times, float), np.array(lengths, float), sources, interfaces)
-        yield FileTable(name, _NAMES, columns, range(count + 1, count + len(part) + 1), "packet", warnings=warnings)
+        numbers, residuals = range(count + 1, count + len(part) + 1), residuals_of(columns[0], np.array(nanoseconds))
+        yield FileTable(name, _NAMES, columns, numbers, "packet", warnings=warnings, time_residuals=residuals)
         count += len(part)
     if not count:
         raise BadInputError("The capture holds no whole packets.")
@@ -79,7 +82,8 @@ def _pcap(file: IO[bytes]) -> Iterator[_Packet]:
         seconds, fraction, captured, length = record.unpack(start + _read(file, record.size - len(start)))
         if fraction > ticks or captured > max(length, 2**18):
             raise BadInputError("The capture is damaged, or several were joined with cat. Join them with `mergecap`.")
-        yield (seconds * ticks + fraction) / ticks, length, ip_source(_read(file, captured), link), "0"
+        source = ip_source(_read(file, captured), link)
+        yield (seconds * ticks + fraction) / ticks, fraction * 10**9 // ticks, length, source, "0"
 
 
 def _pcapng(file: IO[bytes]) -> Iterator[_Packet]:
@@ -98,11 +102,12 @@ def _pcapng(file: IO[bytes]) -> Iterator[_Packet]:
                 interfaces.append(_interface(block[:-4], order, len(interfaces)))
             elif kind in (_PACKET, _OLD_PACKET):
                 index, high, low, _, length = struct.unpack_from(order + ("5I" if kind == _PACKET else "H2x4I"), block)
-                at = interfaces[index]
-                yield (high << 32 | low) / at.ticks + at.offset, length, ip_source(block[20:-4], at.link), at.name
+                at, ticks = interfaces[index], high << 32 | low
+                nanoseconds = ticks % at.ticks * 10**9 // at.ticks
+                yield ticks / at.ticks + at.offset, nanoseconds, length, ip_source(block[20:-4], at.link), at.name
             elif kind == _SIMPLE_PACKET:  # which has no time
                 at = interfaces[0]
-                yield np.nan, struct.unpack_from(f"{order}I", block)[0], ip_source(block[4:-4], at.link), at.name
+                yield np.nan, 0, struct.unpack_from(f"{order}I", block)[0], ip_source(block[4:-4], at.link), at.name
         except (struct.error, IndexError):
             raise BadInputError("The capture is damaged: a block is too short, or names no interface.") from None
 

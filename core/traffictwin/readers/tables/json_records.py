@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import from_json
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.nanoseconds import EXACT_JSON, FINE_NUMBER
 from traffictwin.readers.limits import Limits
 from traffictwin.readers.tables.table import FIELDS_A_PART, MOST_COLUMNS, FileTable
 from traffictwin.readers.unpacking import join_lines
@@ -38,6 +39,7 @@ def read_ndjson(lines: Iterable[str], limits: Limits) -> Iterator[FileTable]:
                 limits.check_json(text)
                 try:
                     item = from_json(text)
+                    item = EXACT_JSON.decode(text) if FINE_NUMBER.search(text) else item
                 except ValueError:
                     item = None
                 if text.count("{") + text.count("[") > limits.depth:
@@ -56,7 +58,7 @@ def read_json_records(lines: Iterable[str], limits: Limits) -> Iterator[FileTabl
 
 def _items(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[Any, bool]]:
     """Each with whether it stands alone, outside any array."""
-    decoder, text, at, line, in_array, more = json.JSONDecoder(), "", 0, 0, False, True
+    decoder, text, at, line, in_array, more = EXACT_JSON, "", 0, 0, False, True
     while True:
         alone = not in_array and text[at : at + 1] == "{"
         if more and (len(text) - at < _BUFFER or alone):

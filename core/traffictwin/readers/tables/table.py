@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.nanoseconds import Residuals
 from traffictwin.readers.parsing.fields import Look, is_empty, look
 
 FIELDS_A_PART = 500_000
@@ -27,6 +28,8 @@ class FileTable:
     """Why a whole row cannot be read, by its number."""
     warnings: list[str] = field(default_factory=list)
     delimiter: str = ","
+    time_residuals: Residuals | None = None
+    """Of a first column that holds times as floats."""
 
     def texts(self, column: int) -> Sequence[str]:
         fields = self.columns[column]

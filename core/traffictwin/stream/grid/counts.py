@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.nanoseconds import restored_residuals, stored_residuals
 from traffictwin.base.serialization import Saved
 from traffictwin.base.times import elapsed
+from traffictwin.stream.events import Events
 from traffictwin.stream.grid.binning import LONGEST_OUTAGE, Intervals, slots_of, sums_by_slot, with_silences
 from traffictwin.stream.settings import SHORTEST_INTERVAL
 
@@ -25,36 +27,38 @@ class Outgrown(NamedTuple):
 
 
 class ArrivalCounts:
-    def __init__(self, interval: float, origin: float) -> None:
-        self.interval, self.origin = interval, origin
+    def __init__(self, interval: float, origin: float, residual: int = 0) -> None:
+        self.interval, self.origin, self._residual = interval, origin, residual
         self._arrivals = 0
         self._slot = 0.0  # of the newest arrival, whose interval is still open
         self._open = 0
         self._longest = 0.0  # silence, in slots
 
-    def _slots(self, times: Floats) -> Floats:
-        return slots_of(elapsed(self.origin, times), self.interval)
+    def _slots(self, events: Events) -> Floats:
+        slots = slots_of(elapsed(self.origin, events.seconds, events.residuals - self._residual), self.interval)
+        # Rounded, a plain float may fall behind a time with nanoseconds that came just before it.
+        return np.maximum.accumulate(slots.clip(self._slot))
 
     def _allowance(self, arrivals: int) -> Ints:
         return _SLOTS_AN_ARRIVAL * (self._arrivals + np.arange(arrivals)) + _SPARE_SLOTS
 
-    def outgrown(self, times: Floats) -> Outgrown | None:
+    def outgrown(self, events: Events) -> Outgrown | None:
         """The first of these arrivals, if any, that shows the interval too short; and a better interval."""
-        slots = self._slots(times)
+        slots = self._slots(events)
         busy = slots - np.maximum.accumulate(np.diff(slots, prepend=self._slot).clip(self._longest))
-        if not (over := busy > self._allowance(len(times))).any():
+        if not (over := busy > self._allowance(len(events))).any():
             return None
         first = int(over.argmax())
         return Outgrown(first, round_interval(busy[first] * self.interval / max(self._arrivals + first, 1)))
 
-    def add(self, times: Floats) -> tuple[Iterator[Intervals], int]:
+    def add(self, events: Events) -> tuple[Iterator[Intervals], int]:
         """The intervals that these arrivals close, and how many are missing between those and the open one."""
-        each = self._slots(times)
+        each = self._slots(events)
         silences = np.diff(each, prepend=self._slot)
-        slots, counts = sums_by_slot(np.append(self._slot, each), np.append(self._open, np.ones(len(times))))
+        slots, counts = sums_by_slot(np.append(self._slot, each), np.append(self._open, np.ones(len(events))))
         distances = np.diff(slots, prepend=self._slot - 1)
-        outages = np.append(False, (silences > self._allowance(len(times)))[silences > 0])
-        self._arrivals, self._open = self._arrivals + len(times), int(counts[-1])
+        outages = np.append(False, (silences > self._allowance(len(events)))[silences > 0])
+        self._arrivals, self._open = self._arrivals + len(events), int(counts[-1])
         self._slot, self._longest = float(slots[-1]), max(self._longest, float(silences.max()))
         # The last interval stays open, but the silence before it is over.
         missing = int(min(distances[-1], LONGEST_OUTAGE)) - 1 if outages[-1] else 0
@@ -70,16 +74,18 @@ class ArrivalCounts:
             "slot": self._slot,
             "open": self._open,
             "longest": self._longest,
-        }
+        } | stored_residuals([self._residual])
 
     def restore(self, saved: Saved) -> None:
         self.interval, self.origin = saved.number("interval", SHORTEST_INTERVAL, 1e10), saved.number("origin")
         self._arrivals, self._open = saved.count("arrivals", 2**50), saved.count("open")
         self._slot, self._longest = saved.number("slot"), saved.number("longest")
+        self._residual = int(restored_residuals(saved, 1)[0])
 
     def reaches(self, time: float) -> bool:
-        """Whether an arrival at this time lies in the open interval."""
-        return bool(self._slots(np.array([time]))[0] == self._slot)
+        """Whether an arrival at this time lies in the open interval, give or take its nanoseconds."""
+        first, last = slots_of(elapsed(self.origin, np.array([time - 2e-6, time + 2e-6])), self.interval)
+        return bool(first <= self._slot <= last)
 
 
 def round_interval(seconds: float) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from traffictwin.base.arrays import LARGEST, Mask
+from traffictwin.base.nanoseconds import restored_residuals, stored_residuals
 from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import CLOCK_TOLERANCE, REJECTED, Samples
 from traffictwin.stream.events import Events
@@ -67,7 +68,8 @@ class Quarantine(Generic[Rows]):
             columns = [held.seconds, held.sizes, held.clients]
         else:
             columns = [held.seconds, held.values, np.zeros(len(held)) if held.residuals is None else held.residuals]
-        return {"rows": np.column_stack(columns).astype(float), "rejected": self.rejected}
+        fields = {"rows": np.column_stack(columns).astype(float), "rejected": self.rejected}
+        return fields | stored_residuals(held.residuals) if isinstance(held, Events) else fields
 
     def restore(self, saved: Saved) -> None:
         self.rejected = saved.count("rejected")
@@ -76,6 +78,7 @@ class Quarantine(Generic[Rows]):
         in_order = (np.diff(times, prepend=0, append=1e10) >= 0).all()
         saved.require(len(times) < _CONFIRMED and usable and in_order, "holds rows that are not valid")
         if isinstance(self.held, Events):
-            self.held = Events(times, values, extras.clip(0, 2**32 - 1).astype(np.uint32))
+            clients = extras.clip(0, 2**32 - 1).astype(np.uint32)
+            self.held = Events(times, values, clients, restored_residuals(saved, len(times)))
         else:
             self.held = Samples(values, times, extras)

@@ -1,11 +1,11 @@
 """The times of packets or requests, perhaps with their sizes and clients."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.base.serialization import Saved
 from traffictwin.base.times import elapsed
@@ -99,27 +99,30 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         if self._order.waiting <= held:
             return
         if not self.summaries.count:
-            self._begin(self._order.held.take(slice(MOST_HELD)))
+            self._begin(self._order.first())
         events = self._order.release(held)
-        self._count(events.seconds)
+        # Only some times may have been rounded, which must not undo their order.
+        events = replace(events, seconds=np.maximum.accumulate(events.seconds.clip(self.summaries.profile.newest)))
+        self._count(events)
         self.summaries.learn_arrivals(events)
 
     def _begin(self, first: Events) -> None:
-        settings, gaps = self.summaries.settings, elapsed(first.seconds[:-1], first.seconds[1:])
-        origin = float(first.seconds[0]) if self.summaries.timed else 0.0
-        self._start_counts(settings.interval or infer_interval(gaps), origin)
+        settings = self.summaries.settings
+        gaps = elapsed(first.seconds[:-1], first.seconds[1:], np.diff(first.residuals))
+        origin, residual = (float(first.seconds[0]), int(first.residuals[0])) if self.summaries.timed else (0.0, 0)
+        self._start_counts(settings.interval or infer_interval(gaps), origin, residual)
         self.summaries.sessions.idle = settings.idle or infer_idle(first.clients, gaps)
         self.summaries.profile.begin(origin)
 
-    def _start_counts(self, interval: float, origin: float) -> None:
-        self._counts = ArrivalCounts(interval, origin)
+    def _start_counts(self, interval: float, origin: float, residual: int) -> None:
+        self._counts = ArrivalCounts(interval, origin, residual)
         self.summaries.start_counts(interval)
 
-    def _count(self, times: Floats) -> None:
-        while outgrown := self._counts.outgrown(times):
-            times = times[outgrown.first :]
-            self._start_counts(outgrown.interval, float(times[0]))
-        closed, missing = self._counts.add(times)
+    def _count(self, events: Events) -> None:
+        while outgrown := self._counts.outgrown(events):
+            events = events.take(slice(outgrown.first, None))
+            self._start_counts(outgrown.interval, float(events.seconds[0]), int(events.residuals[0]))
+        closed, missing = self._counts.add(events)
         for intervals in closed:
             self.summaries.load.learn(intervals.sums, intervals.steps)
         self.summaries.load.skip(missing)
@@ -161,7 +164,7 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         self._order.restore(own.part("order"))
         self._counts.restore(own.part("binning"))
         newest = summaries.profile.newest
-        in_step = self._counts.reaches(newest) and summaries.sessions.newest <= newest == self._order.released
-        own.require(in_step, "has times that disagree")
+        in_step = self._counts.reaches(newest) and summaries.sessions.newest <= newest
+        own.require(in_step and abs(newest - self._order.released) < 2e-6, "has times that disagree")
         if summaries.count:
             summaries.start_counts(self._counts.interval).restore(saved.part("counts"))
