@@ -22,6 +22,7 @@ RUN python -c "from traffictwin_service.runtime.tuning import warm_up; warm_up()
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD python -c "import http.client as h, os, sys; \
-c = h.HTTPConnection('127.0.0.1', int(os.environ.get('TRAFFICTWIN_PORT', 8000)), timeout=4); \
+p = os.environ.get('TRAFFICTWIN_PORT', ''); \
+c = h.HTTPConnection('127.0.0.1', int(p) if p.isdigit() else 8000, timeout=4); \
 c.request('GET', '/readyz'); sys.exit(c.getresponse().status != 200)"
 CMD ["traffictwin", "serve"]

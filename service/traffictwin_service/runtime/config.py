@@ -51,6 +51,12 @@ class Config(BaseSettings):
     heavy_threads: int = Field(4, ge=1, le=256)
     max_upload_bytes: int = Field(96 * _MIB, ge=_MIB)
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_link(cls, given: object) -> object:
+        """Kubernetes sets TRAFFICTWIN_PORT=tcp://ADDRESS:PORT in every pod beside a Service named traffictwin."""
+        return cls.model_fields["port"].default if str(given).startswith(("tcp://", "udp://", "sctp://")) else given
+
     @field_validator("allowed_hosts", mode="before")
     @classmethod
     def _split(cls, given: object) -> object:

@@ -11,7 +11,7 @@ import redis
 from tests.catalogue import bursty
 from tests.faults import Senders
 from tests.running import PROGRAM, Service, free_port, wait_for
-from traffictwin_service.runtime.config import StartupError
+from traffictwin_service.runtime.config import Config, StartupError
 from traffictwin_service.runtime.server import run
 
 
@@ -50,6 +50,12 @@ def test_a_connection_stays_open_between_a_probes_polls(service):
             with connection.getresponse() as reply:
                 assert reply.status == 200
                 reply.read()
+
+
+@pytest.mark.parametrize(("variable", "port"), [("tcp://10.96.0.12:80", 8000), ("9000", 9000)])
+def test_the_variable_that_kubernetes_sets_for_a_service_is_no_port(monkeypatch, variable, port):
+    monkeypatch.setenv("TRAFFICTWIN_PORT", variable)
+    assert (Config().port, Config(port=81).port) == (port, 81)
 
 
 def test_a_setting_for_durability_is_not_silently_ignored(monkeypatch):
