@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from traffictwin_service import RELEASE
 from traffictwin_service.api import openapi, problems
 from traffictwin_service.api.access import Access
+from traffictwin_service.api.methods import HeadAsGet
 from traffictwin_service.api.routes import (
     arrivals,
     capacity,
@@ -65,6 +66,7 @@ def create_app() -> FastAPI:
         app.include_router(routes.router)
     for routes in (sizes, arrivals, matrices, state, pages):
         app.include_router(routes.router)
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Access)
     app.add_middleware(RequestMetrics)
     problems.install(app)

@@ -18,6 +18,7 @@ from traffictwin.base.errors import (
     explain,
 )
 from traffictwin_service.api import naming
+from traffictwin_service.api.methods import allowed_methods
 from traffictwin_service.api.schemas.common import Problem
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import outages
@@ -56,6 +57,8 @@ async def _handle(request: Request, error: Exception) -> Response:
             detail = f"There is no route {request.method} {request.url.path[:250]}. The routes are listed at /docs."
         response = problem(error.status_code, detail)
         response.headers.update(error.headers or {})
+        if error.status_code == 405:
+            response.headers["Allow"] = allowed_methods(request)
         return response
     if isinstance(error, RedisError):
         return problem(503, outages.report(error))

@@ -10,6 +10,7 @@ from traffictwin.models.base import Model
 from traffictwin_service import RELEASE
 from traffictwin_service.api import openapi
 from traffictwin_service.api.limits import check_trace
+from traffictwin_service.api.methods import is_head
 from traffictwin_service.api.routes.bodies import read_model
 from traffictwin_service.api.routes.common import Name, etag_headers, is_unchanged, service
 from traffictwin_service.api.schemas.traces import StreamDrawQuery
@@ -44,7 +45,8 @@ async def _trace(request: Request, name: str, model: Model, options: DrawOptions
     form, disposition = FORMATS[options.format], "inline" if options.format == "json" else "attachment"
     file_name = f"{name}-{options.seed}.{form.suffix}".replace(":", "_")  # Windows allows no colon
     headers["Content-Disposition"] = f'{disposition}; filename="{file_name}"'
-    return _Draw(await workload.compute(export, model, options), workload, headers, form.media_type)
+    blocks = await workload.compute(export, model, options)
+    return _Draw(iter(()) if is_head(request) else blocks, workload, headers, form.media_type)
 
 
 class _Draw(StreamingResponse):
