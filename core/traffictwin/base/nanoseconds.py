@@ -23,7 +23,7 @@ _FLOAT_DIGITS = 17  # a program that prints a float needs no more
 _MICROSECONDS_UNTIL = 2.0**32  # seconds
 _MILLISECOND = 10**6
 _NUMBER = re.compile(r"\s*(\d{7,19})(?:[.,](\d*))?\s*")
-_FRACTION = re.compile(r"[.,:](\d{7,})")
+_CLOCK_FRACTION = re.compile(r"(?::\d\d|T\d{6})[.,:](\d{7,})")
 
 FINE_NUMBER = re.compile(r"\.(?:(?<=\d{7}\.)\d{9}|(?<=\d{10}\.)\d{8}|(?<=\d{13}\.)\d{5}|(?<=\d{16}\.)\d\d)")
 """Finds what may be a time in seconds, ms or µs with more digits than a float holds."""
@@ -61,8 +61,7 @@ def written_residuals(seconds: Floats, texts: Sequence[str]) -> Residuals:
         places = 9 - round(np.log10(max(int(first[1]), 1) / seconds[rows[0]]))  # the decimals of a nanosecond
         digits = _digits_of_numbers(texts, places) if places in (0, 3, 6, 9) else []
     else:
-        digits = [found[1].ljust(9, "0")[:9] if found else "" for found in map(_FRACTION.search, texts)]
-        digits = [""] * len(texts) if re.search(r"\d[eE][-+]?\d", texts[0]) else digits
+        digits = [found[1].ljust(9, "0")[:9] if found else "" for found in map(_CLOCK_FRACTION.search, texts)]
     if any(digits):
         rows = rows[[bool(written) for written in digits]]
         residuals[rows] = residuals_of(seconds[rows], np.array([int(written[-6:]) for written in digits if written]))

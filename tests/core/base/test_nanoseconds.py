@@ -90,6 +90,11 @@ def test_a_python_object_keeps_its_gaps(name):
     assert learnt(stream.settled().histogram) == counted(GAPS)
 
 
+def test_the_decimals_of_a_spreadsheets_days_are_no_nanoseconds():
+    stream = read_back(lines("date\n", "{:.9f}", 46_095 + np.arange(3000) * 7 / 86_400))
+    assert learnt(stream.settled().histogram) == {7e9: 2999}
+
+
 def test_gaps_that_follow_a_date_keep_their_nanoseconds():
     stream = arrivals_of(MOMENTS[:1])
     for gaps in np.array_split(GAPS / 1e9, 7):
@@ -131,7 +136,8 @@ def test_counts_and_sessions_go_by_the_nanosecond():
 def test_plain_floats_near_the_clocks_tick_keep_their_rate(first, gap):
     stream = arrivals_of(first + gap * np.arange(20_000))
     assert stream.summary().mean == pytest.approx(gap, rel=1e-3)
-    assert np.diff(fit(stream, "renewal").draw(100_000, seed=1)).mean() == pytest.approx(gap, rel=0.02)
+    for model in ("renewal", "hyperexponential"):
+        assert np.diff(fit(stream, model).draw(100_000, seed=1)).mean() == pytest.approx(gap, rel=0.02)
 
 
 def test_plain_floats_far_from_the_tick_have_each_gap_rounded():

@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.catalogue import EPOCH, bursty, stream_of
+from tests.catalogue import EPOCH, arrivals_of, bursty, stream_of
 from tests.running import PROGRAM, Service, free_port, wait_for
 from traffictwin import fit
 from traffictwin.export.traces import DrawOptions
@@ -150,6 +150,14 @@ def test_send_splits_a_table_and_keeps_counters_exact(service, tmp_path):
     for port in (3, 5):
         summary = service.get(f"{name}.{port}")
         assert (summary["count"], summary["max"], summary["settings"]["labels"]) == (8, port, {"port": str(port)})
+
+
+def test_send_keeps_nanoseconds_across_its_chunks(service, tmp_path):
+    name, random = uuid.uuid4().hex, np.random.default_rng(0)
+    nanoseconds = int(EPOCH) * 10**9 + np.cumsum(random.integers(0, 400, 210_000))
+    (tmp_path / "in.csv").write_text("time\n" + "\n".join(map(str, random.permutation(nanoseconds))))
+    run("send", name, tmp_path / "in.csv", "--kind", "arrivals", "--url", f"127.0.0.1:{service.port}", check=True)
+    assert service.state(name) == arrivals_of(nanoseconds.astype("datetime64[ns]")).to_bytes()
 
 
 def test_send_fails_when_nothing_is_learnt_and_backfills_a_long_history(service, tmp_path):

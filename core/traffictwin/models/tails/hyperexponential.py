@@ -15,6 +15,7 @@ from traffictwin.stream.settings import MOST_PHASES
 from traffictwin.stream.summaries import Summaries
 
 _NO_GAIN = 1e-6  # nats a sample
+_MOST_ROUNDING = 0.01  # of the mean gap
 
 
 class HyperexponentialOptions(Value):
@@ -61,10 +62,11 @@ class Hyperexponential(Phased):
             chosen = next(islice(ladder(candidates, cells.segment(logarithmic=False)), options.phases - 1, None))
         final = refit(chosen, Cells(series.histogram, series.decimals, joined=False))
         weights, means = final.theta[:, np.argsort(final.theta[1])]
+        law = Phases.parse({"weights": weights / weights.sum(), "rates": 1 / means, **zeros_and_rounding(series)})
+        if series.settings.kind == "arrivals" and _rounded_mean(law) > (1 + _MOST_ROUNDING) * law.moment(1):
+            law = law.model_copy(update={"decimals": None})  # gaps near the clock's tick would be drawn too long
         return cls(
-            parameters=Phases.parse(
-                {"weights": weights / weights.sum(), "rates": 1 / means, **zeros_and_rounding(series)}
-            ),
+            parameters=law,
             fit=HyperexponentialFit(
                 log_likelihood=final.log_likelihood,
                 converged=final.converged,
@@ -76,3 +78,12 @@ class Hyperexponential(Phased):
                 ),
             ),
         )
+
+
+def _rounded_mean(law: Phases) -> float:
+    """Of draws that are rounded to a step, but never to zero: one step, and another for each of 1.5, 2.5, … passed."""
+    if law.decimals is None:
+        return law.moment(1)
+    step = 10.0**-law.decimals
+    rates = step * np.array(law.rates)
+    return step * float(np.array(law.weights) @ (1 - np.exp(-1.5 * rates) / np.expm1(-rates)))

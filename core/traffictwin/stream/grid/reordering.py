@@ -84,7 +84,8 @@ def _without_drift(times: Floats) -> Floats:
     So a time is itself rounded to the tick if the 1,000 gaps after it would not add up. Gaps between such times do.
     """
     per_second = np.where(times < NANOSECONDS_UNTIL, 1e9, 1e6)
-    ticks = np.rint(times * per_second)
+    wholes, fractions = np.divmod(times, 1)  # apart, as their product with a million would itself be rounded
+    ticks = wholes * per_second + np.rint(fractions * per_second)
     errors = np.rint(np.diff(times) * per_second[1:]) - np.diff(ticks)
     errors[np.abs(errors) > 1] = 0  # where the tick changes, or floats no longer hold it
     if not errors.any():
