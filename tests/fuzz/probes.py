@@ -45,7 +45,7 @@ def check(data):
         return
     for name, run in batch.screened(NOW).items():
         assert re.fullmatch(r"[A-Za-z0-9_.:-]{1,200}", name)
-        stream = Stream(**dict(run.series.settings()))
+        stream = run.series.new_stream()
         stream.fold(run.samples)
         Stream.from_bytes(stream.to_bytes())
     assert batch.problems or not batch.dropped

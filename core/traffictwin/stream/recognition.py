@@ -15,11 +15,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from traffictwin.base.arrays import LARGEST, Floats, Mask
+from traffictwin.online.splits.summary import Splits
 from traffictwin.stream.grid.counter import RANGE_32
 
 LONG_RUN = 48  # rises
 _MOST_JUDGED = 2**16  # readings
 _NEARBY = 4  # readings on either side
+_RESET = 10  # times less than the reading before
 _FAR = 8  # times the usual rise
 
 # Those of SNMP's IF-MIB, and of OpenConfig's interfaces.
@@ -49,7 +51,7 @@ def is_counter(values: Floats, hint: bool | None = None, *, timed: bool = True) 
     steps = steps + RANGE_32 * wraps
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     declines = falls and int(((steps < 0) & ~_faults(readings, steps)).sum())
-    if declines <= rises // 100 and falls <= 1 + rises // 8:
+    if _are_few(falls, declines, rises):
         if rises >= LONG_RUN and (falls or wraps.any() or not _may_be_sorted(steps, timed)):
             return True
         return hint
@@ -58,6 +60,20 @@ def is_counter(values: Floats, hint: bool | None = None, *, timed: bool = True) 
     if (4 * falls >= rises + falls and (falls >= 4 or declines >= 2)) or declines >= max(4, rises / 25):
         return False
     return hint if hint is False or declines <= 1 else None
+
+
+def has_learnt_a_counter(splits: Splits) -> bool:
+    """The same question for a stream's summaries, which hold a sample of the steps between neighbouring values."""
+    if not (tables := splits.tables()) or tables[0].scale > 2:
+        return False
+    contrasts = np.append(tables[0].splits, -tables[0].adjacent)
+    rises, falls = int((contrasts > 0).sum()), int((contrasts < 0).sum())
+    declines = int(((contrasts < 0) & (contrasts > (1 - _RESET) / (1 + _RESET))).sum())
+    return rises >= LONG_RUN and _are_few(falls, declines, rises)
+
+
+def _are_few(falls: int, declines: int, rises: int) -> bool:
+    return declines <= rises // 100 and falls <= 1 + rises // 8
 
 
 def _wraps(readings: Floats, steps: Floats) -> Mask:
@@ -76,7 +92,7 @@ def _faults(readings: Floats, steps: Floats) -> Mask:
     """Where a fall would be a reset, or the start or end of a few bad readings."""
     far = _FAR * (float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0)
     before, after = readings[:-1], readings[1:]
-    reset = (after <= before / 10) | ((after <= far) & (after <= before / 2))
+    reset = (after <= before / _RESET) | ((after <= far) & (after <= before / 2))
     windows = sliding_window_view(np.pad(readings, _NEARBY, mode="edge"), _NEARBY)
     earlier, later = windows[: len(steps)].min(axis=1), windows[_NEARBY + 2 :].max(axis=1)
     return np.asarray(reset | ((-steps > far) & ((earlier <= after) | (later >= before))))

@@ -254,8 +254,11 @@ class Stream:
         given = {name: in_seconds(value, name) for name, value in changes.items()}
         settings = self.settings.revised(given).require_complete()
         if not self.pipeline.summaries.slots and not self.pipeline.waiting:
-            return Stream(**dict(settings))
-        return self._with(self.pipeline.reconfigured(settings, relearn=relearn))
+            stream = Stream(**dict(settings))
+        else:
+            stream = self._with(self.pipeline.reconfigured(settings, relearn=relearn))
+        stream.pipeline.guesses = self.pipeline.guesses.without(changes, settings)
+        return stream
 
     def to_bytes(self) -> bytes:
         """All that the stream has learnt, in at most 256 KiB. Its kept samples are no part of that.

@@ -126,8 +126,8 @@ class Batches:
         except BadInputError as error:
             self._log.warn(f"{protocol} refusals", f"Refused a {protocol} request: {error}")
             raise
-        for name in (await self._declarations.record(batch.declared))[:1] if batch.declared else ():
-            batch.note(name, "its reading is not the type that Prometheus declares; delete it to start it afresh")
+        if batch.declared:
+            await self._declarations.record(batch.declared)
         tally, waiting = _Tally(batch), iter(runs.items())
         while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
             await self._write(some, tally)
@@ -174,7 +174,8 @@ class Batches:
         """Returns why some could not be created."""
         refused = dict.fromkeys(await self._store.admit(absent) if absent else (), _NO_ROOM)
         if admitted := {name: run.series for name, run in absent.items() if name not in refused}:
-            damaged = await self._store.create_guessed(await self._declarations.settings(admitted))
+            series = await self._declarations.typed(admitted)
+            damaged = await self._store.create_each(series, lambda name: series[name].new_stream())
             refused |= dict.fromkeys(damaged, _DAMAGED)
         return refused
 

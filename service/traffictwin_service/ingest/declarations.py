@@ -1,41 +1,45 @@
 """The types that Prometheus declares for its metrics.
 
 They come in requests of their own, about a minute after a metric's first samples. Those that the metric's name would
-not suggest are kept in Redis for streams still to come, and streams that began under the wrong guess are mended.
+not suggest are kept in Redis for streams still to come, and take the place of the name as the hint of those that
+have begun. Their values still have the last word.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin.readers.probes import meaning
-from traffictwin.readers.probes.series import ProbeSeries
-from traffictwin.stream.settings import Settings
+from traffictwin.readers.probes.series import ProbeSeries, is_of_metric, name_opening
+from traffictwin.stream.pipelines.polls import PollPipeline
 from traffictwin.stream.stream import Stream
-from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
+from traffictwin_service.ingest.repairs import Repairs
 from traffictwin_service.store.connection import DECLARED
-from traffictwin_service.store.figures import FigureStore, Listed
-from traffictwin_service.store.streams import Commit, Stored, StreamStore
+from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.streams import StreamStore
 
 _MOST_STREAMS = 100_000  # of one metric
 
 
 class Declarations:
     def __init__(self, store: StreamStore) -> None:
-        self._store, self._figures = store, FigureStore(store.redis)
+        self._store, self._figures, self._repairs = store, FigureStore(store.redis), Repairs(store)
 
-    async def settings(self, series: Mapping[str, ProbeSeries]) -> dict[str, Settings]:
-        """For these new streams."""
+    async def typed(self, series: Mapping[str, ProbeSeries]) -> dict[str, ProbeSeries]:
+        """The series of these new streams, with the types that were declared for them."""
         metrics = list({each.metric for each in series.values()})
         found: Any = await self._store.redis.hmget(DECLARED, [_bare_name(metric) for metric in metrics])
         declared = {metric: kind == b"counter" for metric, kind in zip(metrics, found, strict=True) if kind}
-        typed = {name: replace(each, counter=declared.get(each.metric, each.counter)) for name, each in series.items()}
-        return await run_in_threadpool(lambda: {name: each.settings() for name, each in typed.items()})
+        return {
+            name: replace(each, counter=declared.get(each.metric)) if each.counter is None else each
+            for name, each in series.items()
+        }
 
-    async def record(self, declared: Mapping[str, bool]) -> list[str]:
-        """Given whether each metric is a counter. Returns the streams that have learnt too much to be mended."""
+    async def record(self, declared: Mapping[str, bool]) -> None:
+        """Given whether each metric is a counter."""
         surprises = await run_in_threadpool(_surprises, declared)
         # OpenMetrics declares the counter `x_total` under the name `x`, which may be a gauge's name too.
         for metric in [metric for metric, counter in surprises.items() if counter]:
@@ -49,32 +53,16 @@ class Declarations:
                 for metric in declared
             ]
         )
-        beyond_mending = []
         for metric, counter in surprises.items():
-            reading = meaning.reading((metric,), counter)
-            for listed in await self._streams(metric):
-                if listed.settings.reading != reading and not await self._mend(listed, reading):
-                    beyond_mending.append(listed.name)
-        return beyond_mending
+            for name, (_, guesses) in (await self._store.guesses(await self._streams(metric))).items():
+                if guesses.counter not in (None, counter):
+                    await self._repairs.revise(name, partial(_declared, counter))
 
-    async def _streams(self, metric: str) -> list[Listed]:
-        if _bare_name((metric,)) != metric:  # its streams cannot be told from others by how their names open
-            return []
-        bare = [found for found in await self._figures.page(metric, {}, "", 1) if found.name == metric]
-        labelled = await self._figures.page(f"{metric}:", {}, "", _MOST_STREAMS)
-        # A recording rule such as `metric:rate5m` opens in the same way, but no label of its stream comes next.
-        return bare + [found for found in labelled if "." in found.name.removeprefix(f"{metric}:").split(":")[0]]
-
-    async def _mend(self, listed: Listed, reading: meaning.Reading) -> bool:
-        """False if it is too late. A mend that loses to another write is made when the type is next declared."""
-        try:
-            stored = await self._store.load(listed.name)
-            if stored.guessed and not stored.revision:
-                stream = await run_in_threadpool(_reopened, stored, listed.settings.revised({"reading": reading}))
-                await self._store.commit(stored, await run_in_threadpool(Commit.of, stream), "last")
-        except (UnknownStreamError, DamagedStreamError):
-            return True
-        return not (stored.guessed and stored.revision)
+    async def _streams(self, metric: str) -> list[str]:
+        bare = _bare_name((metric,))
+        labelled = await self._figures.page(name_opening(metric), {}, "", _MOST_STREAMS)
+        names = [found.name for found in labelled if is_of_metric(found.name, metric)]
+        return names + list(await self._store.head_fields([bare], "id"))
 
 
 def _surprises(declared: Mapping[str, bool]) -> dict[str, bool]:
@@ -85,6 +73,7 @@ def _bare_name(metric: tuple[str, ...]) -> str:
     return ProbeSeries(metric, ()).stream_name
 
 
-def _reopened(stored: Stored, settings: Settings) -> Stream:
-    """Until its first fold all of a stream's samples are pending, and can be read again in another way."""
-    return replace(stored, state=Stream(**dict(settings)).to_bytes()).open()
+def _declared(counter: bool, stream: Stream) -> Stream:
+    if isinstance(stream.pipeline, PollPipeline):
+        stream.pipeline.guess(counter)
+    return stream

@@ -18,7 +18,7 @@ from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
-from traffictwin_service.store.head import parse_settings
+from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.kept import kept_of
 from traffictwin_service.store.streams import Commit, Idempotency, Stored, StreamStore, Written
 
@@ -73,7 +73,7 @@ class Folding:
                     return written
                 if _is_overfull(stream):
                     await self.fold(name, kept=True)
-                elif not attempt:
+                elif not attempt and parse_guesses(stored.settings).counter is None:
                     self._keep(stored.after_change(), stream)
                 return replace(written, interval=stream.pipeline.likely_interval, receipt=receipt)
         return None

@@ -28,7 +28,7 @@ from traffictwin_service.monitoring.metrics import count_samples
 from traffictwin_service.runtime.errors import BusyError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import pending
-from traffictwin_service.store.head import parse_settings
+from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.streams import Idempotency, MarkedAsDamagedError, StreamStore, Written
 
 _SMALL_CHUNK = 1024  # samples
@@ -207,7 +207,9 @@ def _is_slow_to_screen(chunk: Chunk | EventChunk) -> bool:
 
 
 def _has(text: bytes, changes: dict[str, Any]) -> bool:
-    return parse_settings(text).has(changes)
+    """A setting that a probe guessed is not yet the user's, even if they agree."""
+    settings, guesses = parse_settings(text), parse_guesses(text)
+    return settings.has(changes) and guesses.without(changes, settings) == guesses
 
 
 def _refuse_reused_key(once: Idempotency, first_fingerprint: str | None) -> None:

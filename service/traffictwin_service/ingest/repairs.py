@@ -18,8 +18,8 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.stream.chunk import Receipt, Screened
 from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
-from traffictwin_service.runtime.errors import BusyError, UnknownStreamError
-from traffictwin_service.store.head import parse_settings
+from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
+from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.streams import Change, Commit, Idempotency, Stored, StreamStore, Written
 
 Result = TypeVar("Result")
@@ -44,7 +44,8 @@ class Repairs:
 
         def edit(stored: Stored, before: Stream) -> _Edit[None]:
             after = before.reconfigured(changes, relearn=relearn)
-            if after.settings == before.settings == parse_settings(stored.settings):
+            same_guesses = after.pipeline.guesses == parse_guesses(stored.settings)
+            if same_guesses and after.settings == before.settings == parse_settings(stored.settings):
                 return _Edit(None)
             # A chunk that was read for another kind of stream must not be left to follow the change.
             alike = type(after.pipeline) is type(before.pipeline) and after.settings.unit == before.settings.unit
@@ -59,6 +60,11 @@ class Repairs:
             else:
                 return False
 
+    async def revise(self, name: str, change: Callable[[Stream], Stream]) -> None:
+        """On a probe's word, which a stream that is gone or damaged does without."""
+        with suppress(UnknownStreamError, DamagedStreamError):
+            await self._apply(name, lambda _, stream: _Edit(None, Commit.of(change(stream))))
+
     async def remove(self, name: str, start: float, end: float) -> int:
         def edit(_: Stored, stream: Stream) -> _Edit[int]:
             removed = stream.remove(start, end)
@@ -72,8 +78,8 @@ class Repairs:
     ) -> Written | None:
         """None if the stream is not as `settings` says."""
 
-        def edit(_: Stored, stream: Stream) -> _Edit[tuple[Receipt, float | None] | None]:
-            if stream.settings != parse_settings(settings):
+        def edit(stored: Stored, stream: Stream) -> _Edit[tuple[Receipt, float | None] | None]:
+            if parse_settings(stored.settings) != parse_settings(settings):
                 return _Edit(None)
             receipt = stream.take(screened, backfill=True)
             return _Edit((receipt, stream.pipeline.likely_interval), Commit.of(stream))

@@ -27,7 +27,7 @@ from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, Fair
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.figures import FigureStore, Measured, Stale
-from traffictwin_service.store.streams import StreamStore
+from traffictwin_service.store.streams import Commit, StreamStore
 
 _SWEEP_PAUSE = 1.0  # seconds between sweeps, and after a failure
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
@@ -126,6 +126,10 @@ class Measurer:
             loop = asyncio.get_running_loop()
             async with self._streams.marking_damage(stored):
                 stream = await loop.run_in_executor(self._thread, stored.open)
+            if stream.settings.reading != seen.settings.reading:
+                # Its samples have corrected a guess. The list shows that once it is folded, and it is then stale again.
+                await self._streams.commit(stored, await loop.run_in_executor(self._thread, Commit.of, stream), "none")
+                return
             update = await loop.run_in_executor(self._thread, self._history_update, stream, seen)
             if update.new_row.faults and update.faults_before:
                 for topic, line in update.new_row.faults.news(update.faults_before).items():

@@ -5,13 +5,12 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     id              new whenever the stream is created or imported
     version         rises with each chunk or change of settings; cached answers are tied to it
     revision        rises each time the state is replaced; commits compare and set it
-    settings        JSON; a chunk is appended only under the settings that it was read with
+    settings        JSON, with any guesses; a chunk is appended only under the settings that it was read with
     newest          the newest time among all chunks, pending ones included
     interval, pace  once they are settled; with `newest`, all that a chunk's receipt needs
     fills           set while a pending chunk may fill holes among the kept samples
     held_by, held_until: the repair that alone may commit, for a few seconds
     kept, origin    see `kept`
-    guessed         set if a probe's request created the stream, so that no user chose its first settings
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
     pending_bytes, last_seen
     measured, measured_at, figures, repaired: see `figures`
@@ -22,7 +21,7 @@ import hashlib
 import math
 import sys
 import uuid
-from collections.abc import AsyncIterator, Container, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Container, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -33,13 +32,14 @@ from redis.exceptions import RedisError, ResponseError
 from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.stream.chunk import Receipt, Samples
 from traffictwin.stream.events import Events
+from traffictwin.stream.guesses import Guesses
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
-from traffictwin_service.store.head import parse_settings, read_settings
+from traffictwin_service.store.head import parse_guesses, parse_settings, read_settings, settings_text
 from traffictwin_service.store.kept import Recent, StoredSamples, changes_to_store
 from traffictwin_service.store.scripting import Script, as_damage
 
@@ -58,7 +58,6 @@ class Stored:
     settings: bytes
     state: bytes
     entries: list[bytes]
-    guessed: bool = False
     marked: bool = False
     """As damaged."""
     kept: StoredSamples = field(default_factory=StoredSamples)
@@ -72,6 +71,7 @@ class Stored:
         """The stream with its pending chunks folded in. This is numerical work."""
         try:
             stream = Stream.from_bytes(self.state)
+            stream.pipeline.guesses = parse_guesses(self.settings)
             self.kept.attach_to(stream, self.most_kept)
             for samples in pending.decode(self.entries):
                 if isinstance(samples, Events) != (stream.settings.kind == "arrivals"):
@@ -113,6 +113,7 @@ class Commit:
     """A stream as the scripts take it. To make it is numerical work."""
 
     arguments: Arguments
+    settings: bytes
 
     @classmethod
     def of(cls, stream: Stream) -> "Commit":
@@ -120,8 +121,8 @@ class Commit:
         times = (stream.newest, pipeline.interval, pipeline.likely_pace)
         newest, interval, pace = ("" if seconds is None else repr(seconds) for seconds in times)
         newest = "-" if stream.settings.kind in ("size", "duration") else newest
-        fields = (stream.to_bytes(), stream.settings.model_dump_json(), newest, interval, pace)
-        return cls((*fields, *changes_to_store(stream)))
+        settings = settings_text(stream).encode()
+        return cls((stream.to_bytes(), settings, newest, interval, pace, *changes_to_store(stream)), settings)
 
 
 @dataclass(frozen=True)
@@ -165,6 +166,21 @@ class StreamStore:
         read_settings(name, found)
         return bytes(found)
 
+    async def head_fields(self, names: Collection[str], field: str) -> dict[str, bytes]:
+        """Of those of these streams that have it, in one exchange."""
+        replies = await self.redis.exchange(
+            [("HGET", key(name, "head"), field) for name in names], raise_on_error=False
+        )
+        return {name: reply for name, reply in zip(names, replies, strict=True) if reply and isinstance(reply, bytes)}
+
+    async def guesses(self, names: Collection[str]) -> dict[str, tuple[Settings, Guesses]]:
+        """Of those of these streams that exist, and are not damaged."""
+        found = {}
+        for name, text in (await self.head_fields(names, "settings")).items():
+            with suppress(ValidationError):
+                found[name] = parse_settings(text), parse_guesses(text)
+        return found
+
     async def fingerprint(self, name: str, once: Idempotency) -> str | None:
         """Of the chunk that came to this stream under this key, if one did."""
         commands = [("HGET", key(name, "head"), "id"), ("GET", key(name, _record(once)))]
@@ -177,8 +193,8 @@ class StreamStore:
         reply = await self._load.on(name, _CONTENT, [int(kept)])
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, version, revision, settings, state, entries, guessed, marked, samples = reply
-        stored = Stored(name, stream_id, int(version), int(revision), settings, state, entries, guessed > 0, marked > 0)
+        stream_id, version, revision, settings, state, entries, marked, samples = reply
+        stored = Stored(name, stream_id, int(version), int(revision), settings, state, entries, marked > 0)
         stored = replace(stored, kept=StoredSamples(*samples), most_kept=self._most_kept)
         async with self.marking_damage(stored):
             read_settings(name, settings)
@@ -211,22 +227,19 @@ class StreamStore:
                 "streams. Delete some, or raise TRAFFICTWIN_MAX_STREAMS."
             )
         created = await self._create.on(
-            name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), 0, *Commit.of(stream).arguments]
+            name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *Commit.of(stream).arguments]
         )
         await self.redis.zadd(INDEX, {name: 0})
         return bool(created)
 
-    async def create_guessed(self, guesses: Mapping[str, Settings]) -> set[str]:
+    async def create_each(self, names: Collection[str], make: Callable[[str], Stream]) -> set[str]:
         """Create those of a probe's admitted streams whose names are free. Returns any that damaged ones hold."""
 
         def arguments() -> dict[str, Arguments]:
-            return {
-                name: (uuid.uuid4().hex, 0, 1, *Commit.of(Stream(**dict(each))).arguments)
-                for name, each in guesses.items()
-            }
+            return {name: (uuid.uuid4().hex, 0, *Commit.of(make(name)).arguments) for name in names}
 
         replies = await self._create.on_each([*_CONTENT, "fits"], await asyncio.to_thread(arguments))
-        await self.redis.zadd(INDEX, dict.fromkeys(guesses, 0))
+        await self.redis.zadd(INDEX, dict.fromkeys(names, 0))
         return {name for name, reply in replies.items() if isinstance(reply, DamagedStreamError)}
 
     async def extend(self, timed: Mapping[str, Samples], looked_up: Container[str] = ()) -> dict[str, Extended]:
@@ -267,6 +280,8 @@ class StreamStore:
         self, stored: Stored, new: Commit, change: Change, *, once: Idempotency | None = None, holder: str = ""
     ) -> Written | None:
         """Store what `stored` opened into, perhaps with a change. None if another writer came first."""
+        if change == "none" and parse_guesses(stored.settings).counter is not None and new.settings != stored.settings:
+            change = "between"  # the samples have corrected a guessed reading, or confirmed it for good
         seen = (stored.id, stored.revision, stored.version, change, holder)
         folded = (len(stored.entries), hashlib.sha1(b"".join(stored.entries), usedforsecurity=False).hexdigest())
         chunk = (once.fingerprint, once.seconds) if once else ("", 0)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from traffictwin import Stream
 from traffictwin.stream.recognition import LONG_RUN, hint_in_name, is_counter
 
 RANDOM = np.random.default_rng(0)
@@ -60,6 +61,14 @@ class TestTheValuesHaveTheLastWord:
     @pytest.mark.parametrize("name", NO_EVIDENCE)
     def test_unless_they_say_nothing(self, name, hint):
         assert is_counter(NO_EVIDENCE[name], hint) is hint
+
+
+@pytest.mark.parametrize("name", [*GAUGES, "plain", "mostly idle", "reset now and then", "wraps seldom"])
+def test_a_stream_of_amounts_warns_of_a_counter_from_its_state_alone(name):
+    stream = Stream()
+    stream.update((COUNTERS | GAUGES)[name])
+    warnings = Stream.from_bytes(stream.to_bytes()).summary().warnings
+    assert any("reading=counter" in warning for warning in warnings) == (name in COUNTERS)
 
 
 def test_without_times_a_list_may_have_been_sorted_unless_its_steps_are_even():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests.probing import COUNTER, GAUGE, REMOTE_WRITE_HEADERS, STALE, metadata, time_series, value_list, write_request
+from tests.running import wait_for
 from traffictwin import Stream
 
 T = 1_700_000_000
@@ -26,6 +27,10 @@ def write_lines(service, *lines):
     reply = service.http.post("/write?db=telegraf&precision=s", content="\n".join(lines))
     assert reply.status_code == 204
     return reply.headers.get("x-influxdb-error")
+
+
+def listed(service, job):
+    return service.http.get("/v1/streams", params={"label": f"job:{job}"}).json()["streams"]
 
 
 def figures(service, name, *fields):
@@ -90,10 +95,55 @@ def test_a_declared_type_mends_young_streams_and_guides_new_ones(service, own, s
         assert figures(service, name, "reading") == ("per_second",)
 
 
-def test_a_declaration_that_comes_too_late_is_reported(service, own):
-    remote_write(service, time_series(own, [(T + i, i) for i in range(20_000)]))
-    assert "delete it" in remote_write(service, metadata(own, COUNTER)).json()["problems"][0]
-    assert figures(service, own, "reading", "count") == ("amount", 20_000)
+def test_a_declared_type_reaches_a_dotted_name_however_late(service, own):
+    remote_write(service, time_series(f"{own}.sent", [(T + i, 7) for i in range(3000)], job=own))
+    assert remote_write(service, metadata(f"{own}.sent", COUNTER)).status_code == 204
+    assert figures(service, listed(service, own)[0]["name"], "reading", "count", "max") == ("counter", 2999, 0)
+
+
+def test_the_values_overrule_a_declared_type(service, own):
+    remote_write(service, time_series(own, [(T + i, 5 * i) for i in range(100)]))
+    remote_write(service, metadata(own, GAUGE), metadata(f"{own}_total", COUNTER))
+    remote_write(service, time_series(f"{own}_total", [(T + i, 5 + i % 3) for i in range(100)]))
+    assert [figures(service, name, "reading")[0] for name in (own, f"{own}_total")] == ["counter", "amount"]
+
+
+@pytest.mark.parametrize("lines", [7, 400, 2000])
+def test_a_counter_under_any_name_becomes_the_stream_that_it_would_have_been(service, own, lines):
+    """It is idle at first, so its values tell only after a fold."""
+    steps = np.random.default_rng(2).integers(1, 10**6, 1100) * (np.arange(1100) > 800)
+    readings, times = 10**12 + steps.cumsum(), T + 10 * np.arange(1100)
+    rows = [f"{own},job={own} moved={reading}i {time}" for reading, time in zip(readings, times, strict=True)]
+    for start in range(0, len(rows), lines):
+        write_lines(service, *rows[start : start + lines])
+    expected = Stream(reading="counter", labels={"job": own})
+    expected.update(readings, times)
+    assert service.state(f"{own}.moved:job.{own}") == expected.to_bytes()
+    wait_for(lambda: listed(service, own)[0].get("reading") == "counter")
+
+
+@pytest.mark.parametrize("way", ["PUT before", "PUT after", "query"])
+def test_a_reading_that_a_user_chose_only_gets_a_warning(service, own, way):
+    name = f"{own}.x"
+    if way != "PUT before":
+        write_lines(service, f"{own} x=1 {T}")
+    if way == "query":
+        service.send(name, [2], [T + 1])
+        service.send(name, [3], [T + 2], reading="amount")
+    else:
+        service.http.put(f"/v1/streams/{name}", json={"reading": "amount"}).raise_for_status()
+    write_lines(service, *(f"{own} x={5 * i} {T + i}" for i in range(3, 200)))
+    reading, warnings = figures(service, name, "reading", "warnings")
+    assert reading == "amount"
+    assert "reading=counter" in warnings[0]
+
+
+def test_other_changes_leave_a_guess_open_and_a_corrected_stream_takes_history(service, own):
+    write_lines(service, f"{own} x=500 {T + 100}")
+    service.http.put(f"/v1/streams/{own}.x", json={"unit": "bytes"}).raise_for_status()
+    write_lines(service, *(f"{own} x={5 * i} {T + i}" for i in range(101, 200)))
+    service.send(f"{own}.x", 5 * np.arange(100), T + np.arange(100), backfill=True)
+    assert figures(service, f"{own}.x", "reading", "count", "max", "warnings") == ("counter", 199, 5, [])
 
 
 def test_the_family_of_an_openmetrics_counter_is_not_taken_for_a_gauge_of_its_name(service, own):

@@ -1,24 +1,32 @@
-"""What a metric's name says of its values: whether they are a counter, a rate or an amount, and of what."""
+"""What a metric's name says of its values: whether they are a counter, a rate or an amount, and of what.
+
+It is only a first guess at a counter, which the values correct.
+"""
 
 import re
 from typing import Literal
 
+from traffictwin.stream.recognition import INTERFACE_COUNTERS
+
 Reading = Literal["amount", "per_second", "counter"]
 
-# Counters wherever they appear: those of SNMP's IF-MIB, and of OpenConfig's interfaces.
-_INTERFACE = (
-    r"if(HC)?(In|Out)(Octets|\w*Pkts|Errors|Discards|UnknownProtos)"
-    r"|(in|out)[_-](octets|(\w+[_-])?pkts|(fcs[_-])?errors|discards)"
-)
 # The kernel's protocol statistics are all counters but these.
 _LEVELS = "forwarding|defaultttl|rto(algorithm|min|max)|maxconn|currestab"
 _PROTOCOL = rf"(?i:(ip|icmp|tcp|udp)(?!.*({_LEVELS})$)([a-z0-9]*_)?[a-z0-9]+)"
 _DIRECTED = r"[rt]x_(\w+_)?(bytes|packets|errors|dropped)"
-_PROMETHEUS = rf".*_(total|count|sum|bucket)|node_netstat_{_PROTOCOL}|node_vmstat_(pg|pswp|oom_kill)\w*"
+# OpenTelemetry's names, with dots or as its remote-write exporter spells them.
+_OPENTELEMETRY = r"(.*[._])?(system|container|pod|node|process|hw)[._](network|disk)[._]"
+_OPENTELEMETRY_BYTES = re.compile(rf"{_OPENTELEMETRY}io(_total)?")
+_PROMETHEUS = (
+    rf".*(\.total|_(total|count|sum|bucket))|node_netstat_{_PROTOCOL}|node_vmstat_(pg|pswp|oom_kill)\w*"
+    rf"|{_OPENTELEMETRY}(io(_bytes)?|packets|packet[._](count|dropped)|errors|dropped|operations)"
+)
 _TELEGRAF_PLUGINS = {
     "net": rf"(bytes|packets)_(sent|recv)|(err|drop)_(in|out)|{_PROTOCOL}",
     "nstat": _PROTOCOL,
-    "ethtool|docker_container_net|kubernetes_pod_network|wireguard_peer": _DIRECTED,
+    r"docker_container_net|kubernetes_\w+|wireguard_peer": rf"(network_)?{_DIRECTED}",
+    # Each driver has its own, such as `rx0_bytes`, `port.tx_unicast` and `rx_octets_phy`.
+    "ethtool": r"(?i:(?=.*(?<![a-z])[rt]x)(?!.*(rate|per_?sec)).*(byte|octet|packet|pkt|frame|cast|err|drop).*)",
     "iptables|nftables": "bytes|pkts",
     "ipvs_(virtual|real)_server": "connections|(bytes|pkts)_(in|out)",
     "diskio": "reads|writes|(read|write)_bytes",
@@ -27,9 +35,9 @@ _TELEGRAF_PLUGINS = {
     "apache": "TotalAccesses|TotalkBytes",
     "prometheus(_remote_write)?": _PROMETHEUS,
     # `_total` alone will not do here: `swap_total` and `inodes_total` are sizes.
-    ".*": rf"(.*[_/])?(counter|(bytes|octets|packets|requests)_total|{_INTERFACE})",
+    ".*": rf"(.*[_/])?(counter|(bytes|octets|packets|requests)_total|{INTERFACE_COUNTERS})",
 }
-_PROMETHEUS_COUNTER = re.compile(rf"{_PROMETHEUS}|(.*_)?({_INTERFACE})")
+_PROMETHEUS_COUNTER = re.compile(rf"{_PROMETHEUS}|(.*[._])?({INTERFACE_COUNTERS})")
 _TELEGRAF_COUNTER = re.compile("|".join(f"({plugin})\n({field})" for plugin, field in _TELEGRAF_PLUGINS.items()))
 
 _WORD = re.compile(r"[KkMG]?[Bb]ps(?![a-z])|k(?=B)|[A-Z]?[a-z]+?(?=kB)|[A-Z]?[a-z][a-z0-9]*|[A-Z]+(?![a-z])")
@@ -66,6 +74,8 @@ def reading(metric: tuple[str, ...], counter: bool | None = None) -> Reading:
 
 def unit(metric: tuple[str, ...]) -> str | None:
     """The last one that is named."""
+    if _OPENTELEMETRY_BYTES.fullmatch(_ends(metric)[-1]):
+        return "bytes"
     words = _words(metric)
     if words[-1:] in (["count"], ["bucket"]):  # of observations, whatever was observed
         return None

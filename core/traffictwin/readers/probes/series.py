@@ -5,8 +5,8 @@ A name is the metric's parts joined by dots, and then `:label.value` for each la
     net.bytes_recv:host.edge1:interface.eth0
 
 Such a name can be read back, so no two series share one. Prometheus's metrics have one part, InfluxDB's two and
-collectd's three, which keeps the protocols apart too. Where a name could not be read back it ends in a hash of the
-series. Streams are found again by these names, so the rule can never change.
+collectd's three, which keeps the protocols apart too; OTLP's are named as Prometheus's. Where a name could not be read
+back it ends in a hash of the series. Streams are found again by these names, so the rule can never change.
 """
 
 import base64
@@ -18,11 +18,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from traffictwin.readers.probes import meaning
+from traffictwin.stream.guesses import NO_GUESSES, Guesses
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.stream import Stream
 
 _LONGEST_NAME = 200
 _MOST_LABELS, _LONGEST_LABEL, _LONGEST_VALUE = 32, 100, 200  # the limits of `Settings`
-_ORIGIN_LABELS = ("host", "instance", "job")
+_ORIGIN_LABELS = ("host", "instance", "job", "host.name", "service.name")
 
 _UNFIT_FOR_NAME = re.compile(r"[^A-Za-z0-9_.:-]+")
 _UNFIT_FOR_LABEL = re.compile(r"[^A-Za-z0-9_./-]")
@@ -33,11 +35,23 @@ Labels = tuple[tuple[str, str], ...]
 
 
 def sorted_labels(pairs: Iterable[tuple[str, str]]) -> Labels:
-    """In all three protocols, a label without a value is as good as none."""
+    """In every protocol, a label without a value is as good as none."""
     labels = tuple(sorted(pair for pair in pairs if pair[1]))
     if len(dict(labels)) < len(labels):
         raise ValueError("a label is given twice")
     return labels
+
+
+def name_opening(metric: str) -> str:
+    """How the names of a Prometheus metric's streams open, if they have labels."""
+    return _UNFIT_FOR_NAME.sub("_", f"{metric}:")
+
+
+def is_of_metric(name: str, metric: str) -> bool:
+    """For a name with that opening. A recording rule such as `metric:rate5m` has it too, but no label comes next."""
+    hashed = "." in metric or _UNFIT_FOR_NAME.search(metric)
+    labelled = "." in name.removeprefix(name_opening(metric)).split(":")[0]
+    return labelled and bool(not hashed or _HASH_ENDING.fullmatch(name[-18:]))
 
 
 @dataclass(frozen=True)
@@ -47,6 +61,10 @@ class ProbeSeries:
     counter: bool | None = None
     """Whether it is one, if the sender says."""
     interval: float | None = None
+    unit: str | None = None
+    """If the sender says, such as `bytes` or `Mbit/s`."""
+    delta: bool = False
+    """Whether each value is the change since the one before, which leaves nothing to guess."""
 
     @cached_property
     def stream_name(self) -> str:
@@ -67,11 +85,23 @@ class ProbeSeries:
     def settings(self) -> Settings:
         """For a stream that does not exist yet."""
         return Settings(
-            reading=meaning.reading(self.metric, self.counter),
-            unit=meaning.unit(self.metric),
+            reading=self._guesses().reading(),
+            unit=(self.unit or "").removesuffix("/s") or meaning.unit(self.metric),
             interval=self.interval,
             labels=self._fitted_labels(),
         )
+
+    def new_stream(self) -> Stream:
+        stream = Stream(**dict(self.settings()))
+        stream.pipeline.guesses = self._guesses()
+        return stream
+
+    def _guesses(self) -> Guesses:
+        if self.delta:
+            return NO_GUESSES
+        per_second = (self.unit or "").endswith("/s") or meaning.reading(self.metric, False) == "per_second"
+        counter = meaning.reading(self.metric, self.counter) == "counter"
+        return Guesses(counter=counter, otherwise="per_second" if per_second else "amount")
 
     def _fitted_labels(self) -> dict[str, str]:
         kept = sorted(self.labels, key=lambda pair: pair[0] not in _ORIGIN_LABELS)[:_MOST_LABELS]

@@ -14,6 +14,7 @@ from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
 from traffictwin.stream.events import Events, ScreenedEvents
+from traffictwin.stream.guesses import NO_GUESSES
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.summaries import Summaries
 
@@ -56,6 +57,7 @@ class Pipeline(ABC, Generic[Given, Valid, Rows]):
 
     unlearnt = 0
     """The rows that have come since the last that was learnt."""
+    guesses = NO_GUESSES
 
     @abstractmethod
     def __init__(self, settings: Settings) -> None: ...

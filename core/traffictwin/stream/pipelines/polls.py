@@ -14,7 +14,13 @@ from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.pipelines.poll_receipts import is_fresh, poll_receipt
 from traffictwin.stream.pipelines.rates import RatePipeline
 from traffictwin.stream.pipelines.records import RecordPipeline
-from traffictwin.stream.settings import Settings
+from traffictwin.stream.recognition import has_learnt_a_counter
+from traffictwin.stream.settings import Reading, Settings
+
+_LOOKS_LIKE_A_COUNTER = (
+    "The values hardly ever fall, like a counter's, but the stream has reading={}. If they are one, every figure is "
+    "far too high. Set reading=counter; if its whole history is not kept, delete the stream and create it with that."
+)
 
 
 class PollPipeline(RatePipeline):
@@ -39,6 +45,36 @@ class PollPipeline(RatePipeline):
             return [rows]
         self.late += int((~fresh).sum())
         return [rows.take(fresh)]
+
+    def _pass_on(self, samples: Samples) -> None:
+        if self.guesses.counter is not None and len(samples):
+            # The reading must be right before the oldest sample is dropped, wherever in a chunk that happens.
+            seen = len(self.kept)
+            room = max(self.kept.limit(self.summaries.settings) - seen, 0)
+            super()._pass_on(samples.take(slice(room)))
+            self._review(seen, self.summaries.settings.reading)
+            if len(samples := samples.take(slice(room, None))):
+                self.guesses = self.guesses.closed()
+        super()._pass_on(samples)
+
+    def _relearn(self, samples: Samples) -> None:
+        super()._relearn(samples)
+        self.guess(self.guesses.counter)
+
+    def guess(self, counter: bool | None) -> None:
+        """Review a guessed reading from the start, with this word on whether the series is a counter."""
+        if self.guesses.counter is not None:
+            self.guesses = self.guesses.model_copy(update={"counter": counter})
+            self._review(0, self.guesses.reading())
+
+    def _review(self, seen: int, reading: Reading) -> None:
+        settings = self.summaries.settings
+        if not self.keeps_whole_history:
+            self.guesses = self.guesses.closed()
+            return
+        self.guesses, reading = self.guesses.reviewed(self.kept.samples.values, seen, reading)
+        if reading != settings.reading:
+            self._learner = self.kept.relearn(settings.revised({"reading": reading}))
 
     def _count_older(self, times: Floats) -> int:
         return 0 if self.newest is None else int(np.searchsorted(times, self.newest, side="right"))
@@ -70,6 +106,12 @@ class PollPipeline(RatePipeline):
         if summaries.start is None or not splits or splits.origin is None or self.newest is None:
             return 0.0
         return self.newest - summaries.start - (summaries.slots - 1 - splits.origin) * (summaries.interval or 1.0)
+
+    def warnings(self) -> list[str]:
+        settings, splits = self.summaries.settings, self.summaries.splits
+        if settings.reading == "counter" or splits is None or not has_learnt_a_counter(splits):
+            return super().warnings()
+        return [*super().warnings(), _LOOKS_LIKE_A_COUNTER.format(settings.reading)]
 
     def _allows(self, name: str, value: Any) -> bool:
         lone_sample = not self.summaries.slots and self.waiting == 1

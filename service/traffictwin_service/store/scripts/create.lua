@@ -1,7 +1,7 @@
 -- Makes a stream from a state. Returns 1 if it is new, and 0 if one was there, whether or not that was replaced.
 -- What it replaces may be damaged in any way.
 local head, state, pending, kept, checkpoint, fits = unpack(KEYS)
-local new_id, overwrite, guessed, new_state, new_settings, new_newest, new_interval, new_pace = unpack(ARGV, 1, 8)
+local new_id, overwrite, new_state, new_settings, new_newest, new_interval, new_pace = unpack(ARGV, 1, 7)
 
 local id = redis.pcall('HGET', head, 'id')
 if id == new_id then return 1 end
@@ -14,6 +14,5 @@ redis.call('SET', state, new_state)
 redis.call('DEL', head, pending, fits)
 redis.call('HSET', head, 'id', new_id, 'version', 0, 'revision', 0, 'pending_bytes', 0,
   'settings', new_settings, 'newest', new_newest == '-' and '' or new_newest, 'interval', new_interval, 'pace', new_pace)
-keep(head, kept, checkpoint, 9)
-if guessed == '1' then redis.call('HSET', head, 'guessed', 1) end
+keep(head, kept, checkpoint, 8)
 return id and 0 or 1
