@@ -58,8 +58,8 @@ def own_redis(folder, port=None):
 
 
 class Service:
-    def __init__(self, folder, *flags, **variables):
-        self.folder, self.port = folder, free_port()
+    def __init__(self, folder, *flags, ready="/readyz", **variables):
+        self.folder, self.port, self._ready = folder, free_port(), ready
         self.command = [PROGRAM, "serve", "--port", str(self.port), "--data-dir", str(folder), *flags]
         self.environment = {k: v for k, v in os.environ.items() if not k.startswith("TRAFFICTWIN_")} | variables
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{self.port}", timeout=60, trust_env=False)
@@ -74,7 +74,7 @@ class Service:
 
     def start(self):
         self.process = subprocess.Popen(self.command, env=self.environment, start_new_session=True)
-        wait_for(lambda: self.process.poll() is not None or self.http.get("/readyz").is_success)
+        wait_for(lambda: self.process.poll() is not None or self.http.get(self._ready).is_success)
         assert self.process.poll() is None
 
     def stop(self, how=signal.SIGTERM):

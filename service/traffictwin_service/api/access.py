@@ -51,7 +51,7 @@ class Access:
                 message["headers"] = [*message.get("headers", ()), _NO_SNIFFING]
             await send(message)
 
-        headers, path = Headers(scope=scope), scope["path"].removeprefix(scope.get("root_path", ""))
+        headers, path = Headers(scope=scope), _path(scope)
         if path in HEALTH or not (refusal := self._refusal(scope["method"], path, headers)):
             return await self._app(scope, receive, send_as_declared)
         reply = problem(refusal.status, refusal.detail)
@@ -106,6 +106,14 @@ class Access:
         authority = origin.lower().partition("://")[2]
         # A proxy may have replaced the Host.
         return authority not in (headers.get("host", "").lower(), *self._config.allowed_hosts)
+
+
+def is_write(scope: Scope) -> bool:
+    return scope["method"] not in _READS and _path(scope) not in READ_ONLY_POSTS
+
+
+def _path(scope: Scope) -> str:
+    return str(scope["path"]).removeprefix(scope.get("root_path", ""))
 
 
 def _host_name(authority: str) -> str:

@@ -25,6 +25,7 @@ from traffictwin_service.api.routes import (
     synthetic,
 )
 from traffictwin_service.api.routes.common import Service
+from traffictwin_service.api.writes import SafeWrites
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.ingest.repairs import Repairs
@@ -38,7 +39,9 @@ from traffictwin_service.runtime.tuning import prepare_threads, tune_runtime, wa
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
+from traffictwin_service.store.disk import Disk
 from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.readiness import Readiness
 from traffictwin_service.store.streams import StreamStore
 
 _DESCRIPTION = """
@@ -66,6 +69,7 @@ def create_app() -> FastAPI:
         app.include_router(routes.router)
     for routes in (sizes, arrivals, matrices, state, pages):
         app.include_router(routes.router)
+    app.add_middleware(SafeWrites)
     app.add_middleware(HeadAsGet)
     app.add_middleware(Access)
     app.add_middleware(RequestMetrics)
@@ -94,7 +98,10 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
             StreamStore(background, most_kept=config.max_keep), FigureStore(background), config.history_seconds
         )
         listing = Listing(FigureStore(redis), measurer)
+        readiness = Readiness(redis, Disk(config.redis_dir, config.min_free_bytes) if config.redis_dir else None)
         async with measurer.running():
             yield {
-                "service": Service(config, store, ingestion, Batches(store), Repairs(store), answers, listing, workload)
+                "service": Service(
+                    config, store, ingestion, Batches(store), Repairs(store), answers, listing, workload, readiness
+                )
             }

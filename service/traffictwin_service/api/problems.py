@@ -20,7 +20,7 @@ from traffictwin.base.errors import (
 from traffictwin_service.api import naming
 from traffictwin_service.api.methods import allowed_methods
 from traffictwin_service.api.schemas.common import Problem
-from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
+from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, DiskFullError, UnknownStreamError
 from traffictwin_service.store import outages
 
 MEDIA_TYPE = "application/problem+json"
@@ -34,15 +34,16 @@ _STATUSES: dict[type[Exception], int] = {
     TooLargeError: 413,
     BadInputError: 422,
     BusyError: 503,
+    DiskFullError: 503,
 }
 
 
 def install(app: FastAPI) -> None:
     for kind in (*_STATUSES, RequestValidationError, HTTPException, RedisError, Exception):
-        app.add_exception_handler(kind, _handle)
+        app.add_exception_handler(kind, problem_for)
 
 
-async def _handle(request: Request, error: Exception) -> Response:
+async def problem_for(request: Request, error: Exception) -> Response:
     if isinstance(error, TooFewSamplesError):
         return problem(409, str(error), needed=error.needed, samples=error.samples)
     if isinstance(error, AmbiguousError):

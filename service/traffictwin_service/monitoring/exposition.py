@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 
 from traffictwin_service import RELEASE
 from traffictwin_service.monitoring.metrics import own_metrics
+from traffictwin_service.monitoring.storage import Storage
 from traffictwin_service.store.figures import Listed
 
 _GAUGES = {
@@ -36,6 +37,7 @@ class Scrape:
     total: int | None = None
     """Of all streams, chosen or not. None if Redis did not answer."""
     truncated: bool = False
+    storage: Storage | None = None
 
     def text(self) -> bytes:
         """Too slow for the event loop."""
@@ -46,7 +48,12 @@ class Scrape:
         release = GaugeMetricFamily("traffictwin_build_info", "The release.", labels=["version"])
         release.add_metric([RELEASE], 1)
         yield release
-        yield GaugeMetricFamily("traffictwin_redis_up", "1 if Redis answered this scrape.", self.total is not None)
+        up = self.total is not None and not (self.storage and self.storage.disk_fault)
+        yield GaugeMetricFamily("traffictwin_redis_up", "1 if Redis answered, and its disk is not full.", up)
+        if storage := self.storage:
+            yield GaugeMetricFamily("traffictwin_writable", "1 if a write would be stored.", storage.writable)
+            if (spare := storage.spare_bytes) is not None:
+                yield GaugeMetricFamily("traffictwin_disk_spare_bytes", "Room until writes are refused.", spare)
         if self.total is not None:
             yield GaugeMetricFamily("traffictwin_streams", "Streams in Redis.", self.total)
             yield GaugeMetricFamily("traffictwin_scrape_truncated", "1 if `limit` left streams out.", self.truncated)

@@ -1,6 +1,7 @@
 """The read path for pollers: the list, histories and metrics, from figures that are kept ready. It opens no state."""
 
 import asyncio
+from dataclasses import replace
 
 from redis.exceptions import RedisError
 
@@ -10,7 +11,9 @@ from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery, Str
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.exposition import Scrape
 from traffictwin_service.monitoring.measuring import Measurer
+from traffictwin_service.monitoring.storage import Storage
 from traffictwin_service.store.figures import FigureStore, Listed
+from traffictwin_service.store.readiness import Readiness
 
 _SCRAPE_TIMEOUT = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
 _LISTED_FIGURES = ("interval", "count", "mean", "burstiness", "hurst", "drift", "drifting")
@@ -35,8 +38,9 @@ class Listing:
         rows = history.rows(measured.open(), measured.settings.kind)
         return [row for row in rows if row.count and row.until >= wanted.since and row.since <= wanted.until]
 
-    async def scrape(self, query: MetricsQuery) -> bytes:
+    async def scrape(self, query: MetricsQuery, readiness: Readiness | None = None) -> bytes:
         labels = parse_labels(query.label)
+        storage = await Storage.check(readiness, _SCRAPE_TIMEOUT) if readiness else None
         try:
             async with asyncio.timeout(_SCRAPE_TIMEOUT):
                 total = await self._figures.count()
@@ -44,6 +48,7 @@ class Listing:
             scrape = Scrape(found[: query.limit], total, truncated=len(found) > query.limit)
         except (RedisError, TimeoutError):
             scrape = Scrape()
+        scrape = replace(scrape, storage=storage)
         return await asyncio.to_thread(scrape.text)  # not in the requests' pool, which fits can fill
 
 

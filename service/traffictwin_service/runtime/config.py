@@ -29,6 +29,8 @@ class Config(BaseSettings):
     history_seconds: float = Field(60, ge=0.1)
     redis_timeout_seconds: float = Field(10, gt=0)
     sync_each_write: bool = False
+    redis_dir: Path | None = None
+    min_free_bytes: int | None = Field(None, ge=0)
     tune_runtime: bool = True
 
     insecure: bool = False

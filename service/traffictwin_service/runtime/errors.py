@@ -21,3 +21,7 @@ class BusyError(Exception):
 
 class CommandError(Exception):
     """A command cannot go on, for a reason that its user can mend."""
+
+
+class DiskFullError(Exception):
+    """Redis's disk has too little room for a write to be safe."""

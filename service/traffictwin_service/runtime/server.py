@@ -22,6 +22,7 @@ from traffictwin_service.runtime.demo import add_demo_streams
 from traffictwin_service.runtime.tuning import warm_up
 from traffictwin_service.store.connection import Connection, connect
 from traffictwin_service.store.embedded import embedded_redis
+from traffictwin_service.store.readiness import check_eviction
 from traffictwin_service.store.streams import StreamStore
 
 # A request that arrives while its idle connection is being closed is lost, so the client should be the one to close.
@@ -36,13 +37,17 @@ def run(flags: dict[str, Any]) -> None:
         raise StartupError(explain(error.errors())) from None
     if config.redis_url and config.sync_each_write:
         raise StartupError("TRAFFICTWIN_SYNC_EACH_WRITE is for the embedded Redis. Give yours `appendfsync always`.")
+    if config.redis_url and config.redis_dir and not config.redis_dir.is_dir():
+        raise StartupError(f"TRAFFICTWIN_REDIS_DIR names {config.redis_dir}, which is no folder on this machine.")
     _check_address(config)
     if not config.tune_runtime:
         gc.unfreeze()  # the command froze its imports, before it could read the configuration
     # Uvicorn raises the signal again once it has stopped. As an exit, it lets Redis be stopped and waited for.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        url = config.redis_url or stack.enter_context(embedded_redis(config.data_dir, config.sync_each_write))
+        if not (url := config.redis_url):
+            url = stack.enter_context(embedded_redis(config.data_dir, config.sync_each_write, config.min_free_bytes))
+            flags = flags | {"redis_dir": config.data_dir.absolute()}
         asyncio.run(_prepare(url, config))
         if config.workers > 1:
             warm_up()  # here first, so that the workers find the compiled code on disk and do not each compile it
@@ -83,6 +88,7 @@ async def _prepare(url: str, config: Config) -> None:
     async with redis:
         try:
             await _await_loaded(redis)
+            await check_eviction(redis)
             if config.demo:
                 await add_demo_streams(StreamStore(redis, config.max_streams))
         except RedisError as error:

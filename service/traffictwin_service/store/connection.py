@@ -68,6 +68,14 @@ class Connection(AsyncDataAccessCommands):
             # The nodes of a cluster answer a ping even while it refuses all work.
             await (client.exists(INDEX) if isinstance(client, Cluster) else client.ping())
 
+    async def info_of_each(self, section: str) -> list[dict[str, Any]]:
+        """INFO of the server, or of each primary of a cluster."""
+        async with self._turn() as client:
+            if isinstance(client, Cluster):
+                await client.initialize()
+                return [await client.info(section, target_nodes=node) for node in client.get_primaries()]
+            return [await client.info(section)]
+
     async def execute_command(self, *arguments: Any, **options: Any) -> Any:
         async with self._turn() as client:
             return await client.execute_command(*arguments, **options)  # type: ignore[no-untyped-call]

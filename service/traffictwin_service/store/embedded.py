@@ -17,6 +17,7 @@ import redis
 
 from traffictwin_service.runtime.config import StartupError
 from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.store.disk import Disk, DiskKeeper
 
 _LONGEST_SOCKET_PATH = 100  # bytes; the kernel's limit is 104 or 108
 _LOCK_WAIT = 5.0
@@ -32,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 @contextmanager
-def embedded_redis(folder: Path, sync_each_write: bool = False) -> Iterator[str]:
+def embedded_redis(folder: Path, sync_each_write: bool = False, min_free_bytes: int | None = None) -> Iterator[str]:
     """Run a server on this folder, and give its URL."""
     program, folder = server_program(), folder.absolute()
     with ExitStack() as stack:
@@ -53,10 +54,12 @@ def embedded_redis(folder: Path, sync_each_write: bool = False) -> Iterator[str]
         options |= {"shutdown-on-sigterm": "force"}  # or it stays up if it cannot write its file
         arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
         url = f"unix://{quote(str(path))}"
+        keeper, stopping = DiskKeeper(Disk(folder, min_free_bytes)), threading.Event()
+        keeper.tend_ballast()
         stack.enter_context(_Server([program, *arguments], url, folder, lock, log))
+        stack.callback(stopping.set)
+        threading.Thread(target=_tend_each_second, args=(keeper, url, stopping), daemon=True).start()
         if not sync_each_write:
-            stopping = threading.Event()
-            stack.callback(stopping.set)
             threading.Thread(target=_sync_each_second, args=(folder, stopping), daemon=True).start()
         yield url
 
@@ -174,6 +177,13 @@ def _trim_zeros(path: Path) -> None:
         if end < size:
             _log.warning("Dropped %d bytes of zeros from the end of %s, as a power cut leaves.", size - end, path)
             file.truncate(end)
+
+
+def _tend_each_second(keeper: DiskKeeper, url: str, stopping: threading.Event) -> None:
+    with redis.Redis.from_url(url) as server:
+        while not stopping.wait(1.0):
+            with suppress(OSError, redis.RedisError):  # as while the server restarts
+                keeper.tend(server)
 
 
 def _sync_each_second(folder: Path, stopping: threading.Event) -> None:

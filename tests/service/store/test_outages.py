@@ -109,6 +109,8 @@ def test_reads_go_on_while_writes_are_refused(site, fault):
         assert service.state(name)
         assert [row["name"] for row in service.http.get(f"/v1/streams?prefix={name}").json()["streams"]] == [name]
         assert "traffictwin_redis_up 1" in service.http.get("/metrics?limit=1").text
+        assert "traffictwin_writable 0" in service.http.get("/metrics?limit=0").text
+        assert cause in refusal(service.http.get("/readyz"))
 
 
 def test_a_full_redis_is_cured_by_deleting_a_stream(site):

@@ -14,6 +14,7 @@ from traffictwin_service.query.answers import Answers
 from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.workload import Workload
+from traffictwin_service.store.readiness import Readiness
 from traffictwin_service.store.streams import StreamStore
 
 Name = Annotated[str, Path(pattern=naming.PATTERN, examples=["uplink"])]
@@ -29,6 +30,7 @@ class Service:
     answers: Answers
     listing: Listing
     workload: Workload
+    readiness: Readiness
 
 
 def service(request: Request) -> Service:

@@ -14,6 +14,6 @@ async def liveness() -> Health:
 
 @router.get("/readyz")
 async def readiness(request: Request) -> Health:
-    """Redis answers a ping."""
-    await service(request).store.redis.ping()
+    """Redis would store a write."""
+    await service(request).readiness.require_writable()
     return Health()

@@ -12,4 +12,5 @@ router = APIRouter(tags=["health"])
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request, query: Annotated[MetricsQuery, Query()]) -> PlainTextResponse:
     """For Prometheus: the service's own figures, and gauges of the streams as last measured. Starts no fit."""
-    return PlainTextResponse(await service(request).listing.scrape(query), media_type="text/plain; version=0.0.4")
+    text = await service(request).listing.scrape(query, service(request).readiness)
+    return PlainTextResponse(text, media_type="text/plain; version=0.0.4")
