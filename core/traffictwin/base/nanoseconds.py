@@ -23,6 +23,7 @@ _FLOAT_DIGITS = 17  # a program that prints a float needs no more
 _MICROSECONDS_UNTIL = 2.0**32  # seconds
 _MILLISECOND = 10**6
 _NUMBER = re.compile(r"\s*(\d{7,19})(?:[.,](\d*))?\s*")
+_GROUPED = re.compile(r"\s*\d{1,3}([.,'\s])\d{3}\1\d{3}")
 _CLOCK_FRACTION = re.compile(r"(?::\d\d|T\d{6})[.,:](\d{7,})")
 
 FINE_NUMBER = re.compile(r"\.(?:(?<=\d{7}\.)\d{9}|(?<=\d{10}\.)\d{8}|(?<=\d{13}\.)\d{5}|(?<=\d{16}\.)\d\d)")
@@ -57,6 +58,8 @@ def written_residuals(seconds: Floats, texts: Sequence[str]) -> Residuals:
     if not len(rows):
         return residuals
     texts = [texts[row] for row in rows.tolist()]
+    if grouped := _GROUPED.match(texts[0]):
+        texts = [text.replace(grouped[1], "") for text in texts]
     if first := _NUMBER.fullmatch(texts[0]):
         places = 9 - round(np.log10(max(int(first[1]), 1) / seconds[rows[0]]))  # the decimals of a nanosecond
         digits = _digits_of_numbers(texts, places) if places in (0, 3, 6, 9) else []

@@ -40,6 +40,7 @@ FILES = {
     "bare": lines("", "{}", DECIMALS),
     "trimmed": lines("time\n", "{}", (text.rstrip("0") for text in DECIMALS)),
     "decimal comma": lines("time;bytes\n", "{};64", (text.replace(".", ",") for text in DECIMALS)),
+    "thousands": lines("time\tbytes\n", "{}\t64", (f"{int(text[:10]):,}{text[10:]}" for text in DECIMALS)),
     "integers": lines("time,bytes\n", "{},64", NANOSECONDS),
     "microseconds": lines("time\n", "{}", (f"{time // 1000}.{time % 1000:03}" for time in NANOSECONDS.tolist())),
     "iso": lines("time\n", "{}", ISO),
