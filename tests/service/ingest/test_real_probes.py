@@ -1,4 +1,4 @@
-"""Debian's Prometheus and collectd, configured as the manual says, on loopback."""
+"""Debian's Prometheus, vmagent and collectd, configured as the manual says, on loopback."""
 
 import os
 import re
@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import READ_TOKEN, WRITE_TOKEN
-from tests.running import free_port, wait_for
+from tests.running import Service, free_port, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -103,3 +103,29 @@ def test_collectd_writes_the_traffic_of_the_loopback_interface(service, program,
         found = once_it_has(service, f"interface.if_octets.rx:host.{host}:plugin_instance.lo", 6)
     assert 0 < found["mean"] * found["count"] <= received() - before
     assert (found["interval"], found["settings"]["reading"], found["settings"]["unit"]) == (0.25, "counter", "bytes")
+
+
+def test_vmagent_loses_nothing_in_an_outage(program, exporter, tmp_path):
+    """Its backlog is in many small blocks, which several queues send at once."""
+    vmagent, target, scraping = program("vmagent"), f"127.0.0.1:{exporter.server_port}", tmp_path / "scrape.yml"
+    scraping.write_text(
+        f"scrape_configs: [{{job_name: node, scrape_interval: 1s, static_configs: [{{targets: ['{target}']}}]}}]\n"
+    )
+    name = f"node_network_receive_bytes_total:device.eth0:instance.{target}:job.node"
+    with Service(tmp_path / "data", TRAFFICTWIN_WRITE_TOKEN=WRITE_TOKEN) as service:
+        service.http.headers["Authorization"] = f"Bearer {WRITE_TOKEN}"
+        flags = [flag for flag in from_manual("sh", service).split() if flag.startswith("-remoteWrite")]
+        flags += [f"-promscrape.config={scraping}", f"-remoteWrite.tmpDataPath={tmp_path / 'queue'}"]
+        flags += ["-remoteWrite.queues=8", "-remoteWrite.flushInterval=200ms", "-loggerLevel=ERROR"]
+        with running(vmagent, *flags, f"-httpListenAddr=127.0.0.1:{free_port()}"):
+            once_it_has(service, name, 3)
+            service.stop()
+            outage_ends = exporter.scrapes + 10
+            wait_for(lambda: exporter.scrapes >= outage_ends)
+            service.start()
+            scraped = exporter.scrapes
+            wanted = [10**12 + 1500 * scrape for scrape in range(1, scraped + 1)]
+            wait_for(lambda: service.get(name, "/samples", raw=True)["values"][:scraped] == wanted)
+            found = service.get(name)
+    assert (found["late"], found["rejected"], found["settings"]["reading"]) == (0, 0, "counter")
+    assert found["count"] >= scraped - 1
