@@ -45,3 +45,21 @@ def value_list(values, time, kind="derive", **more):
     sources = {"values": values, "dstypes": [kind] * len(values), "dsnames": ["rx", "tx"][: len(values)]}
     names = {"host": "edge1", "plugin": "interface", "plugin_instance": "eth0", "type": "if_octets"}
     return sources | {"time": time, "interval": 10.0, "type_instance": ""} | names | more
+
+
+def _attributes(pairs):
+    return [{"key": key, "value": {"stringValue": value}} for key, value in pairs.items()]
+
+
+def data_point(value, time, start=0, **attributes):
+    times = {"timeUnixNano": str(time * 10**9), "startTimeUnixNano": str(start * 10**9)}
+    return {"asInt": str(value), "attributes": _attributes(attributes)} | times
+
+
+def otlp_sum(name, points, unit="By"):
+    return {"name": name, "unit": unit, "sum": {"aggregationTemporality": 2, "isMonotonic": True, "dataPoints": points}}
+
+
+def otlp_request(*metrics, service="shop"):
+    resource = {"attributes": _attributes({"service.name": service})}
+    return {"resourceMetrics": [{"resource": resource, "scopeMetrics": [{"metrics": list(metrics)}]}]}

@@ -11,14 +11,27 @@ import warnings
 from pathlib import Path
 
 import atheris
+from google.protobuf.json_format import ParseDict
+from opentelemetry.proto.collector.metrics.v1.metrics_service_pb2 import ExportMetricsServiceRequest
 
-from tests.probing import COUNTER, STALE, metadata, time_series, value_list, write_request
+from tests.probing import (
+    COUNTER,
+    STALE,
+    data_point,
+    metadata,
+    otlp_request,
+    otlp_sum,
+    time_series,
+    value_list,
+    write_request,
+)
 from traffictwin import Stream
 from traffictwin.base.errors import BadInputError
 
 with atheris.instrument_imports(include=["traffictwin.readers.probes"]):
     from traffictwin.readers.probes.collectd import read_collectd
     from traffictwin.readers.probes.line_protocol import read_line_protocol
+    from traffictwin.readers.probes.otlp import read_otlp
     from traffictwin.readers.probes.remote_write import read_remote_write
 
 NOW, LIMIT = 1_773_482_400, 2**20
@@ -27,13 +40,20 @@ READERS = [
     lambda body: read_collectd(body, LIMIT),
     lambda body: read_remote_write(write_request(body), LIMIT),
     lambda body: read_remote_write(body, LIMIT),
+    lambda body: read_otlp(body, LIMIT),
+    lambda body: read_otlp(body, LIMIT, as_json=True),
 ]
 _REQUEST = time_series("a_total", [(NOW, 1), (NOW + 1, 2), (NOW + 2, STALE)], job="b") + metadata("c", COUNTER)
+_POINTS = [data_point(5, NOW - 9, NOW - 60, direction="receive"), data_point(7, NOW, NOW - 3, direction="receive")]
+_SPEED = {"name": "hw.network.bandwidth.limit", "unit": "kBy/s", "gauge": {"dataPoints": [data_point(9, NOW)]}}
+_EXPORT = otlp_request(otlp_sum("hw.network.io", _POINTS), _SPEED, {"name": "h", "histogram": {"dataPoints": [{}]}})
 SEEDS = [
     b'net,a=b\\ c bytes_recv=18446744073709551615u,s="x\\"\n",t=T,f=-1e3 1773482400\nnet,a=b\\ c bytes_recv=2i\n#',
     json.dumps([value_list([1, 2**63], NOW), value_list([None, 0.5], NOW + 10, "gauge")]).encode(),
     _REQUEST,
     write_request(_REQUEST),
+    ParseDict(_EXPORT, ExportMetricsServiceRequest()).SerializeToString(),
+    json.dumps(_EXPORT).encode(),
 ]
 
 

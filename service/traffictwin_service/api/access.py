@@ -13,8 +13,10 @@ from dataclasses import dataclass
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from traffictwin_service.api import otlp
 from traffictwin_service.api.problems import problem
 from traffictwin_service.runtime.config import Config
+from traffictwin_service.runtime.logs import RateLimitedLog
 
 HEALTH = ("/healthz", "/readyz")
 PAGES = re.compile(r"/(docs|openapi\.json|favicon\.ico|static/.*)?")
@@ -35,7 +37,7 @@ class _Refusal:
 
 class Access:
     def __init__(self, app: ASGIApp) -> None:
-        self._app, self._config = app, Config()
+        self._app, self._config, self._log = app, Config(), RateLimitedLog(__name__)
         self._write, self._read = (
             token and _digest(token.get_secret_value().encode())
             for token in (self._config.write_token, self._config.read_token)
@@ -59,7 +61,12 @@ class Access:
             # collectd sends its password only after a Basic challenge, which in a browser would open a dialog.
             scheme = "Bearer" if "x-requested-with" in headers else "Basic"
             reply.headers["WWW-Authenticate"] = f'{scheme} realm="traffictwin"'
-        return await reply(scope, receive, send_as_declared)
+        if scope["method"] not in _READS and path not in READ_ONLY_POSTS:
+            # Few senders show the reply, and some drop the batch. The query may hold a password, so it is left out.
+            sender = (scope.get("client") or ["an unknown address"])[0]
+            write = f"{scope['method']} {path[:250]!a} from {sender}"
+            self._log.warn(str(refusal.status), f"Refused {write} with {refusal.status}: {refusal.detail}")
+        return await otlp.in_senders_terms(reply, scope)(scope, receive, send_as_declared)
 
     def _refusal(self, method: str, path: str, headers: Headers) -> _Refusal | None:
         if not self._config.has_tokens and self._is_foreign(headers):

@@ -17,7 +17,7 @@ from traffictwin.base.errors import (
     TooLargeError,
     explain,
 )
-from traffictwin_service.api import naming
+from traffictwin_service.api import naming, otlp
 from traffictwin_service.api.methods import allowed_methods
 from traffictwin_service.api.schemas.common import Problem
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, DiskFullError, UnknownStreamError
@@ -44,6 +44,10 @@ def install(app: FastAPI) -> None:
 
 
 async def problem_for(request: Request, error: Exception) -> Response:
+    return otlp.in_senders_terms(_problem_of(request, error), request.scope)
+
+
+def _problem_of(request: Request, error: Exception) -> Response:
     if isinstance(error, TooFewSamplesError):
         return problem(409, str(error), needed=error.needed, samples=error.samples)
     if isinstance(error, AmbiguousError):

@@ -18,12 +18,15 @@ from traffictwin.base.arrays import Mask
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes import meaning
 from traffictwin.readers.probes.batch import Batch, SeriesSamples
+from traffictwin.readers.probes.series import ProbeSeries
 from traffictwin.stream.chunk import REJECTED
 from traffictwin.stream.grid.timeline import HEADROOM
 from traffictwin.stream.pipelines.poll_receipts import count_above_link_speed
 from traffictwin_service.api.schemas.probes import BatchReceipt
 from traffictwin_service.ingest.declarations import Declarations
 from traffictwin_service.ingest.folding import Folding
+from traffictwin_service.ingest.link_speeds import LinkSpeeds, Speed, reported_speeds, with_speed
+from traffictwin_service.ingest.restarts import restarted
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.kept import Comparison
@@ -117,17 +120,21 @@ class _Tally:
 class Batches:
     def __init__(self, store: StreamStore) -> None:
         self._store, self._declarations, self._folding = store, Declarations(store), Folding(store)
-        self._log = RateLimitedLog(__name__)
+        self._speeds, self._log = LinkSpeeds(store), RateLimitedLog(__name__)
 
     async def add(self, protocol: str, read: Callable[[], Batch]) -> BatchReceipt:
         """Read a request and store what can be used. The rest is logged too, since few probes show a reply."""
         try:
-            batch, runs = await run_in_threadpool(_screen, read)
+            batch, runs, speeds = await run_in_threadpool(_screen, read)
         except BadInputError as error:
             self._log.warn(f"{protocol} refusals", f"Refused a {protocol} request: {error}")
             raise
         if batch.declared:
             await self._declarations.record(batch.declared)
+        if speeds:
+            await self._speeds.record(speeds)
+        if batch.starts:
+            runs |= await restarted(runs, batch.starts, self._store)
         tally, waiting = _Tally(batch), iter(runs.items())
         while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
             await self._write(some, tally)
@@ -174,8 +181,11 @@ class Batches:
         """Returns why some could not be created."""
         refused = dict.fromkeys(await self._store.admit(absent) if absent else (), _NO_ROOM)
         if admitted := {name: run.series for name, run in absent.items() if name not in refused}:
-            series = await self._declarations.typed(admitted)
-            damaged = await self._store.create_each(series, lambda name: series[name].new_stream())
+            series, speeds = await self._declarations.typed(admitted), await self._speeds.of(admitted)
+            damaged = await self._store.create_each(
+                series, lambda name: with_speed(speeds.get(name), series[name].new_stream())
+            )
+            await self._speeds.apply(await self._speeds.of(admitted))  # another request may have brought one meanwhile
             refused |= dict.fromkeys(damaged, _DAMAGED)
         return refused
 
@@ -190,6 +200,7 @@ class Batches:
         return refused
 
 
-def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, SeriesSamples]]:
+def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, SeriesSamples], dict[ProbeSeries, Speed]]:
     batch = read()
-    return batch, batch.screened(time.time())
+    runs = batch.screened(time.time())
+    return batch, runs, reported_speeds(runs)

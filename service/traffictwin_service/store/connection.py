@@ -16,6 +16,7 @@ from traffictwin_service.store.cluster import Cluster
 
 INDEX = "traffictwin:streams"
 DECLARED = "traffictwin:declared"
+SPEEDS = "traffictwin:speeds"
 
 Arguments = Sequence[str | bytes | int | float]
 

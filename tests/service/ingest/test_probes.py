@@ -222,3 +222,35 @@ def test_records_are_summed_once_in_a_stream_that_was_set_to(service, own):
     for end in (30, 60, 60):
         write_lines(service, *lines[:end])
     assert figures(service, f"{own}.bytes", "min", "max") == (60, 60)
+
+
+def test_the_speed_of_an_interface_goes_to_its_streams_old_and_new_but_not_over_a_users(service, own):
+    def poll(time, fields, port="a"):
+        write_lines(service, f"{own},port={port} {fields} {T + time}")
+
+    def speeds():
+        return [figures(service, f"{own}.{field}:port.a", "link_speed")[0] for field in ("ifHCInOctets", "ifOutOctets")]
+
+    poll(0, "ifHCInOctets=1,ifInErrors=0,ifHighSpeed=0,ifSpeed=4294967295")
+    poll(0, "ifHCInOctets=1", port="b")
+    assert figures(service, f"{own}.ifHCInOctets:port.a", "link_speed") == (None,)
+    poll(10, "ifHighSpeed=10000")
+    poll(10, "ifOutOctets=1")
+    assert speeds() == [1.25e9, 1.25e9]
+    for other in ("ifHCInOctets:port.b", "ifInErrors:port.a"):
+        assert figures(service, f"{own}.{other}", "link_speed") == (None,)
+    service.http.put(f"/v1/streams/{own}.ifOutOctets:port.a", json={"link_speed": "10 Gbit/s"}).raise_for_status()
+    poll(30, "ifHighSpeed=1000,ifSpeed=1000000000")
+    poll(20, "ifHighSpeed=10000")  # from a backlog
+    assert speeds() == [1.25e8, 1.25e9]
+    service.http.put(f"/v1/streams/{own}.ifHCInOctets:port.a", json={"link_speed": None}).raise_for_status()
+    poll(40, "ifHighSpeed=2500")
+    assert speeds() == [None, 1.25e9]
+
+
+def test_node_exporters_speed_is_set_in_the_streams_own_unit(service, own):
+    service.http.put(f"/v1/streams/node_network_transmit_bytes_total:job.{own}", json={"unit": "kB"})
+    names = ("speed_bytes", "receive_bytes_total", "transmit_bytes_total")
+    remote_write(service, *(time_series(f"node_network_{name}", [(T, 1.25e8)], job=own) for name in names))
+    found = [figures(service, f"node_network_{name}:job.{own}", "link_speed")[0] for name in names]
+    assert found == [None, 1.25e8, 1.25e5]

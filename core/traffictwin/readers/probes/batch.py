@@ -42,6 +42,8 @@ class Batch:
         """By the names of their streams."""
         self.declared: dict[str, bool] = {}
         """Whether a metric is a counter, as the sender says apart from any series."""
+        self.starts: dict[str, float] = {}
+        """When a counter began the count that its first sample shows, if the sender says."""
         self.dropped: Counter[str] = Counter()
         """Samples that no stream will see, by stream or else by their place in the request."""
         self.problems: dict[str, str] = {}

@@ -1,19 +1,16 @@
 """The JSON of collectd's `write_http`: an array of value lists. Each data source of a list is a series."""
 
-import json
 import math
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from traffictwin.base.errors import BadInputError, explain
-from traffictwin.readers.limits import Limits
-from traffictwin.readers.probes.batch import Batch, exact_number
-from traffictwin.readers.probes.packing import text_of
+from traffictwin.readers.probes.batch import Batch
+from traffictwin.readers.probes.packing import json_of
 from traffictwin.readers.probes.series import ProbeSeries, sorted_labels
 from traffictwin.stream.settings import Interval
 
-_MOST_ITEMS = 10_000_000
 _COUNTERS = ("counter", "derive")
 
 
@@ -48,7 +45,7 @@ class _ValueList(BaseModel):
 def read_collectd(body: bytes, limit: int) -> Batch:
     """`limit` is the most bytes that the body may unpack to."""
     batch, lists = Batch(), []
-    for index, entry in enumerate(_entries(text_of(body, limit))):
+    for index, entry in enumerate(_entries(body, limit)):
         if not isinstance(entry, dict) or "values" not in entry:
             batch.drop(f"index {index}", "it is not a value list; notifications are not read")
             continue
@@ -71,12 +68,8 @@ def read_collectd(body: bytes, limit: int) -> Batch:
     return batch
 
 
-def _entries(text: str) -> list[Any]:
-    Limits(rows=_MOST_ITEMS).check_json(text)
-    try:
-        document = json.loads(text, parse_int=exact_number)
-    except (ValueError, RecursionError) as error:
-        raise BadInputError(f'The body is not valid JSON: {error}. Set `Format "JSON"` in write_http.') from None
+def _entries(body: bytes, limit: int) -> list[Any]:
+    document = json_of(body, limit, 'Set `Format "JSON"` in write_http.')
     if not isinstance(document, list):
         raise BadInputError("The body should be a JSON array of collectd's value lists.")
     return document

@@ -13,7 +13,9 @@ from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes.batch import Batch
 from traffictwin.readers.probes.collectd import read_collectd
 from traffictwin.readers.probes.line_protocol import read_line_protocol
+from traffictwin.readers.probes.otlp import read_otlp
 from traffictwin.readers.probes.remote_write import read_remote_write
+from traffictwin_service.api import otlp
 from traffictwin_service.api.routes.bodies import buffered_body, read_body
 from traffictwin_service.api.routes.common import service
 from traffictwin_service.api.schemas import probes as schemas
@@ -68,6 +70,15 @@ async def influx_query(request: Request) -> dict[str, Any]:
 async def collectd_write(request: Request) -> BatchReceipt:
     """The JSON of collectd's `write_http`. Each data source becomes a stream."""
     return await _add(request, "collectd", "gzip", read_collectd)
+
+
+@router.post(otlp.PATH, response_class=Response, responses=schemas.OTLP_REPLIES, openapi_extra=schemas.OTLP_BODY)
+async def otlp_write(request: Request) -> Response:
+    """OpenTelemetry's OTLP over HTTP, as protobuf or JSON. Each series of a sum or a gauge becomes a stream."""
+    if (encoding := otlp.media_type(request.headers)) not in (otlp.PROTOBUF, otlp.JSON):
+        raise HTTPException(415, f"Content-Type should be {otlp.PROTOBUF} or {otlp.JSON}.")
+    receipt = await _add(request, "otlp", "gzip", partial(read_otlp, as_json=encoding == otlp.JSON))
+    return otlp.success(encoding, receipt.samples_dropped, receipt.account() if receipt.problems else "")
 
 
 async def _add(request: Request, protocol: str, packing: str, read: Callable[[bytes, int], Batch]) -> BatchReceipt:

@@ -1,5 +1,7 @@
 """A probe's request, and the reply to it."""
 
+from typing import Any
+
 from traffictwin.base.values import Value
 from traffictwin_service.api.openapi import BYTES, request_body
 
@@ -37,6 +39,21 @@ _VALUE_LIST = {
     "type": "if_octets",
 }
 REMOTE_WRITE_BODY = request_body({"application/x-protobuf": BYTES["application/octet-stream"]} | BYTES)
+_OTLP = {
+    "application/x-protobuf": BYTES["application/octet-stream"],
+    "application/json": {"schema": {"type": "object"}},
+}
+OTLP_BODY = request_body(_OTLP)
+OTLP_REPLIES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "description": "Stored, but for what `partial_success` names",
+        "content": _OTLP,
+    },
+    400: {
+        "description": "Cannot be decoded. Each error is a `google.rpc.Status`",
+        "content": _OTLP,
+    },
+}
 LINES_BODY = request_body({"text/plain": {"schema": {"type": "string"}, "example": _LINE}})
 COLLECTD_BODY = request_body(
     {"application/json": {"schema": {"type": "array", "items": {"type": "object"}}, "example": [_VALUE_LIST]}}
