@@ -14,6 +14,7 @@ BENCHMARKS = {
     "mmpp": peers.mmpp,
     "hyperexponential": peers.hyperexponential,
     "answers": answers.first_answers,
+    "fresh": answers.fresh_capacity,
     "latency": serving.latency,
     "start": serving.start,
     "formats": ingestion.formats,

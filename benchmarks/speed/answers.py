@@ -1,4 +1,4 @@
-"""The heavy reads: long traces, and the first answer that needs every model."""
+"""The heavy reads: long traces, the first answer about a long stream, and answers about one that keeps changing."""
 
 import statistics
 from functools import partial
@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks.measuring import median_seconds, megabytes, seconds, serving
 from benchmarks.speed.table import Row
-from benchmarks.speed.traffic import chunks, fitted, streamed
+from benchmarks.speed.traffic import chunks, fitted, post, streamed
 
 LONG_DRAW = {"model": "mixture", "seed": 1, "format": "f64"}
+MONTH, POLLS, PINGS = 30 * 288, 20, 50  # a month of five-minute samples
 
 
 def draw(traffic):
@@ -42,3 +43,17 @@ def first_answers(traffic):
                 times.append(seconds(lambda url=url: service.http.get(url).raise_for_status()))
             spread = f"from {min(times):.2f} to {max(times):.2f} s"
             yield Row(f"the first `{route}` of a million samples", spread, statistics.median(times), "s", most=2)
+
+
+def fresh_capacity(traffic):
+    month, news = np.split(traffic.rates(MONTH + 1 + POLLS), [MONTH])
+    with serving() as service:
+        name, times = service.create(month, interval=300), []
+        for sample in news:
+            post(service, name, sample.astype("<f8").tobytes())
+            asking = seconds(partial(service.get, name, "/capacity", delay=300, loss=0.01))
+            pinging = seconds(lambda: [service.http.get("/readyz").raise_for_status() for _ in range(PINGS)])
+            times.append((asking, pinging / PINGS))
+    taken, ping = 1000 * np.median(times[1:], axis=0)
+    work = "`capacity` after one new sample on a 30-day stream, against a route that pings Redis"
+    yield Row(work, f"{taken:.0f} ms, {ping:.2f} ms", taken / ping, most=200)

@@ -21,6 +21,7 @@ from traffictwin.base.keywords import known_keywords
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
 from traffictwin.readers.traffic import Traffic, as_stream
+from traffictwin.selection.replicas import Replicas
 
 _WORTH_SAYING, _DECISIVE = 1.02, 1.1  # factors
 _FEW_BURSTS = 0.6  # of the answer; if the median quarter needs less, the others decide it
@@ -125,7 +126,7 @@ def required_capacity(
     True
     """
     wanted = Target.parse({"delay": in_seconds(delay, "delay"), "loss": loss, "scale": scale})
-    return _capacity(wanted, LinkSimulation(as_stream(stream), model))
+    return _capacity(wanted, LinkSimulation.of(as_stream(stream), model))
 
 
 @known_keywords
@@ -145,7 +146,18 @@ def capacity_curve(
     >>> points[0].delay, points[0].capacity > points[-1].capacity
     (30.0, True)
     """
-    wanted, simulation = CurveTarget.parse({"loss": loss, "scale": scale}), LinkSimulation(as_stream(stream), model)
+    return _curve(CurveTarget.parse({"loss": loss, "scale": scale}), LinkSimulation.of(as_stream(stream), model))
+
+
+def size_link(asked: Target | CurveTarget | Link, replicas: Replicas) -> Capacity | CapacityCurve | Loss:
+    """`required_capacity`, `capacity_curve` or `link_loss`, for a caller that has the replicas."""
+    simulation = LinkSimulation(replicas)
+    if isinstance(asked, Link):
+        return _loss(asked, simulation)
+    return _capacity(asked, simulation) if isinstance(asked, Target) else _curve(asked, simulation)
+
+
+def _curve(wanted: CurveTarget, simulation: LinkSimulation) -> CapacityCurve:
     # The history is too short to fill a longer buffer often.
     delays = np.geomspace(0.1, max(len(simulation.traces[0]) / 100, 1), _MOST_POINTS) * simulation.interval
     rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
@@ -214,7 +226,7 @@ def link_loss(
     0.5
     """
     link = Link.parse({"capacity": capacity, "delay": in_seconds(delay, "delay"), "scale": scale})
-    return _loss(link, LinkSimulation(as_stream(stream), model))
+    return _loss(link, LinkSimulation.of(as_stream(stream), model))
 
 
 def _loss(given: Link, simulation: LinkSimulation) -> Loss:

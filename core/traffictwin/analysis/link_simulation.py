@@ -13,10 +13,10 @@ from traffictwin.base.errors import ConflictError
 from traffictwin.base.times import iso
 from traffictwin.models.base import Model
 from traffictwin.online.autocovariance import LAGS
-from traffictwin.selection.fitting import model_for
+from traffictwin.selection.fitting import replicas_for
 from traffictwin.selection.ranking import doubts
 from traffictwin.selection.replicas import LONGEST, Replicas
-from traffictwin.selection.scores import score
+from traffictwin.selection.scores import MOST_SCORED, score
 from traffictwin.stream.stream import Stream
 from traffictwin.stream.suspects import suspects_of
 
@@ -56,11 +56,15 @@ class _Newest(NamedTuple):
 
 
 class LinkSimulation:
-    def __init__(self, stream: Stream, model: Model | str | None) -> None:
+    @classmethod
+    def of(cls, stream: Stream, model: Model | str | None) -> "LinkSimulation":
         require_load(stream)
-        self._stream = stream = stream.settled()
+        return cls(replicas_for(model, stream))
+
+    def __init__(self, replicas: Replicas) -> None:
+        self._stream = stream = replicas.stream
+        self._model = model = replicas.model
         self._arrivals = stream.settings.kind == "arrivals"
-        self._model = model = model_for(model, stream)
         if stream.load.samples < Model.FEWEST_SAMPLES <= stream.samples:
             raise ConflictError(
                 f"The arrivals span {stream.load.samples} whole intervals of {stream.interval:g} s, and a queue needs "
@@ -68,11 +72,11 @@ class LinkSimulation:
             )
         if model.source.kind != stream.settings.kind or (self._arrivals and model.source.interval != stream.interval):
             raise ConflictError("The model was not fitted to this stream: their kind or interval differs.")
-        replicas, self._sizes = Replicas(model, stream), model.source.sizes if self._arrivals else None
+        self._sizes = model.source.sizes if self._arrivals else None
         self._scores = score(model, stream, LONGEST, replicas)
-        self.traces = list(
-            replicas.traces(budget=_BUDGET, longest=LONGEST, most=_MOST_REPLICAS, sized=self._sizes is not None)
-        )
+        # Replicas that each carry the history's own load and bursts differ so little that those scored will do.
+        most = MOST_SCORED if model.KEEPS_RARE_EVENTS else _MOST_REPLICAS
+        self.traces = list(replicas.traces(budget=_BUDGET, longest=LONGEST, most=most, sized=self._sizes is not None))
         self.interval = stream.interval or 1.0
         self.seconds = 1.0 if stream.settings.per_second else self.interval
         """What a sample is divided by to make it a rate a second."""
@@ -102,7 +106,7 @@ class LinkSimulation:
         if not self._suspects:
             return []
         # Suspects distort all that a model of moments and correlations has learnt, and not just its largest samples.
-        whole = self if self._model.KEEPS_RARE_EVENTS else LinkSimulation(self._stream, None)
+        whole = self if self._model.KEEPS_RARE_EVENTS else LinkSimulation.of(self._stream, None)
         largest = histogram.highs[histogram.highs <= self._suspects[-1].value].max()
         return [trace[trace <= largest] for trace in whole.traces]
 

@@ -77,9 +77,18 @@ class Model(Value):
     def from_stream(cls, series: Summaries, options: Any) -> Self:
         """Fit to the summaries of a settled stream that has enough samples, leaving them as they are."""
 
+    @classmethod
+    def is_plausible(cls, series: Summaries) -> bool:
+        """Whether such a process could have made this rate. If not, `best` fits it only for want of a close model."""
+        return True
+
     @abstractmethod
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         """An endless stationary trace, BLOCK samples at a time."""
+
+    def _short_trace(self, n: int, random: np.random.Generator) -> Floats:
+        """Up to BLOCK samples. They need not begin a longer trace, so a model may spare itself the block's rest."""
+        return next(self._blocks(random))[:n]
 
     @property
     @abstractmethod

@@ -89,7 +89,10 @@ class ValueDrawing(Drawing):
         return _scaled(self._model_from(start), self.extent(n, duration, scale).samples, random, scale)
 
     def load(self, slots: int, first: int, seed: int) -> Floats:
-        return np.concatenate(list(_scaled(self.model.shifted(first), slots, np.random.default_rng(seed), 1.0)))
+        model, random = self.model.shifted(first), np.random.default_rng(seed)
+        if slots < BLOCK:
+            return model._short_trace(slots, random.spawn(1)[0]).copy()  # a view would keep the whole block
+        return np.concatenate(list(_scaled(model, slots, random, 1.0)))
 
     def _step(self, scale: float) -> float | None:
         return effective_interval(self.model.source.kind, self.model.source.interval)

@@ -11,7 +11,8 @@ from traffictwin.models.base import Model, NoOptions, modelled_series
 from traffictwin.models.registry import MODELS
 from traffictwin.models.source import Source
 from traffictwin.readers.traffic import LEARNING_OPTIONS, Traffic, as_stream
-from traffictwin.selection.ranking import Outcomes, Ranking, Refusal, best_of, rank_outcomes
+from traffictwin.selection.ranking import Outcomes, Ranked, Ranking, Refusal, choose, rank_rows, scored_row
+from traffictwin.selection.replicas import Replicas
 from traffictwin.stream.settings import Kind, Reading
 from traffictwin.stream.stream import Stream
 from traffictwin.stream.summaries import Summaries
@@ -28,30 +29,53 @@ class Fitter:
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream.settled()
+        self._names = applicable(stream.settings.kind)
+        self._outcomes: dict[str, Model | Refusal] = {}
+        self._rows: dict[str, Ranked] = {}
+        self._favourite: Replicas | None = None  # only the likely winner's are worth their memory
 
     def fit(self, model: str, options: Value) -> Model:
         if model == BEST:
-            return best_of(outcomes := self.outcomes(), self._rank(outcomes))
+            return self._best()
         return self.step(model, options, partial(_fit, self.stream.summaries, model, options), load_model)
+
+    def replicas(self, model: Model) -> Replicas:
+        """With those that were drawn to score the model, if they are still at hand."""
+        return self._favourite if self._favourite and self._favourite.model is model else Replicas(model, self.stream)
 
     def outcomes(self) -> Outcomes:
         """Each model that applies, with its default options, or why it cannot be fitted."""
-        outcomes: dict[str, Model | Refusal] = {}
-        for name in applicable(self.stream.settings.kind):
-            try:
-                outcomes[name] = self.fit(name, MODELS[name].OPTIONS())
-            except (TooFewSamplesError, ConflictError) as refusal:
-                outcomes[name] = refusal
-        return outcomes
+        return {name: self._outcome(name) for name in self._names}
 
     def rank(self) -> Ranking:
-        return self._rank(self.outcomes())
+        return rank_rows(self.stream, {name: self._row(name) for name in self._names})
 
-    def _rank(self, outcomes: Outcomes) -> Ranking:
-        return self.step(RANKING, NoOptions(), partial(rank_outcomes, self.stream, outcomes), Ranking.parse)
+    def _best(self) -> Model:
+        if (name := choose(self.stream, self._names, self._row)) and isinstance(best := self._outcome(name), Model):
+            return best
+        waiting = [refusal for refusal in self.outcomes().values() if isinstance(refusal, TooFewSamplesError)]
+        raise min(waiting, key=lambda refusal: refusal.needed, default=ConflictError(self.rank().warnings[0]))
+
+    def _outcome(self, name: str) -> Model | Refusal:
+        if name not in self._outcomes:
+            try:
+                self._outcomes[name] = self.fit(name, MODELS[name].OPTIONS())
+            except (TooFewSamplesError, ConflictError) as refusal:
+                self._outcomes[name] = refusal
+        return self._outcomes[name]
+
+    def _row(self, name: str) -> Ranked:
+        if not isinstance(outcome := self._outcome(name), Model):
+            return Ranked(model=name, unavailable=str(outcome))
+        if name not in self._rows:
+            replicas = Replicas(outcome, self.stream)
+            if outcome.KEEPS_RARE_EVENTS:
+                self._favourite = replicas
+            self._rows[name] = self.step(f"{RANKING} {name}", NoOptions(), partial(scored_row, replicas), Ranked.parse)
+        return self._rows[name]
 
     def step(self, name: str, options: Value, compute: Callable[[], Result], parse: Callable[[Any], Result]) -> Result:
-        """One fit, or the ranking. `parse` makes the result again from its JSON."""
+        """One fit, or one row of the ranking. `parse` makes the result again from its JSON."""
         return compute()
 
 
@@ -98,11 +122,24 @@ def model_for(model: Model | str | None, stream: Traffic | None) -> Model:
     """The model itself, or the stream's model of that name. None stands for the best."""
     if isinstance(model, Model):
         return model
-    if not isinstance(model, str | None):
-        raise BadInputError(f"model should be a model or a model's name, not {type(model).__name__}.")
+    name = _name(model)
     if stream is None:
         raise BadInputError(f"{model!r:.50} is no fitted model. With a model's name, give the traffic as stream=.")
-    return fit(stream, BEST if model is None else model)
+    return fit(stream, name)
+
+
+def replicas_for(model: Model | str | None, stream: Stream) -> Replicas:
+    """Those of `model_for`'s model."""
+    fitter = Fitter(stream)
+    if not isinstance(model, Model):
+        model = fitter.fit(name := _name(model), parse_options(name, {}))
+    return fitter.replicas(model)
+
+
+def _name(model: str | None) -> str:
+    if not isinstance(model, str | None):
+        raise BadInputError(f"model should be a model or a model's name, not {type(model).__name__}.")
+    return BEST if model is None else model
 
 
 def rank(stream: Traffic) -> Ranking:

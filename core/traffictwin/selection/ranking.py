@@ -1,6 +1,7 @@
 """The models in order of their scores, and in plain words how far the best can be trusted."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError
@@ -8,11 +9,12 @@ from traffictwin.base.values import Value
 from traffictwin.models.base import Model
 from traffictwin.models.registry import MODELS
 from traffictwin.online.drift import ALARM, drift_score
-from traffictwin.selection.replicas import LONGEST
+from traffictwin.selection.replicas import LONGEST, Replicas
 from traffictwin.selection.scores import LONGEST_SCORED, Scores, score
 from traffictwin.stream.stream import Stream
 
 _TIE = 0.01  # totals this close differ by noise, so the registry's order decides
+_CLOSE = 0.1  # a total at which no score is poor, and another model has little left to gain
 _SHORT_HISTORY = 1000
 _MOST_SLIP = 900  # seconds
 _POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2}
@@ -42,37 +44,36 @@ class Ranking(Value):
         return super()._headline() | {"models": {row.model: row.scores and row.scores.total for row in self.models}}
 
 
-def rank_outcomes(stream: Stream, outcomes: Outcomes) -> Ranking:
-    rows = [_row(stream, name, outcome) for name, outcome in outcomes.items()]
-    totals = {row.model: row.scores.total for row in rows if row.scores}
-    best = next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
-    if max(stream.load.span, stream.samples) > LONGEST_SCORED:  # the stretches that were scored miss rare events
-        best = next((name for name in totals if MODELS[name].KEEPS_RARE_EVENTS), best)
-    rows.sort(key=lambda row: (row.model != best, totals.get(row.model, float("inf"))))
-    if best and rows[0].scores:
-        warnings = doubts(stream, f"Even the best model, {best},", rows[0].scores)
+def choose(stream: Stream, names: Sequence[str], row: Callable[[str], Ranked]) -> str | None:
+    """The best of these models, if any can be fitted. A row costs a fit, so only those that matter are asked for."""
+    favourite = next((name for name in names if MODELS[name].KEEPS_RARE_EVENTS), None)
+    if favourite and (scores := row(favourite).scores):
+        if max(stream.load.span, stream.samples) > LONGEST_SCORED:  # the stretches that are scored miss rare events
+            return favourite
+        if stream.settings.kind == "rate" and scores.total <= _CLOSE:
+            simpler = names[: names.index(favourite)]
+            names = [*(name for name in simpler if MODELS[name].is_plausible(stream.summaries)), favourite]
+    totals = {name: found.total for name in names if (found := row(name).scores)}
+    return next((name for name, total in totals.items() if total <= min(totals.values()) + _TIE), None)
+
+
+def rank_rows(stream: Stream, rows: Mapping[str, Ranked]) -> Ranking:
+    best = choose(stream, list(rows), rows.__getitem__)
+    ranked = sorted(rows.values(), key=lambda row: (row.model != best, row.scores.total if row.scores else math.inf))
+    if best and ranked[0].scores:
+        warnings = doubts(stream, f"Even the best model, {best},", ranked[0].scores)
     else:
-        warnings = [f"No model can be fitted yet. {min((row.unavailable or '' for row in rows), key=len)}"]
-    return Ranking(samples=stream.samples, best=best, warnings=warnings, models=rows)
+        warnings = [f"No model can be fitted yet. {min((row.unavailable or '' for row in ranked), key=len)}"]
+    return Ranking(samples=stream.samples, best=best, warnings=warnings, models=ranked)
 
 
-def _row(stream: Stream, name: str, outcome: Model | Refusal) -> Ranked:
-    if not isinstance(outcome, Model):
-        return Ranked(model=name, unavailable=str(outcome))
+def scored_row(replicas: Replicas) -> Ranked:
+    model = replicas.model
     try:
-        return Ranked(
-            model=name, scores=score(outcome, stream, LONGEST if outcome.KEEPS_RARE_EVENTS else LONGEST_SCORED)
-        )
+        scores = score(model, replicas.stream, LONGEST if model.KEEPS_RARE_EVENTS else LONGEST_SCORED, replicas)
     except BadInputError as fault:
-        return Ranked(model=name, unavailable=f"It cannot draw this stream's traffic. {fault}")
-
-
-def best_of(outcomes: Outcomes, ranking: Ranking) -> Model:
-    outcome = outcomes[ranking.models[0].model]
-    if ranking.best and isinstance(outcome, Model):
-        return outcome
-    waiting = [refusal for refusal in outcomes.values() if isinstance(refusal, TooFewSamplesError)]
-    raise min(waiting, key=lambda refusal: refusal.needed, default=ConflictError(ranking.warnings[0]))
+        return Ranked(model=model.model, unavailable=f"It cannot draw this stream's traffic. {fault}")
+    return Ranked(model=model.model, scores=scores)
 
 
 def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:

@@ -18,7 +18,7 @@ class Replicas:
     """The same at every call. Each is drawn once, so the score and the queue share those that both need."""
 
     def __init__(self, model: Model, stream: Stream) -> None:
-        self._model, self._stream = model, stream
+        self.model, self.stream = model, stream
         self._drawn: dict[tuple[int, int], Floats] = {}
 
     def traces(self, *, budget: int, longest: int, most: int, sized: bool = False) -> Iterator[Floats]:
@@ -27,7 +27,7 @@ class Replicas:
         A history of over `longest` is stood in for by stretches from all over it, joined end to end. Arrivals are
         counted by interval; or, if `sized`, their sizes are added up.
         """
-        model, load = self._model, self._stream.load
+        model, load = self.model, self.stream.load
         one_by_one = sized or model.drawing.SERIES == "gaps"
         span, cost = load.span, max(load.moments.mean, 1) if one_by_one else 1
         length = span if span * cost <= longest or span <= _STRETCHES else max(int(budget / cost / _STRETCHES), 1)
@@ -40,11 +40,11 @@ class Replicas:
 
     def _trace(self, length: int, seed: int) -> Floats:
         if (length, seed) not in self._drawn:
-            span = self._stream.load.span
+            span = self.stream.load.span
             firsts = [0] if length == span else np.linspace(0, span - length, _STRETCHES).astype(int).tolist()
             self._drawn[length, seed] = np.concatenate(
                 [
-                    self._model.drawing.load(length, first, seed * _STRETCHES + index)
+                    self.model.drawing.load(length, first, seed * _STRETCHES + index)
                     for index, first in enumerate(firsts)
                 ]
             )

@@ -22,7 +22,10 @@ from traffictwin.stream.summaries import Summaries
 LONGEST_SCORED = 2**21
 """Samples or arrivals. Of a longer history only stretches are drawn, which miss its rare events."""
 
-_BUDGET, _MOST_REPLICAS = 2**18, 12
+MOST_SCORED = 12
+"""Replicas."""
+
+_BUDGET = 2**18
 _TAIL_LEVELS = np.array([0.9, 0.99, 0.999])
 _LOSS = 0.01
 _FEWEST_BLOCKS = 16
@@ -108,7 +111,7 @@ def _drawn_gaps(model: Model, stream: Stream) -> Floats:
     pieces = min(stream.samples // _DRAWN_GAPS + 1, 8)
     starts = model.default_start + stream.samples * stream.moments.mean * np.arange(pieces) / pieces
     n, gaps = min(stream.samples, _DRAWN_GAPS), []
-    for seed in range(max(pieces, min(_DRAWN_GAPS // n, _MOST_REPLICAS))):
+    for seed in range(max(pieces, min(_DRAWN_GAPS // n, MOST_SCORED))):
         times = model.drawing.trace(n, seed, min(float(starts[seed % pieces]), 1e10))
         gaps.append(np.diff(times.round(9 if stream.decimals is None else stream.decimals)))
     return np.sort(np.concatenate(gaps))
@@ -118,7 +121,7 @@ def _over_time(replicas: Replicas, stream: Stream, longest: int) -> tuple[float,
     load = stream.load
     if load.moments.weight < 2:
         return 0.0, 0.0
-    traces, correlators = list(replicas.traces(budget=_BUDGET, longest=longest, most=_MOST_REPLICAS)), []
+    traces, correlators = list(replicas.traces(budget=_BUDGET, longest=longest, most=MOST_SCORED)), []
     for trace in traces:
         correlators.append(Autocovariance())
         correlators[-1].update(trace, np.arange(len(trace)))

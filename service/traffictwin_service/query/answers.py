@@ -6,7 +6,7 @@ import orjson
 from anyio import CapacityLimiter, to_thread
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.analysis.capacity import CurveTarget, Link, Target, capacity_curve, link_loss, required_capacity
+from traffictwin.analysis.capacity import CurveTarget, Link, Target, size_link
 from traffictwin.analysis.comparison import compare, compare_outcomes
 from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.analysis.link_simulation import require_load
@@ -21,12 +21,6 @@ from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.streams import Stored, StreamStore
-
-_SIZINGS: dict[type[Value], Callable[..., Value]] = {
-    Target: required_capacity,
-    CurveTarget: capacity_curve,
-    Link: link_loss,
-}
 
 
 class Answers:
@@ -84,7 +78,7 @@ class Answers:
 
         def answer(fitter: SharedFitter) -> Value:
             require_load(fitter.stream)
-            return fitter.compute(_SIZINGS[type(asked)], fitter.stream, model=fitter.fit(model, chosen), **dict(asked))
+            return fitter.compute(size_link, asked, fitter.replicas(fitter.fit(model, chosen)))
 
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
 

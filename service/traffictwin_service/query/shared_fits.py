@@ -30,9 +30,13 @@ class SharedFitter(Fitter):
         return from_thread.run(self._workload.run, partial(job, *given, **named))
 
     def step(self, name: str, options: Value, compute: Callable[[], Result], parse: Callable[[Any], Result]) -> Result:
+        own: Result | None = None
+
         async def computed() -> Result:
-            with nullcontext() if name == RANKING else timed_fit(name):
-                return await self._workload.run(compute)
+            nonlocal own
+            with nullcontext() if name.startswith(RANKING) else timed_fit(name):
+                own = await self._workload.run(compute)
+            return own
 
         async def as_json() -> tuple[Stored, bytes]:
             return self._stored, (await computed()).model_dump_json().encode()
@@ -40,7 +44,7 @@ class SharedFitter(Fitter):
         if (asked := question(name, options)) == self._asked:
             return from_thread.run(computed)
         document = from_thread.run(self._cache.exactly, self._stored, asked, as_json)
-        return self.compute(lambda: parse(orjson.loads(document)))
+        return self.compute(lambda: parse(orjson.loads(document))) if own is None else own
 
 
 def question(name: str, options: Value) -> str:

@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 from tests.catalogue import EPOCH, arrivals_of, autocorrelation, bursty, stream_of
-from traffictwin import ConflictError, fit, load_model, rank
-from traffictwin.selection.scores import score
+from traffictwin import ConflictError, fit, load_model, rank, required_capacity
+from traffictwin.selection.fitting import Fitter
+from traffictwin.selection.ranking import Ranked, rank_rows
+from traffictwin.selection.scores import Scores, score
 
 
 def test_the_scores_measure_what_they_name():
@@ -60,3 +62,46 @@ def test_a_stream_that_no_model_suits_says_why():
     assert rank(stream).best is None
     with pytest.raises(ConflictError, match="different times"):
         fit(stream)
+
+
+class Watched(Fitter):
+    def __init__(self, stream):
+        super().__init__(stream)
+        self.steps = set()
+
+    def step(self, name, options, compute, parse):
+        self.steps.add(name)
+        return super().step(name, options, compute, parse)
+
+
+COUNTS = np.random.default_rng(0).poisson(20, 3000)
+
+
+@pytest.mark.parametrize(
+    ("values", "fitted"),
+    [
+        pytest.param(bursty(3000), {"multiscale"}, id="amounts"),
+        pytest.param(COUNTS, {"multiscale", "mmpp"}, id="counts"),
+        pytest.param(COUNTS * np.tile([1, 2, 5, 2], 750), {"multiscale"}, id="counts with a cycle"),
+        pytest.param(bursty(200), {"multiscale", "mmpp", "mixture", "mixture-switching"}, id="too few for multiscale"),
+    ],
+)
+def test_best_fits_only_the_models_that_matter_and_agrees_with_the_ranking(values, fitted):
+    fitter = Watched(stream_of(values))
+    best = fitter.fit("best", None)
+    assert {step for step in fitter.steps if " " not in step} == fitted
+    assert best.model == rank(stream_of(values)).best
+
+
+@pytest.mark.parametrize(("total", "best"), [(0.09, "multiscale"), (0.11, "mixture")])
+def test_only_a_close_multiscale_is_spared_its_rivals(total, best):
+    totals = {"mmpp": 1.0, "multiscale": total, "mixture": 0.05}
+    parts = {"marginal": 0, "tail": 0, "autocorrelation": 0, "burstiness": 0}
+    rows = {name: Ranked(model=name, scores=Scores(**parts, total=total)) for name, total in totals.items()}
+    assert rank_rows(stream_of(bursty(300)), rows).best == best
+
+
+def test_a_capacity_is_the_same_from_the_scored_replicas_as_from_new_ones():
+    values = bursty(3000)
+    model = load_model(fit(stream_of(values)).model_dump())
+    assert required_capacity(stream_of(values), delay=5) == required_capacity(stream_of(values), delay=5, model=model)

@@ -10,11 +10,12 @@ from threadpoolctl import threadpool_limits
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
+from traffictwin.models.cycles.search import find_cycles
 from traffictwin.models.matrices import MarkovianArrivals
 from traffictwin.models.mmpp.continuous import markovian_arrivals
 from traffictwin.models.mmpp.matching import Match, match
 from traffictwin.models.mmpp.process import Process
-from traffictwin.models.mmpp.statistics import Statistics
+from traffictwin.models.mmpp.statistics import Statistics, has_plain_counts
 from traffictwin.models.mmpp.structures import STRUCTURES, Circulant
 from traffictwin.online.autocovariance import LAGS
 from traffictwin.stream.summaries import Summaries
@@ -106,6 +107,11 @@ class Mmpp(Model):
                 tried=tuple(Tried(states=len(found.rates), cost=found.cost) for found in tried),
             ),
         )
+
+    @classmethod
+    def is_plausible(cls, series: Summaries) -> bool:
+        """It draws counts, and has no clock."""
+        return has_plain_counts(series) and not find_cycles(series)
 
     @property
     def order(self) -> int:

@@ -64,6 +64,10 @@ class Statistics:
         return max(1, int((values > 6 * noise * np.sqrt(len(values))).sum()))
 
 
+def has_plain_counts(series: Summaries) -> bool:
+    return series.moments.whole and series.moments.maximum <= _LARGEST_PLAIN_COUNT
+
+
 def _choose_quantum(series: Summaries) -> float:
     """1 for modest whole numbers. Otherwise, counts so large that Poisson noise makes a tenth of the variance.
 
@@ -71,7 +75,7 @@ def _choose_quantum(series: Summaries) -> float:
     must remain a count or two, or a few spikes would turn all ordinary traffic into zeros.
     """
     moments = series.moments
-    if moments.whole and moments.maximum <= _LARGEST_PLAIN_COUNT:
+    if has_plain_counts(series):
         return 1.0
     median = float(series.histogram.quantiles(np.array([0.5]))[0])
     quantum = float(f"{min(moments.variance / (10 * moments.mean), median / 2 or np.inf):.2g}")

@@ -55,8 +55,8 @@ class Cascade:
         self._coupling = outline.coupling(Seasons(cycles), self._scale)
         self.surveys_all = self._length <= _LONGEST_WHOLE_SURVEY
 
-    def blocks(self, offset: int, random: np.random.Generator) -> Iterator[Floats]:
-        """Samples from `offset` slots after the stream's first, BLOCK at a time."""
+    def blocks(self, offset: int, random: np.random.Generator, size: int = BLOCK) -> Iterator[Floats]:
+        """Samples from `offset` slots after the stream's first, `size` at a time. Another size gives another trace."""
         first_pass, start = divmod(offset, self._length)
         seasons = Seasons(self._cycles, offset - start)
         queue = self._outlined(first_pass, seasons, random)
@@ -65,7 +65,7 @@ class Cascade:
             queue = self._halved(queue, half, start // (2 * half), seasons, random)
             queue.take(start // half % 2)
         while True:
-            yield queue.take(BLOCK)
+            yield queue.take(size)
 
     def _outlined(self, first_pass: int, seasons: Seasons, random: np.random.Generator) -> _Queue:
         done = 0
@@ -107,14 +107,16 @@ class Cascade:
         if self._outline.ordered:
             levels[:], starts[:] = self._outline.levels, starts[0]
         surveyed = [Stretches(self._scale, self._totals(levels.ravel(), starts.ravel(), seasons).reshape(starts.shape))]
+        if self._outline.ordered and self.surveys_all:
+            starts = starts[:1]  # every pass meets the cycles alike
         for half in reversed(self._examples):
             totals = surveyed[-1].totals
             if not self.surveys_all and half > 2 and totals.size > _SURVEY_SAMPLES // 8:
                 totals, starts = _thinned(totals, starts, random)
             starts = (starts[:, :, None] + np.array([0, half])).reshape(len(starts), -1)
-            factors = np.pad(seasons.factors(starts.ravel(), half), 2, "edge")
+            factors = np.pad(np.tile(seasons.factors(starts.ravel(), half), len(totals) // len(starts)), 2, "edge")
             halves = Splitter(self._examples[half], random).split(np.pad(totals.ravel(), (0, AHEAD), "edge"), factors)
-            surveyed.append(Stretches(half, halves.reshape(starts.shape)))
+            surveyed.append(Stretches(half, halves.reshape(len(totals), -1)))
         return surveyed
 
 

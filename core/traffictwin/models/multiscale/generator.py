@@ -12,6 +12,7 @@ from traffictwin.models.multiscale.cascade import Cascade, Stretches
 from traffictwin.models.multiscale.marginal import MarginalMap, Ranges
 from traffictwin.models.multiscale.octave import Octave
 from traffictwin.models.multiscale.outline import Outline
+from traffictwin.models.timing import BLOCK
 
 _SEED = 0
 _CACHED = 8  # a generator takes up to 3 MB
@@ -26,8 +27,8 @@ class Generator:
             marginal, self._cascade.survey(random)[-1].totals.ravel(), self._cascade.surveys_all, random
         )
 
-    def blocks(self, offset: int, random: np.random.Generator) -> Iterator[Floats]:
-        return (self._map(samples, random) for samples in self._cascade.blocks(offset, random))
+    def blocks(self, offset: int, random: np.random.Generator, size: int = BLOCK) -> Iterator[Floats]:
+        return (self._map(samples, random) for samples in self._cascade.blocks(offset, random, size))
 
     def autocovariance(self, lags: Ints) -> Floats:
         """Beyond half a pass, only the cycles are left."""

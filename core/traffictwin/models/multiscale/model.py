@@ -95,6 +95,9 @@ class Multiscale(CyclicModel):
     def _blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         return self._generator().blocks(self.parameters.offset, random)
 
+    def _short_trace(self, n: int, random: np.random.Generator) -> Floats:
+        return next(self._generator().blocks(self.parameters.offset, random, n))
+
     @property
     def whole(self) -> bool:
         return self.parameters.marginal.decimals == 0
