@@ -6,12 +6,14 @@ import numpy as np
 
 from tests.catalogue import EPOCH
 from traffictwin.readers.bodies import read_body
+from traffictwin.readers.limits import Limits
 from traffictwin.readers.options import FileOptions
 from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Settings
 
 VALUES, TIMES = [1200.5, 980, 1500.25], [EPOCH, EPOCH + 300, EPOCH + 600]
 CLEAN = "time,bytes\n2026-03-14 10:00:00,1200.5\n2026-03-14 10:05:00,980\n2026-03-14 10:10:00,1500.25\n"
+LIMITS = Limits(2**28, 10**7)
 
 
 def read_groups(body, binary=False, **query):
@@ -19,7 +21,7 @@ def read_groups(body, binary=False, **query):
     settings = {name: query.pop(name) for name in list(query) if name in Settings.model_fields}
     body = body.encode() if isinstance(body, str) else body
     options, may_infer = FileOptions.parse(query), "reading" not in settings
-    return read_body(body, options, Settings(**settings), binary=binary, may_infer=may_infer)
+    return read_body(body, options, Settings(**settings), binary=binary, may_infer=may_infer, limits=LIMITS)
 
 
 def read(body, binary=False, **query):
@@ -81,6 +83,7 @@ QUERIES = [
     {"column": "2", "decimal": "comma", "date_order": "mdy"},
     {"column": "", "time_unit": "days"},
     {"column": "2,3", "time_column": "1", "unit": "bits"},
+    {"columns": "2,3"},
 ]
 
 

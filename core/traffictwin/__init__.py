@@ -25,7 +25,7 @@ from traffictwin.export.files import write_trace
 from traffictwin.models.base import Model
 from traffictwin.models.mmpp.superposition import superpose
 from traffictwin.online.em import RecursiveEM
-from traffictwin.readers.files import read
+from traffictwin.readers.files import read, read_streams
 from traffictwin.selection.fitting import fit, load_model, rank
 from traffictwin.stream.stream import Stream
 
@@ -50,6 +50,7 @@ __all__ = [
     "plot",
     "rank",
     "read",
+    "read_streams",
     "required_capacity",
     "superpose",
     "write_trace",

@@ -12,7 +12,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["traffictwin.readers"]):
-    from tests.core.readers import test_records, test_tables
+    from tests.core.readers.test_any_bytes import FILES
     from tests.files import QUERIES, read_and_screen
     from traffictwin import BadInputError
 
@@ -25,8 +25,10 @@ def one_input(data):
 if __name__ == "__main__":
     corpus = Path(sys.argv[1])
     corpus.mkdir(exist_ok=True)
-    for index, body in enumerate((test_tables.TIMED | test_tables.UNTIMED | test_records.FILES).values()):
-        (corpus / f"seed-{index}").write_bytes(bytes([index]) + (body.encode() if isinstance(body, str) else body))
+    for index, body in enumerate(FILES.values()):
+        (corpus / f"seed-{index}").write_bytes(
+            bytes([index % 256]) + (body.encode() if isinstance(body, str) else body)
+        )
     warnings.simplefilter("error", RuntimeWarning)
     atheris.Setup([*sys.argv, f"-artifact_prefix={corpus}/", "-timeout=5"], one_input)
     atheris.Fuzz()

@@ -1,7 +1,8 @@
 """Units as dashboards and network engineers write them: `kB`, `MiB/s`, `Mbps`, `K req/s`, `ms`."""
 
+import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -50,11 +51,17 @@ _BASES = {
     )
     for name in names.split(" ")
 }
+_A_SECOND = "ps|/s|/sec|/second| per sec| per second"
 _UNIT = re.compile(
-    rf"(?P<prefix>{'|'.join(_POWERS)})(?P<binary>i?) ?(?P<base>b|{'|'.join(_BASES)})(?P<rate>ps|/s|/sec| per second)?",
+    rf"(?P<prefix>{'|'.join(_POWERS)})(?P<binary>i?) ?(?P<base>b|{'|'.join(_BASES)})(?P<rate>{_A_SECOND})?",
     re.IGNORECASE | re.ASCII,
 )
 _PER_SECOND = re.compile(r"(?i)(/|[ _]?per[ _]?)s(ec(ond)?)?(?![a-z])")
+_PER_OTHER = re.compile(
+    r"(?i)(/|\bper )(\d+ ?)?(min(ute)?s?|h|hr|hour|day|week|month|interval)\b|\b(volume|used|usage)\b"
+)
+_RATE_WORD = re.compile(r"(?i)\b(speed|throughput|bandwidth|(bit|data|i)?rate|geschwindigkeit|débit|velocidad)\b")
+_RATE_IN_TITLE = re.compile(rf"(?i)(\d[ -]?(?:[kmgt] )?)?(?<![a-z])([a-z]{{1,12}}(?:{_A_SECOND}))(?![a-z])")
 _BETWEEN_WORDS = re.compile(r"[\W_]|(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")
 _TIME_WORDS = ("t", "time", "elapsed", "duration")
 _OTHER_SPELLINGS = {"m": "min", "ko": "kB", "Ko": "kB", "Mo": "MB", "Go": "GB", "Kio": "KiB", "Mio": "MiB"}
@@ -75,6 +82,19 @@ def parse_unit(text: str) -> Unit | None:
     base = {"B": "bytes", "b": "bits"}.get(letter) or _BASES[letter.lower()]
     factor = float((1024 if found["binary"] else 1000) ** _POWERS[found["prefix"].lower()])
     return Unit(base, factor, bool(found["rate"]))
+
+
+def kilobyte_note(text: str, *, binary: bool = False) -> str | None:
+    """Says how a unit was taken that some tools mean in powers of 1,000, and others of 1,024."""
+    if not re.fullmatch(rf"([kKMGTP] ?Bytes?|KB{'|[kMGTP]B' * binary})({_A_SECOND})?", text):
+        return None
+    if binary:
+        return "A KByte was taken as 1,024 bytes and an MByte as 1,024 of those, as this file's writer means them."
+    return "A KByte was taken as 1,000 bytes and an MByte as 1,000 of those. For 1,024, write KiB and MiB."
+
+
+def in_powers_of_1024(unit: Unit) -> Unit:
+    return replace(unit, factor=1024.0 ** round(math.log(unit.factor, 1000)))
 
 
 class Quantity(NamedTuple):
@@ -112,6 +132,18 @@ def unit_in_name(name: str) -> str | None:
     return f"{found}/s" if rates and parse_unit(f"{found}/s") else found or None
 
 
+def says_rate(text: str) -> bool:
+    """Whether a heading or title calls its values a rate a second, perhaps without a unit: `Traffic In (speed)`."""
+    text = " ".join(re.split(r"_|(?<=[a-z])(?=[A-Z])", text[:300]))
+    return bool(_PER_SECOND.search(text) or (_RATE_WORD.search(text) and not _PER_OTHER.search(text)))
+
+
+def rates_in_title(title: str) -> list[str]:
+    """Its units a second, such as `bits per second`. One that follows a number is a link's speed or a statistic."""
+    found = (found[2] for found in _RATE_IN_TITLE.finditer(title) if not found[1])
+    return list({unit: text for text in found if (unit := parse_unit(text)) and unit.base}.values())
+
+
 def unit_of_name(name: str) -> Unit | None:
     return parse_unit(unit_in_name(name) or "")
 
@@ -122,7 +154,7 @@ def amount_unit(named: str, unit: Unit) -> str:
         return unit.base
     if unit.base == "seconds":
         return named.lower()
-    label = re.sub(r"(?i)(ps|/s|/sec| per second)$", "", named)
+    label = re.sub(rf"(?i)({_A_SECOND})$", "", named)
     if unit.base == "bits":
         return re.sub("[bB]$", "bit", label)
     return re.sub(r"(?i) ?(?<![a-z]{3})[pr]$", f" {unit.base}", label)

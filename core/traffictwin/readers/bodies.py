@@ -2,23 +2,31 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.readers.columns.counters import chunk_warnings
+from traffictwin.readers.columns.tools import tool_by_mark
 from traffictwin.readers.float64 import read_float64
 from traffictwin.readers.json_chunk import is_chunk, read_json
 from traffictwin.readers.limits import UNLIMITED, Limits
 from traffictwin.readers.options import COLUMN_OPTIONS, NO_OPTIONS, FileOptions
-from traffictwin.readers.tables.access_log import is_access_log, read_access_log
+from traffictwin.readers.signatures import HEAD, container
 from traffictwin.readers.tables.capture import is_capture, read_capture
 from traffictwin.readers.tables.delimited import read_delimited
 from traffictwin.readers.tables.json_records import is_ndjson, read_json_records, read_ndjson
+from traffictwin.readers.tables.logs import find_log, read_log
+from traffictwin.readers.tables.parquet import read_parquet
+from traffictwin.readers.tables.rrd_xml import is_markup, read_rrd_xml
 from traffictwin.readers.tables.table import FileTable
+from traffictwin.readers.tables.workbook import workbook_lines
 from traffictwin.readers.tabular import Group, ParsedChunk, TabularFile
-from traffictwin.readers.unpacking import HEAD, is_gzip, is_raw, join_lines, text_lines, unpacked
+from traffictwin.readers.text import is_raw, join_lines, text_lines
+from traffictwin.readers.unpacking import seekable, unpacked
 from traffictwin.stream.events import EventChunk
 from traffictwin.stream.settings import Settings
 
@@ -38,17 +46,20 @@ def read_body(
     may_infer: bool = True,
     limits: Limits = UNLIMITED,
 ) -> dict[Group, ParsedChunk]:
-    """One reading, or with `split_by` one for each group. `binary` allows bare float64."""
+    """One reading, or with `split_by` or `columns` one for each group. `binary` allows bare float64."""
     if binary and is_plain_float64(body):
         return {(): _read_floats(body, options, settings, limits)}
     file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
-    if binary and is_gzip(body) and is_float64(file.peek(HEAD)[:HEAD]):
+    if binary and container(body) and is_float64(file.peek(HEAD)[:HEAD]):
         return {(): _read_floats(file.read(), options, settings, limits)}
     opened = open_file(file, options, settings, limits)
     if isinstance(opened, ParsedChunk):
         return {(): opened}
-    rows = np.concatenate(list(opened.parts()))
-    parts = [rows]
+    parts, count = [], 0
+    for part in opened.parts():
+        limits.check_rows(count := count + len(part))  # each of several columns gives a row
+        parts.append(part)
+    parts = [rows := np.concatenate(parts)]
     if len(opened.groups) > 1:
         rows = rows[np.argsort(rows["group"], kind="stable")]
         parts = np.split(rows, np.flatnonzero(np.diff(rows["group"])) + 1)
@@ -61,14 +72,14 @@ def is_float64(head: bytes) -> bool:
 
 def is_plain_float64(body: bytes | bytearray) -> bool:
     """Such a body is only looked at, and its floats stay where they lie."""
-    return not is_gzip(body) and is_float64(bytes(body[:HEAD]))
+    return is_float64(bytes(body[:HEAD]))
 
 
 def _read_floats(data: bytes | bytearray, options: FileOptions, settings: Settings, limits: Limits) -> ParsedChunk:
     limits.check_rows(len(data) // 8)
     numbers = read_float64(data)
     chunk = EventChunk.of_bare_numbers(numbers.values) if settings.kind == "arrivals" else numbers
-    return _without_columns(ParsedChunk(chunk, "f64"), options)
+    return _as_chunk(ParsedChunk(chunk, "f64"), options, settings)
 
 
 def open_file(
@@ -78,11 +89,21 @@ def open_file(
     head = file.peek(HEAD)[:HEAD]
     if not head:
         raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, a file, or float64.')
+    found: ParsedChunk | Iterator[FileTable]
+    binary = container(head)
+    if options.sheet and binary != "zip":
+        raise BadInputError("sheet chooses from a workbook, and the body is not one.")
     if is_capture(head):
-        return TabularFile(_within(read_capture(file, head), limits), options, settings)
-    found = _read_text(text_lines(file, options.encoding, limits), options, settings, limits)
+        found = read_capture(file, head)
+    elif binary == "parquet":
+        found = read_parquet(seekable(file), limits)
+    elif binary == "zip":
+        found = _read_text(workbook_lines(file, options.sheet, limits), options, settings, limits)
+        found = found if isinstance(found, ParsedChunk) else (replace(t, format="xlsx", noun="row") for t in found)
+    else:
+        found = _read_text(text_lines(file, options.encoding, limits), options, settings, limits)
     if isinstance(found, ParsedChunk):
-        return _without_columns(found, options)
+        return _as_chunk(found, options, settings)
     return TabularFile(_within(found, limits), options, settings)
 
 
@@ -94,10 +115,12 @@ def _within(tables: Iterator[FileTable], limits: Limits) -> Iterator[FileTable]:
         yield table
 
 
-def _without_columns(reading: ParsedChunk, options: FileOptions) -> ParsedChunk:
+def _as_chunk(reading: ParsedChunk, options: FileOptions, settings: Settings) -> ParsedChunk:
     for name in COLUMN_OPTIONS:
         if getattr(options, name) is not None:
             raise BadInputError(f"{name} chooses from a table, but the body is {reading.format}.")
+    if "reading" not in reading.meaning.required:
+        reading.meaning.warnings += chunk_warnings(reading.chunk, settings)
     return reading
 
 
@@ -110,9 +133,32 @@ def _read_text(
         head.append(line)
         size += len(line)
     head += filter(None, [next(lines, "")])  # so that one long line is not taken for the whole file
+    if log := find_log(head, options):
+        return read_log(chain(head, lines), log)
+    opening = "".join(line[:HEAD] for line in head[:100])[: 4 * HEAD]
+    tool = tool_by_mark(opening)
+    if tool and tool.skip:
+        head, lines = list(_without(tool.skip, head)), _without(tool.skip, lines)
+    found = _by_syntax(head, lines, options, settings, limits)
+    if not tool or isinstance(found, ParsedChunk):
+        return found
+    origin = re.search(tool.origin, opening) if tool.origin and options.time_column is None else None
+    return (replace(table, tool=tool, origin=float(origin[1]) if origin else 0.0) for table in found)
+
+
+def _without(pattern: str, lines: Iterable[str]) -> Iterator[str]:
+    """The other lines keep their numbers."""
+    return ("\n" if re.match(pattern, line[:200]) else line for line in lines)
+
+
+def _by_syntax(
+    head: list[str], lines: Iterator[str], options: FileOptions, settings: Settings, limits: Limits
+) -> ParsedChunk | Iterator[FileTable]:
     start = "".join(line[:HEAD] for line in head[:20] if not line.startswith(_NOT_JSON))
+    if is_markup(start):
+        return read_rrd_xml(chain(head, lines), limits)
     if not _JSON.match(start):
-        return read_access_log(chain(head, lines)) if is_access_log(head) else read_delimited(head, lines, options)
+        return read_delimited(head, lines, options)
     lines = ("\n" if line.startswith(_NOT_JSON) and len(line) < HEAD else line for line in chain(head, lines))
     if is_ndjson([line for line in head[:20] if not line.startswith(_NOT_JSON)]):
         return read_ndjson(lines, limits)

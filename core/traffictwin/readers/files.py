@@ -14,6 +14,7 @@ from tqdm import tqdm
 from traffictwin.base.conversion import Seconds
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.serialization import MAGIC
+from traffictwin.readers.columns.groups import group_labels
 from traffictwin.readers.columns.lookup import listed
 from traffictwin.readers.options import DateOrder, Decimal, FileOptions, TimeUnit
 from traffictwin.readers.ordered_file import OrderedFile
@@ -39,6 +40,7 @@ def read(
     client_column: str | int | None = None,
     split_by: Columns | None = None,
     group: Columns | None = None,
+    sheet: str | None = None,
     decimal: Decimal | None = None,
     date_order: DateOrder | None = None,
     time_unit: TimeUnit | None = None,
@@ -46,7 +48,7 @@ def read(
     encoding: str | None = None,
     **settings: Any,
 ) -> Stream:
-    """Learn a stream from a table, log, flow export, capture, JSON or float64 file, which may be gzipped.
+    """Learn a stream from a table, workbook, log, flow export, capture, JSON or float64 file, which may be compressed.
 
     The format is known by the content. The rows are sorted by time on disk, so the file may be larger than memory.
     Rows that cannot be used, and doubts about how the file was read, are reported in a warning.
@@ -66,6 +68,8 @@ def read(
         For arrivals: the seconds since the one before, and who sent each.
     split_by, group
         For a file of several series: the column that tells them apart, and its value in the rows to read.
+    sheet
+        Of a workbook that has several tables.
     decimal
         The decimal mark: "point" or "comma".
     date_order
@@ -87,18 +91,68 @@ def read(
     Stream(kind='rate', interval=300, unit='bytes', count=2, mean=1050)
     """
     given = locals()
-    options = FileOptions.parse({name: _as_text(given[name]) for name in FileOptions.model_fields})
+    if "columns" in settings:
+        raise BadInputError("columns= makes several streams, which traffictwin.read_streams returns.")
+    options = FileOptions.parse({name: _as_text(given.get(name)) for name in FileOptions.model_fields})
     named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading}
     chosen = {name: value for name, value in named.items() if value is not None} | settings
-    try:
-        with opened(path) as file:
-            stream, report = learn_file(file, options, chosen, _as_text(group))
-    except BadInputError as error:
-        error.args = (without_http(str(error)),)
-        raise
-    name = path if isinstance(path, str | os.PathLike) else getattr(path, "name", "The file")
-    report.warn(os.path.basename(str(name)), stream)
+    with _in_the_librarys_words(), opened(path) as file:
+        stream, report = learn_file(file, options, chosen, _as_text(group))
+    report.warn(_name_of(path), stream)
     return stream
+
+
+def read_streams(
+    path: File, *, columns: Columns | None = None, split_by: Columns | None = None, **options: Any
+) -> dict[str, Stream]:
+    """Learn a stream from each of a file's series, reading it once.
+
+    Each is under its value of `split_by` and its column's name, with a comma between them, and has these as labels.
+
+    Parameters
+    ----------
+    path
+        The file's path, or an open file.
+    columns
+        The columns of values, by name or by number from 1.
+    split_by
+        The column, or several, that tells the series apart.
+    **options
+        Any other argument of `read`.
+
+    Examples
+    --------
+    >>> with open("ports.csv", "w") as file:
+    ...     print("time,port,rx,tx", "0,Gi1,120,8", "0,Gi2,40,9", "60,Gi1,900,70", "60,Gi2,50,7", sep="\\n", file=file)
+    >>> streams = traffictwin.read_streams("ports.csv", columns=["rx", "tx"], split_by="port")
+    >>> list(streams), streams["Gi2,tx"].summary().mean
+    (['Gi1,rx', 'Gi2,rx', 'Gi1,tx', 'Gi2,tx'], 8.0)
+    """
+    if not columns and not split_by:
+        raise BadInputError("Say what parts the file's series, with columns= or split_by=, or use traffictwin.read.")
+    given: dict[str, Any] = options | {"columns": columns, "split_by": split_by}
+    how = FileOptions.parse({name: _as_text(given.pop(name, None)) for name in FileOptions.model_fields})
+    chosen, streams = {name: value for name, value in given.items() if value is not None}, {}
+    settings = Stream(**chosen).settings
+    with _in_the_librarys_words(), opened(path) as file, in_order(file, how, settings, bars=False) as ordered:
+        for group in ordered.groups:
+            labelled = chosen | {"labels": settings.labels | group_labels(group)}
+            streams[_key(group)], report = _learn(ordered, group, labelled, bars=False)
+            report.warn(f"{_name_of(path)}, {_key(group)}", streams[_key(group)])
+    return streams
+
+
+@contextmanager
+def _in_the_librarys_words() -> Iterator[None]:
+    try:
+        yield
+    except BadInputError as error:
+        error.args = (without_http(str(error)).replace("list them in columns=", "give read_streams columns="),)
+        raise
+
+
+def _name_of(path: File) -> str:
+    return os.path.basename(str(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "The file")))
 
 
 def _as_text(given: object) -> str | None:
@@ -112,10 +166,14 @@ def learn_file(
     file: IO[bytes], options: FileOptions, chosen: Mapping[str, Any], group: str | None, *, bars: bool = False
 ) -> tuple[Stream, Report]:
     """`chosen` are the settings that the user gave; the file may imply others. `bars` shows progress on a terminal."""
+    with in_order(file, options, Stream(**chosen).settings, bars=bars) as ordered:
+        return _learn(ordered, _chosen_group(ordered.groups, group), chosen, bars=bars)
+
+
+def _learn(ordered: OrderedFile, group: Group, chosen: Mapping[str, Any], *, bars: bool) -> tuple[Stream, Report]:
     stream, report = Stream(**chosen), Report()
-    settings = stream.settings
-    with in_order(file, options, settings, bars=bars) as ordered, progress("learning", ordered.rows, bars=bars) as bar:
-        for reading in ordered.readings(_chosen_group(ordered.groups, group), settings, "reading" not in chosen):
+    with progress("learning", ordered.rows, bars=bars) as bar:
+        for reading in ordered.readings(group, stream.settings, "reading" not in chosen):
             stream = stream.reconfigured(reading.meaning.implied) if reading.meaning.implied else stream
             try:
                 report.add(stream.learn(reading.chunk), reading)
@@ -126,8 +184,12 @@ def learn_file(
     return stream, report
 
 
+def _key(group: Group) -> str:
+    return ",".join(value for _, value in group)
+
+
 def _chosen_group(groups: list[Group], wanted: str | None) -> Group:
-    by_name = {",".join(value for _, value in group): group for group in groups}
+    by_name = {_key(group): group for group in groups}
     if wanted is None and len(groups) == 1:
         return groups[0]
     if groups == [()]:
@@ -179,10 +241,16 @@ class _Watched(io.RawIOBase):
     """A file that moves a progress bar as it is read."""
 
     def __init__(self, file: IO[bytes], bar: "tqdm[Any]") -> None:
-        self._file, self._bar = file, bar
+        self._file, self._bar, self._start = file, bar, file.tell()
 
     def readable(self) -> bool:
         return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset + self._start * (whence == io.SEEK_SET), whence) - self._start
 
     def readinto(self, buffer: Any) -> int:
         data = self._file.read(len(buffer))

@@ -3,12 +3,16 @@
 import numpy as np
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.readers.signatures import HEAD
+from traffictwin.readers.text import is_marred_text
 from traffictwin.stream.chunk import Chunk
 
 
 def read_float64(body: bytes | bytearray) -> Chunk:
+    if body.startswith(bytes(HEAD)) and is_marred_text(bytes(body[(len(body) - HEAD) // 8 * 8 :])):
+        raise BadInputError("The body is text after a long run of NUL bytes. Remove them, as `tr -d '\\0'` does.")
     if len(body) % 8:
-        raise BadInputError(f"The body has {len(body)} bytes, which is not a whole number of 8-byte floats.")
+        raise BadInputError(f"The body is not text, and its {len(body)} bytes are not a whole number of 8-byte floats.")
     values = np.frombuffer(body, "<f8")
     # Integers, big-endian floats and compressed data all read as numbers of absurd size.
     sizes = np.abs(values[:4096])

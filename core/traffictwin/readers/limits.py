@@ -12,7 +12,7 @@ _CURE = "Send it in parts, as `traffictwin send` does."
 @dataclass(frozen=True)
 class Limits:
     unpacked: float = math.inf
-    """Bytes, after gzip."""
+    """Bytes, once unpacked."""
     rows: float = math.inf
     depth: int = 200
     """Of JSON."""

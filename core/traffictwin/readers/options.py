@@ -20,6 +20,8 @@ class FileOptions(Value):
 
     column: _Name | None = None
     """The values, or the sizes of arrivals. Several, with commas, are added up. Empty to count records instead."""
+    columns: _Name | None = None
+    """Makes a stream of each of these columns, given with commas."""
     time_column: _Name | None = None
     """The times; or a date and a time of day, with a comma. Empty to ignore them."""
     gap_column: _Name | None = None
@@ -28,6 +30,8 @@ class FileOptions(Value):
     """For arrivals: the clients. Empty to ignore them."""
     split_by: _Name | None = None
     """Makes a stream for each value of this column, or of several with commas. Empty to keep the rows together."""
+    sheet: _Name | None = None
+    """Of a workbook that has several tables."""
     decimal: Decimal | None = None
     """The decimal mark; the other separates thousands."""
     date_order: DateOrder | None = None
@@ -60,4 +64,4 @@ class FileOptions(Value):
 
 
 NO_OPTIONS = FileOptions()
-COLUMN_OPTIONS = ("column", "time_column", "gap_column", "client_column", "split_by")
+COLUMN_OPTIONS = ("column", "columns", "time_column", "gap_column", "client_column", "split_by")

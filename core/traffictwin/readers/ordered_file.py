@@ -14,9 +14,10 @@ from traffictwin.readers.bodies import is_float64, open_file
 from traffictwin.readers.columns.rows import ROW, Rows
 from traffictwin.readers.float64 import read_float64
 from traffictwin.readers.options import FileOptions
+from traffictwin.readers.signatures import HEAD
 from traffictwin.readers.tables.table import FIELDS_A_PART, FileTable
 from traffictwin.readers.tabular import Group, ParsedChunk, TabularFile
-from traffictwin.readers.unpacking import HEAD, unpacked
+from traffictwin.readers.unpacking import unpacked
 from traffictwin.stream.settings import Settings
 
 CHUNK_ROWS = 100_000

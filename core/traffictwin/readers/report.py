@@ -28,7 +28,7 @@ class Report:
         self._counts.update({count: getattr(receipt, count) for count in _COUNTS})
         self._problems += receipt.problems
         if reading:
-            self._warnings |= dict.fromkeys(reading.meaning.warnings)
+            self._warnings |= dict.fromkeys(reading.meaning.warnings + reading.meaning.notes)
             used = (f"{name.replace('_', ' ')} {value}" for name, value in reading.options if value)
             self._read_as = ", ".join([reading.format, *used])
         self._warnings |= dict.fromkeys(receipt.warnings)

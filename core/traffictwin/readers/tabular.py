@@ -1,35 +1,19 @@
 """A file that is a table, as the chunks of one stream or of several."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
 from traffictwin.base.errors import BadInputError
-from traffictwin.base.units import Unit
-from traffictwin.readers.columns.inspection import inspect
-from traffictwin.readers.columns.layout import find_layout
-from traffictwin.readers.columns.lookup import listed
-from traffictwin.readers.columns.meaning import Meaning
-from traffictwin.readers.columns.rows import RowReader, Rows
-from traffictwin.readers.options import NO_OPTIONS, FileOptions
+from traffictwin.readers.columns.lookup import named_columns
+from traffictwin.readers.columns.rows import MOST_GROUPS, Rows
+from traffictwin.readers.columns.series import ColumnSeries, Group, ParsedChunk
+from traffictwin.readers.options import FileOptions
 from traffictwin.readers.tables.table import FileTable
-from traffictwin.stream.chunk import Chunk, Origin
-from traffictwin.stream.events import EventChunk, Events
 from traffictwin.stream.settings import Settings
 
-Group = tuple[tuple[str, str], ...]
-"""Each column of `split_by` with its value; empty for a file that is not split."""
-
-
-@dataclass(frozen=True)
-class ParsedChunk:
-    chunk: Chunk | EventChunk
-    format: str
-    options: FileOptions = NO_OPTIONS
-    """As they were given or found."""
-    meaning: Meaning = field(default_factory=Meaning)
+__all__ = ["Group", "ParsedChunk", "TabularFile", "reading_key"]
 
 
 def reading_key(settings: Settings) -> tuple[object, ...]:
@@ -42,61 +26,46 @@ class TabularFile:
         first = next(tables, None)
         if first is None or not first.names:
             raise BadInputError("The body holds no rows of numbers or times.")
-        self._first, self._tables = first, tables
-        self._options, self._settings = options, settings
-        self._layout = find_layout(first, options, settings)
-        if first.format == "json" and len(first.numbers) == 1 and not self._layout.times and not options.column:
-            raise BadInputError(
-                f"The JSON is one record with no time ({listed(first.names)}), and may be an error that was saved. "
-                'Send {"values": [...]}, or name its value with column=.'
-            )
-        self._reader = RowReader(first, self._layout, options)
-        self._warnings: list[str] = []
+        self._tables, self._several = chain([first], tables), bool(options.columns)
+        self._columns = [ColumnSeries(first, each, settings) for each in _each_column(first, options)]
+        self._series: dict[tuple[int, int], int] = {}  # by column and its group
 
     def parts(self) -> Iterator[Rows]:
         """In the file's order."""
-        for table in chain([self._first], self._tables):
-            rows = self._reader.read(table)
-            if self._settings.kind == "arrivals":
-                rows["residual"] = self._reader.time_residuals(table, rows["seconds"])
-            if table is self._first:
-                self._warnings = inspect(table, rows, self._layout, self._options, self._settings)
-            yield rows
+        for table in self._tables:
+            for index, column in enumerate(self._columns):
+                if len(rows := column.read(table)):
+                    groups, places = np.unique(rows["group"], return_inverse=True)
+                    series = [self._series.setdefault((index, group), len(self._series)) for group in groups.tolist()]
+                    rows["group"] = np.array(series)[places]
+                    if len(self._series) > MOST_GROUPS:
+                        raise BadInputError(f"columns= would make over {MOST_GROUPS} streams. Give fewer at a time.")
+                    yield rows
+        for column in self._columns:
+            column.require_rows()
 
     @property
     def timed(self) -> bool:
-        return bool(self._layout.times)
+        return any(column.layout.times for column in self._columns)
 
     @property
     def groups(self) -> list[Group]:
         """In the order of the rows' `group`, once all parts are read."""
-        columns = [self._first.names[column] for column in self._layout.groups]
-        return [tuple(zip(columns, values, strict=True)) for values in self._reader.groups] or [()]
+        groups = [column.groups for column in self._columns]
+        labels = [(("column", column.name),) * self._several for column in self._columns]
+        return [groups[index][group] + labels[index] for index, group in self._series]
 
     def reading(self, rows: Rows, settings: Settings, may_infer: bool) -> ParsedChunk:
         """Of rows that are all for one stream. `may_infer` is whether they may choose its `reading`."""
-        layout, used = self._layout, self._reader.used
-        meaning = Meaning(warnings=list(dict.fromkeys(self._first.warnings + self._reader.warnings + self._warnings)))
-        if layout.values:
-            meaning.take_unit(self._reader.unit, used.column or "", layout, settings)
-        elif layout.ends:
-            meaning.take_unit(Unit("seconds"), used.column or "", layout, settings)
-        if not may_infer:
-            meaning.suggested.clear()
-        if settings.kind == "rate":
-            meaning.take_spacing(rows, layout, settings, may_infer)
-        seconds, values = rows["seconds"].copy(), rows["value"].copy()
-        values[(values > 0) & (values < 1e100)] *= meaning.factor
-        meaning.check_values(values[np.argsort(seconds, kind="stable")] if layout.times else values, layout, settings)
-        origin = Origin(self._first.noun, rows["number"].copy(), self._reader.faults)
-        chunk: Chunk | EventChunk
-        if settings.kind == "arrivals":
-            sizes = values if layout.values else np.where(values < 0, values, np.nan)
-            events = Events(seconds, sizes, rows["client"].copy(), rows["residual"].astype(np.int16), not layout.gaps)
-            chunk = EventChunk(events, origin)
-        else:
-            residuals = rows["residual"].copy() if rows["residual"].any() else None
-            chunk = Chunk(values, seconds if layout.times else None, residuals, origin)
-            if settings.kind != "rate" and np.isnan(seconds).all() and not self._reader.faults:
-                chunk = replace(chunk, times=None)
-        return ParsedChunk(chunk, layout.tool.format if layout.tool else self._first.format, used, meaning)
+        index, group = list(self._series)[int(rows["group"][0])]
+        return self._columns[index].reading(rows, group, settings, may_infer)
+
+
+def _each_column(table: FileTable, options: FileOptions) -> list[FileOptions]:
+    if not options.columns:
+        return [options]
+    if options.column is not None:
+        raise BadInputError("Give column=, for one stream, or columns=, for a stream of each, but not both.")
+    chosen = dict.fromkeys(named_columns(table, "columns", options.columns))
+    wanted = [table.names[i] if table.names.count(table.names[i]) == 1 else str(i + 1) for i in chosen]
+    return [options.model_copy(update={"column": name, "columns": None}) for name in wanted]

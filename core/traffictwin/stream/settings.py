@@ -74,6 +74,8 @@ class Settings(Value):
     """Names and values to find the stream by."""
     link_speed: float | str | None = None
     """In the stream's unit a second, or as text such as `10 Gbit/s`. A sample above 1.5 times it is rejected."""
+    wraps: bool = True
+    """Whether a counter that has stayed within 32 bits may wrap. If not, as for `ifHCInOctets`, a fall is a reset."""
     keep: Annotated[int, Between(0, 2**24)] = DEFAULT_KEEP
     """How many of a timed rate stream's newest samples are kept as they came, to read back and to repair it by."""
 

@@ -61,6 +61,8 @@ class Stream:
         Names and values to find the stream by in the service.
     link_speed
         In the stream's unit a second, or as text such as "10 Gbit/s". A sample above 1.5 times it is rejected.
+    wraps
+        False for a 64-bit counter, such as ifHCInOctets, whose fall is then never taken for a wrap at 32 bits.
     keep
         How many of a timed rate's newest samples are kept as they came, to read back and to repair the stream by.
 
@@ -90,6 +92,7 @@ class Stream:
         idle: Seconds | None = None,
         labels: Mapping[str, str] | None = None,
         link_speed: float | str | None = None,
+        wraps: bool = True,
         keep: int = DEFAULT_KEEP,
     ) -> None:
         given = locals() | {"labels": labels or {}}

@@ -15,7 +15,7 @@ from traffictwin_service.runtime.errors import CommandError
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 File = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A table, log or capture, perhaps gzipped; - for standard input.")
+    Path, typer.Argument(metavar="FILE", help="A table, log or capture, perhaps compressed; - for standard input.")
 ]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")]
 ModelName = Annotated[
@@ -27,7 +27,7 @@ ModelOptions = Annotated[
         "--option", metavar="NAME=VALUE", help="An option of the model, such as phases=4. Repeat it for several."
     ),
 ]
-Group = Annotated[str | None, typer.Option(metavar="VALUE", help="With --split-by: the value whose rows are read.")]
+Group = Annotated[str | None, typer.Option(metavar="VALUE", help="With --split-by or --columns: the series to read.")]
 Url = Annotated[str, typer.Option(envvar="TRAFFICTWIN_URL", help="The service's address.")]
 _LOCAL_URL = "http://127.0.0.1:8000"
 

@@ -10,10 +10,11 @@ from pydantic_core import from_json
 from threadpoolctl import threadpool_limits
 
 from traffictwin import BadInputError, Model, fit, load_model
+from traffictwin.base.errors import either
 from traffictwin.export.files import format_of, write_blocks
-from traffictwin.export.traces import DrawOptions, export
+from traffictwin.export.traces import FORMATS, DrawOptions, export
 from traffictwin.readers.files import learn_file
-from traffictwin.readers.unpacking import HEAD
+from traffictwin.readers.signatures import HEAD
 from traffictwin.selection import fitting
 from traffictwin_service.cli.files import chosen_settings, file_options, input_file, show
 from traffictwin_service.cli.flags import DRAWING, Flags, only
@@ -40,7 +41,7 @@ def draw(
     path: Path, flags: Flags, group: str | None, model: str | None, options: list[str], output: Path | None
 ) -> None:
     _refuse_overwriting(path, output)
-    drawing = DrawOptions.parse(only(flags, DRAWING) | {"format": flags.get("format") or format_of(output)})
+    drawing = DrawOptions.parse(only(flags, DRAWING) | {"format": flags.get("format") or _format_for(output)})
     if drawing.format in _BINARY and output is None and sys.stdout.isatty():
         raise CommandError(f"{drawing.format} is not for a terminal. Give --output, or a pipe.")
     with input_file(path) as file:
@@ -53,6 +54,13 @@ def draw(
     write_blocks(export(fitted, seeded), output or sys.stdout.buffer)
     if drawing.seed is None:
         print(f"Drawn with --seed {seeded.seed}.", file=sys.stderr)
+
+
+def _format_for(output: Path | None) -> str:
+    found, suffix = format_of(output), output.suffix.lower() if output else ""
+    if found == "csv" and suffix not in ("", ".csv"):
+        raise CommandError(f"No format is written as {suffix}. Give --format: {either(FORMATS)}.")
+    return found
 
 
 def _refuse_overwriting(path: Path, output: Path | None) -> None:

@@ -76,7 +76,8 @@ class Ingestion:
     ) -> ChunkReply | None:
         """None if the stream's settings are not as expected."""
         reading = await read(expected)
-        meaning, warnings = reading.meaning, reading.meaning.warnings
+        meaning = reading.meaning
+        warnings = meaning.warnings + meaning.notes
         if name in self._settings_seen and not _has(self._settings_seen[name], meaning.implied):
             return None  # a file changes no setting on the strength of a guess
         try:
@@ -86,7 +87,7 @@ class Ingestion:
                 raise
             stored = await self._store_as(name, expected, reading, changes, meaning.required, delivery)
             hint = ", ".join(f"{setting}={value}" for setting, value in meaning.suggested.items())
-            warnings = [*warnings, f"The file looks like {hint}, but the stream has learnt otherwise."]
+            warnings = [*meaning.warnings, f"The file looks like {hint}, but the stream has learnt otherwise."]
         if stored is None:
             return None
         outcome, settings, written = stored

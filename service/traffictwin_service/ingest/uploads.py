@@ -1,5 +1,6 @@
-"""A request's body on its way to one stream, or with `split_by` to several."""
+"""A request's body on its way to one stream, or with `split_by` or `columns` to several."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -11,8 +12,8 @@ from traffictwin.readers.bodies import is_plain_float64, read_body
 from traffictwin.readers.columns.groups import group_labels, stream_names
 from traffictwin.readers.limits import Limits
 from traffictwin.readers.options import FileOptions
+from traffictwin.readers.signatures import container
 from traffictwin.readers.tabular import Group, ParsedChunk, reading_key
-from traffictwin.readers.unpacking import is_gzip
 from traffictwin.stream.chunk import MOST_PROBLEMS
 from traffictwin.stream.settings import Settings
 from traffictwin_service.api.schemas.chunks import ChunkReply
@@ -33,7 +34,7 @@ class Upload:
     _readings: dict[object, dict[Group, ParsedChunk]] = field(default_factory=dict)
 
     async def store(self, ingestion: Ingestion, name: str) -> ChunkReply:
-        if not self.options.split_by:
+        if not self.options.split_by and not self.options.columns:
             return await ingestion.add(name, partial(self._read_group, ()), self.changes, self.delivery)
         readings = await self._read(Settings.parse(self.changes))
         replies, refusals, refused_rows = {}, {}, 0
@@ -49,7 +50,7 @@ class Upload:
         return _combined(replies, [f"{stream} was refused: {why}" for stream, why in refusals.items()], refused_rows)
 
     async def _read(self, settings: Settings) -> dict[Group, ParsedChunk]:
-        if (key := reading_key(settings)) not in self._readings:
+        if (key := (reading_key(settings), settings.link_speed)) not in self._readings:
             may_infer = "reading" not in self.changes
             job = partial(
                 read_body,
@@ -65,7 +66,7 @@ class Upload:
 
     def _is_quick(self, settings: Settings) -> bool:
         if len(self.body) <= _READ_IN_PLACE:
-            return not is_gzip(self.body)
+            return not container(self.body)
         return self.binary and settings.kind != "arrivals" and is_plain_float64(self.body)
 
     async def _read_group(self, group: Group, settings: Settings) -> ParsedChunk:
@@ -74,6 +75,12 @@ class Upload:
             return reading
         required = reading.meaning.required | {"labels": settings.labels | group_labels(group)}
         return replace(reading, meaning=replace(reading.meaning, required=required))
+
+
+def _shared(values: Iterable[object]) -> object:
+    """None if they differ."""
+    first, *others = set(values)
+    return None if others else first
 
 
 def _combined(replies: dict[str, ChunkReply], refusals: list[str], refused_rows: int) -> ChunkReply:
@@ -88,7 +95,9 @@ def _combined(replies: dict[str, ChunkReply], refusals: list[str], refused_rows:
             "problems": refusals + [problem for reply in each for problem in reply.problems][:MOST_PROBLEMS],
             "warnings": list(dict.fromkeys(warning for reply in each for warning in reply.warnings))[:MOST_PROBLEMS],
             "repeated": all(reply.repeated for reply in each),
-            "interval": each[0].interval if len({reply.interval for reply in each}) == 1 else None,
+            "interval": _shared(reply.interval for reply in each),
+            "column": _shared(reply.column for reply in each),
+            "unit": _shared(reply.unit for reply in each),
             "streams": replies,
         }
     )

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import pytest
 
-from tests.core.readers import test_records, test_tables
+from tests.core.readers import test_containers, test_records, test_tables, test_tools
 from tests.files import QUERIES, read_and_screen
 from traffictwin import BadInputError
 
-FILES = test_tables.TIMED | test_tables.UNTIMED | test_records.FILES
+FILES = test_tables.TIMED | test_tables.UNTIMED | test_records.FILES | test_tools.FILES | test_containers.FILES
 TOKENS = [
     *(b"", b"\n", b"\r", b'"', b",", b";", b"\t", b" ", b"#", b"-", b"[", b"]", b"{", b"}", b":", b".", b"\0", b"\xff"),
     *(b"0", b"1e999", b"-1e999", b"1e308", b"nan", b"inf", b"9" * 400, b"1,200", b" kB", b" ms", b"Total", b"time"),

@@ -91,7 +91,7 @@ def test_another_column_may_show_the_decimal_mark():
         ("2 Mb/s", "x", {"unit": "kB"}, 250, {"reading": "per_second"}),
         ("2 Mb/s", "x", {"reading": "amount"}, 2e6, {"unit": "bits"}),
         ("2", "In (Mbps)", {}, 2, {"unit": "Mbit", "reading": "per_second"}),
-        ("2", "ifInOctets", {}, 2, {"unit": "bytes"}),
+        ("2", "ifInOctets", {}, 2, {"unit": "bytes", "reading": "counter"}),
         ("2", "duration_ms", {"kind": "duration"}, 2, {"unit": "ms"}),
         ("2", "rxkB/s", {}, 2, {"unit": "kB", "reading": "per_second"}),
         ("2", "Bits received per second", {}, 2, {"unit": "bits", "reading": "per_second"}),

@@ -127,7 +127,7 @@ def test_such_a_duration_from_an_unknown_writer_is_pointed_out(name):
 
 def test_an_access_log_has_durations_only_if_it_is_told_where():
     with pytest.raises(AmbiguousError, match=r"no durations.*extra"):
-        read(EVENTS["access-log combined"], kind="duration")
+        read(EVENTS["access-log combined"].replace("rt=", ""), kind="duration")
     assert read(EVENTS["access-log combined"], kind="duration", column="extra").chunk.values.tolist() == [0.25, 2.5, 12]
 
 
@@ -144,7 +144,7 @@ def test_a_tunnelled_packet_has_the_length_of_its_outer_header(beside):
 
 def test_a_stray_line_in_a_log_is_named():
     found = screened(EVENTS["access-log common"].replace("\n", "\nrestarting\n", 1), kind="size")
-    assert (found.problems, len(found.samples)) == (["line 2: it is not an access log's line"], 3)
+    assert (found.problems, len(found.samples)) == (["line 2: it is not like the log's other lines"], 3)
 
 
 def test_flows_longer_than_the_interval_are_pointed_out():
@@ -163,7 +163,7 @@ def test_unnamed_packets_are_summed_if_there_is_an_interval_and_else_asked_about
 
 def test_polls_that_are_skipped_or_repeated_are_not_records():
     polls = np.repeat(np.flatnonzero(np.random.default_rng(0).random(200) < 0.5), 2)
-    body = "".join(f"{EPOCH + 60 * poll + poll % 3},{poll}\n" for poll in polls)
+    body = "".join(f"{EPOCH + 60 * poll + poll % 3},{poll % 7}\n" for poll in polls)
     assert not read(body).meaning.suggested
     assert not read(body, interval=60).meaning.suggested
 

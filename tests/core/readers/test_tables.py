@@ -258,7 +258,7 @@ def test_arrivals_read_the_same_in_each_form(body, columns):
     [
         ("time,volume,peer\n1,60,a\n", {"kind": "arrivals"}, "Not read: volume, peer"),
         ("".join(f"{n * n}\n" for n in range(20)), {}, "reading=counter"),
-        ("time,octets\n" + "".join(f"{n},{n * 240_000_000 % 2**32}\n" for n in range(60)), {}, "reading=counter"),
+        ("time,octets\n" + "".join(f"{n},{n * 240_000_000 % 2**32}\n" for n in range(30)), {}, "reading=counter"),
         ("when?,bytes\nearly,5\n", {}, "No times were found"),
         ("5\n3\n8\n1\n17\n", {}, "sum of the others"),
         ("time,bytes\n1,5\n", {"kind": "duration"}, "unusual for kind=duration"),

@@ -81,6 +81,32 @@ def test_a_refusal_offers_choices_that_work(service, post):
 
 
 def test_one_bad_group_does_not_stop_the_others(post):
-    reply = post(PORTS.replace("Gi0/2,", "Gi0/2,-"), split_by="port").json()
+    reply = post(PORTS.replace("Gi0/2,", "Gi0/2,x"), split_by="port").json()
     assert (reply["accepted"], reply["rejected"], len(reply["streams"])) == (3, 3, 1)
     assert f"{post.name}.Gi0_2 was refused" in reply["problems"][0]
+
+
+def test_columns_makes_a_stream_of_each_with_its_links_speed(service, post):
+    rows = (f"{EPOCH + 60 * t},{p},{1000 * p * t},{7 * t},{p}\n" for t in range(5) for p in (1, 2))
+    service.http.put(f"/v1/streams/{post.name}.1.ifHCInOctets", json={"link_speed": 99}).raise_for_status()
+    table = "time,port,ifHCInOctets,ifHCOutOctets,ifHighSpeed\n" + "".join(rows)
+    reply = post(table, columns="ifHCInOctets,ifHCOutOctets", split_by="port").json()
+    found = {name.removeprefix(post.name): service.get(name) for name in reply["streams"]}
+    assert {name: (summary["mean"], summary["settings"]["link_speed"]) for name, summary in found.items()} == {
+        ".1.ifHCInOctets": (1000, 99),
+        ".2.ifHCInOctets": (2000, 250_000),
+        ".1.ifHCOutOctets": (7, 125_000),
+        ".2.ifHCOutOctets": (7, 250_000),
+    }
+    assert "ifHCInOctets was read as a counter" in " ".join(reply["warnings"])
+
+
+def test_a_counter_is_not_said_to_be_read_as_one_by_a_stream_of_amounts(post):
+    post(CLEAN).raise_for_status()
+    reply = post(f"time,ifInOctets\n{EPOCH + 900},5\n{EPOCH + 1200},9\n").json()
+    assert reply["warnings"] == ["The file looks like reading=counter, but the stream has learnt otherwise."]
+
+
+def test_a_file_without_values_makes_no_stream(service, post):
+    assert "2 have no value" in post("time,bytes\n1,\n2,NaN\n").json()["detail"]
+    assert service.ask(post.name).status_code == 404

@@ -1,4 +1,4 @@
-"""The names and labels of the streams that `split_by` makes."""
+"""The names and labels of the streams that `split_by` and `columns` make."""
 
 import re
 import zlib

@@ -6,12 +6,15 @@ import numpy as np
 
 from traffictwin.base.arrays import LARGEST
 from traffictwin.base.errors import AmbiguousError
+from traffictwin.base.units import parse_unit
 from traffictwin.online.sessions import NO_CLIENT
 from traffictwin.readers.columns import names
 from traffictwin.readers.columns.layout import Layout, durations_of
 from traffictwin.readers.columns.lookup import listed
 from traffictwin.readers.columns.rows import Rows
+from traffictwin.readers.columns.tools import documented_unit
 from traffictwin.readers.options import FileOptions
+from traffictwin.readers.parsing.fields import is_empty
 from traffictwin.readers.parsing.numbers import NumberColumn
 from traffictwin.readers.tables.table import FileTable
 from traffictwin.stream.events import EventChunk
@@ -36,6 +39,24 @@ def inspect(table: FileTable, rows: Rows, layout: Layout, options: FileOptions, 
     return warnings
 
 
+def refuse_mixed_metrics(table: FileTable, rows: Rows, layout: Layout, seen: dict[tuple[int, int], str]) -> None:
+    """A long table would pool durations with sizes. `seen` is each group's metric in the earlier parts."""
+    for column in layout.metrics:
+        fields = [text.strip() for text in table.texts(column)]
+        pairs = {pair: None for pair in zip(rows["group"].tolist(), fields, strict=True) if not is_empty(pair[1])}
+        if not names.METRIC.fullmatch(table.names[column]) and 2 * len(pairs) > len(fields):
+            continue  # each row's own name
+        if any(seen.setdefault((column, group), metric) != metric for group, metric in pairs):
+            choice = ",".join(table.names[i][:200] for i in (*layout.groups, column))
+            metrics = list(dict.fromkeys([*seen.values(), *(metric for _, metric in pairs)]))
+            raise AmbiguousError(
+                f"The table holds different metrics: its column {table.names[column][:40]} has {listed(metrics)}. Make "
+                f"a stream of each with split_by={choice}, or pool them with an empty split_by=.",
+                "split_by",
+                [choice],
+            )
+
+
 def _merged_interfaces(table: FileTable, options: FileOptions) -> Iterator[str]:
     if table.format == "pcapng" and options.split_by is None:
         found = sorted(set(table.texts(table.names.index("interface"))))
@@ -49,9 +70,10 @@ def _missing_times(table: FileTable, layout: Layout, options: FileOptions) -> It
 
 
 def _long_flows(table: FileTable, rows: Rows, layout: Layout, interval: float) -> Iterator[str]:
-    if not layout.values or not (columns := durations_of(table, layout)):
+    if not layout.tool or not layout.values or not (columns := durations_of(table, layout)):
         return
-    durations = NumberColumn("", ",", "point").read(table.texts(columns[0])).values
+    unit = parse_unit(documented_unit(table.names[columns[0]], layout.tool) or "")
+    durations = NumberColumn("", ",", "point").read(table.texts(columns[0])).values * (unit.factor if unit else 1)
     amounts = np.fmax(rows["value"], 0).clip(max=LARGEST)
     if (share := amounts[durations > interval].sum() / (amounts.sum() or 1)) > 0.2:
         yield (

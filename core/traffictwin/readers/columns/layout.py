@@ -13,12 +13,13 @@ from traffictwin.readers.columns.lookup import (
     doubt,
     first_present,
     has_numbers,
+    matching,
     named_columns,
-    rises,
 )
+from traffictwin.readers.columns.time_search import find_times, has
+from traffictwin.readers.columns.tools import Tool, documented_unit, tool_by_columns
 from traffictwin.readers.options import COLUMN_OPTIONS, FileOptions
-from traffictwin.readers.parsing.dates import split_moment
-from traffictwin.readers.parsing.fields import plain
+from traffictwin.readers.parsing.fields import look
 from traffictwin.readers.tables.table import FileTable
 from traffictwin.stream.settings import Settings
 
@@ -29,7 +30,8 @@ _RECORD_UNITS = re.compile(r"(?i)(request|hit|event|record|flow|connection|packe
 class Layout:
     """The columns that play each role; none where nothing does."""
 
-    tool: names.Tool | None
+    tool: Tool | None
+    """Of a table whose rows are records."""
     times: Columns = ()
     values: Columns = ()
     """For a rate, none means that the rows are counted."""
@@ -40,15 +42,65 @@ class Layout:
     groups: Columns = ()
     unit: str | None = None
     """Of the values, where the table's writer is known to use one."""
+    speeds: Columns = ()
+    """Of the link."""
+    statuses: Columns = ()
+    """Words, which may say that a row has no data."""
+    metrics: Columns = ()
+    """In a long table, these say what each row measures."""
+    of_several_lists: bool = False
+    """Whether the table has the rows of a JSON document's other lists too."""
 
 
 def find_layout(table: FileTable, chosen: FileOptions, settings: Settings) -> Layout:
     if settings.kind != "arrivals" and (chosen.gap_column is not None or chosen.client_column is not None):
         raise BadInputError("gap_column and client_column are for streams of kind=arrivals.")
-    layout = _Search(table, chosen, settings).layout()
-    if not layout.values:
-        return layout
-    return replace(layout, unit=names.documented_unit(table.names[layout.values[0]], layout.tool, table.names))
+    role = "time_column" if settings.kind == "arrivals" and not chosen.column else "column"
+    wanted, several, whole = getattr(chosen, role), _has_several_lists(table), table
+    if several and not wanted and not (role == "column" and chosen.time_column):
+        raise doubt(
+            table, f"The JSON holds several lists. Choose a field with {role}=: {{}}.", role, _offered(table, role)
+        )
+    if table.is_json and (wanted := wanted or (several and chosen.time_column)):  # judge by the records that have it
+        lacking = table.empty_rows(named_columns(table, role, wanted))
+        table = table if all(lacking) else table.only([not lacks for lacks in lacking])
+    layout = _Search(table, chosen, settings, narrowed=table is not whole).layout()
+    tool, used = layout.tool or table.tool, layout.times + layout.values + layout.ends + layout.groups
+    rest = [i for i in range(len(table.names)) if i not in used]
+    words = [i for i in rest if table.looks[i] in ("word", "empty")]
+    vague = layout.values and names.VALUE.fullmatch(table.names[layout.values[0]])
+    return replace(
+        layout,
+        unit=documented_unit(table.names[layout.values[0]], tool) if tool and layout.values else None,
+        speeds=tuple(matching(table, names.LINK_SPEED, rest)) if settings.kind == "rate" and not layout.tool else (),
+        statuses=() if table.noun == "packet" else tuple(words),
+        metrics=tuple(matching(table, names.METRIC, words) or matching(table, names.LABEL, words if vague else [])),
+        of_several_lists=several,
+    )
+
+
+def _has_several_lists(table: FileTable) -> bool:
+    """Their fields are named after them, so the first and last rows have numbers under different names."""
+    if table.format != "json":
+        return False
+    nested = [i for i, name in enumerate(table.names) if "." in name]
+    first, last = ({i for i in nested if look(table.texts(i)[row]) == "number"} for row in (0, -1))
+    return bool(first - last and last - first) and not any(len(set(table.samples[i])) > 1 for i in first & last)
+
+
+def _offered(table: FileTable, role: str) -> list[int]:
+    """The fields that may be wanted, those of the longest list first."""
+
+    def fits(i: int) -> bool:
+        name = names.leaf(table.names[i])
+        if timely := table.looks[i] == "date" or any(p.fullmatch(name) for p in (names.TIME, names.START, names.END)):
+            return role == "time_column"
+        measures = not (timely or names.time_part(name) or names.IDENTIFIER.fullmatch(name))
+        return role == "column" and table.looks[i] == "number" and measures
+
+    offered = [i for i in range(len(table.names)) if fits(i)]
+    offered = [i for i in offered if len(set(table.samples[i])) > 1] or offered
+    return sorted(offered, key=lambda i: -len(table.samples[i]))
 
 
 def durations_of(table: FileTable, layout: Layout) -> Columns:
@@ -57,9 +109,9 @@ def durations_of(table: FileTable, layout: Layout) -> Columns:
 
 
 class _Search:
-    def __init__(self, table: FileTable, chosen: FileOptions, settings: Settings) -> None:
+    def __init__(self, table: FileTable, chosen: FileOptions, settings: Settings, *, narrowed: bool) -> None:
         self._table, self._chosen, self._settings = table, chosen, settings
-        self._tool = names.find_tool(table.format, table.names)
+        self._tool = table.tool if table.tool and table.tool.records else tool_by_columns(table.format, table.names)
         self._given = {
             role: named_columns(table, role, name) for role in COLUMN_OPTIONS if (name := getattr(chosen, role))
         }
@@ -68,6 +120,7 @@ class _Search:
         if len(set(taken)) < len(taken):
             raise BadInputError(f"{' and '.join(exclusive)} name the same column.")
         self._free = [i for i in range(len(table.names)) if not any(i in given for given in self._given.values())]
+        self._free = [i for i in self._free if not narrowed or table.samples[i]]
 
     def layout(self) -> Layout:
         chosen, given, tool = self._chosen, self._given, self._tool
@@ -89,7 +142,7 @@ class _Search:
         return Layout(tool, times, self._values(times), groups=groups)
 
     def _matching(self, pattern: re.Pattern[str], among: Iterable[int] | None = None) -> list[int]:
-        return [i for i in (self._free if among is None else among) if pattern.fullmatch(self._table.names[i])]
+        return matching(self._table, pattern, self._free if among is None else among)
 
     def _by_name(self, parameter: str, pattern: re.Pattern[str], usual: str) -> Columns:
         if getattr(self._chosen, parameter) is not None:
@@ -100,55 +153,11 @@ class _Search:
         return found
 
     def _times(self) -> Columns:
-        table = self._table
-        if self._tool and (found := first_present(table, self._tool.times)):
+        tool = self._tool or self._table.tool
+        if tool and (found := first_present(self._table, tool.times)):
             return found
-        free = [i for i in self._free if not names.DURATION.fullmatch(table.names[i])]
-        times = [i for i in free if table.looks[i] == "date"]
-        if len(table.names) == 1:
-            epochs = [i for i in self._matching(names.TIME, free) if are_epochs(table.samples[i])]
-            return () if self._settings.kind == "duration" else tuple(times or epochs)
-        if not times:
-            times = self._named_times(free) or self._unnamed_times(free)
-        if len(times) > 1:
-            dates, clocks = ([i for i in times if self._has(i) == parts] for parts in ((True, False), (False, True)))
-            if len(dates) == 1 and len(clocks) == 1 and len(times) == 2:
-                return dates[0], clocks[0]
-            times = [i for i in times if len(set(table.samples[i])) > 1] or times
-            times = [i for i in times if not names.END.fullmatch(table.names[i])] or times
-            times = [i for i in times if table.names[i] == "_time"] or self._matching(names.START, times) or times
-        if len(times) > 1:
-            raise doubt(table, "Several columns hold times: {}. Choose one with time_column=.", "time_column", times)
-        return tuple(times)
-
-    def _named_times(self, among: list[int]) -> list[int]:
-        times, samples = self._matching(names.TIME, among), self._table.samples
-        if self._settings.kind != "duration":
-            elapsed = [i for i in self._matching(names.ELAPSED, among) if i == 0 and rises(samples[0], 1)]
-            return times or self._matching(names.START, among) or elapsed
-        if not self._matching(names.DURATION) and not self._matching(names.END) and not self._given.get("column"):
-            times = [i for i in times if are_epochs(samples[i]) or rises(samples[i], 0)]  # or it is the time taken
-        return times or self._matching(names.START, among)
-
-    def _has(self, column: int) -> tuple[bool, bool]:
-        """Whether the column has dates, and whether it has times of day."""
-        moments = [moment for text in self._table.samples[column] if (moment := split_moment(plain(text)))]
-        dated = any(day.numbers for day, _ in moments)
-        return dated, not dated or any(clock for _, clock in moments)
-
-    def _unnamed_times(self, among: list[int]) -> list[int]:
-        table = self._table
-        epochs = [i for i in among if are_epochs(table.samples[i])]
-        if timely := [i for i in epochs if re.search(r"(?i)time|date|_at$|_ts$|^\d+$", table.names[i])]:
-            in_order = [i for i in timely if rises(table.samples[i], 0) or rises(table.samples[i][::-1], 0)]
-            return (in_order or timely)[:1] if table.names[timely[0]].isdigit() else timely
-        if epochs:
-            message = "{} may hold times. Name the times with time_column=, or leave that empty."
-            raise doubt(table, message, "time_column", epochs)
-        # The classic trace: seconds from its start, and a size.
-        if table.names == ["1", "2"] and among == [0, 1] and not counts_rows(table, 0):
-            return [0] if rises(table.samples[0]) and not rises(table.samples[1]) else []
-        return []
+        durations, given = self._settings.kind == "duration", "column" in self._given
+        return find_times(self._table, self._free, of_durations=durations, column_given=given)
 
     def _lone_times(self, others_found: bool) -> Columns:
         lone = self._table.names[0] if len(self._table.names) == 1 else ""
@@ -162,7 +171,7 @@ class _Search:
         table = self._table
         if given := self._given.get("column"):
             name, sample = table.names[given[0]], table.samples[given[0]]
-            is_end = names.END.fullmatch(name) or self._has(given[0])[0] or are_epochs(sample)
+            is_end = names.END.fullmatch(name) or has(table, given[0])[0] or are_epochs(sample)
             return given if is_end and len(given) == 1 else ()
         if self._tool:
             return () if first_present(table, self._tool.durations) else first_present(table, self._tool.ends)
@@ -191,7 +200,8 @@ class _Search:
         numeric = (usual and self._matching(usual, numeric)) or numeric
         if len(numeric) > 1:
             commas = " If this is one column of numbers with commas, give decimal=." * (table.names == ["1", "2"])
-            message = "Several columns could hold the values: {}. Choose one with column="
+            message = "Several columns could hold the values: {}. For a stream of each, list them in columns=. "
+            message += "Choose one with column="
             raise doubt(
                 table,
                 message + (", and the times with time_column=." if not times else ".") + commas,
@@ -212,7 +222,8 @@ class _Search:
             timely = times and (
                 names.END.fullmatch(name) or (names.TIME.fullmatch(name) and are_epochs(table.samples[i]))
             )
-            return not timely and not names.IDENTIFIER.fullmatch(name)
+            part = times and "." in name and names.time_part(name)
+            return not (timely or part or names.IDENTIFIER.fullmatch(name) or names.LINK_SPEED.fullmatch(name))
 
         measures = list(filter(is_measure, numeric))
         if numeric and not measures and len(self._free) > 1:

@@ -24,16 +24,18 @@ def named_columns(table: FileTable, parameter: str, wanted: str) -> Columns:
             or [i for i, other in enumerate(folded) if other == _fold(name)]
             or [i for i, other in enumerate(folded) if other.split(" (")[0] == _fold(name)]
             or [i for i in range(len(folded)) if str(i + 1) == name.strip()]
+            or [i for i, other in enumerate(folded) if other.endswith(f".{_fold(name)}")]
         )
 
     columns = [find(wanted)] if find(wanted) else [find(name) for name in wanted.split(",")]
     if any(len(found) != 1 for found in columns):
+        alike = columns[0] if len(columns) == 1 else []
         raise doubt(
             table,
             f"{parameter}={wanted[:40]} names {'several columns' if all(columns) else 'no column'}. "
             "Give a column's number or one of: {}.",
             parameter,
-            range(len(table.names)),
+            alike or range(len(table.names)),
         )
     if parameter == "column" and len({unit_of_name(table.names[found[0]]) for found in columns} - {None}) > 1:
         raise BadInputError(f"column={wanted[:40]} adds columns that are in different units.")
@@ -56,10 +58,14 @@ def _fold(name: str) -> str:
 
 
 def first_present(table: FileTable, alternatives: str) -> Columns:
-    """Of names as a `Tool` lists them."""
+    """Of names as `tools.py` lists them."""
     places = {name.casefold(): index for index, name in enumerate(table.names)}
     present = (tuple(places[name] for name in group.split(",") if name in places) for group in alternatives.split())
     return next(filter(None, present), ())
+
+
+def matching(table: FileTable, pattern: re.Pattern[str], among: Iterable[int]) -> list[int]:
+    return [i for i in among if pattern.fullmatch(table.names[i])]
 
 
 def has_numbers(fields: list[str]) -> bool:

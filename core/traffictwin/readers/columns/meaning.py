@@ -1,5 +1,6 @@
 """What a table's rows are, beyond their numbers: samples or records, and in what unit."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import AmbiguousError, BadInputError
-from traffictwin.base.units import Unit, amount_unit, parse_unit, unit_in_name
+from traffictwin.base.units import Unit, amount_unit, kilobyte_note, parse_unit, rates_in_title, says_rate, unit_in_name
 from traffictwin.readers.columns import names
+from traffictwin.readers.columns.counters import counter_warning
 from traffictwin.readers.columns.layout import Layout
+from traffictwin.readers.columns.link_speed import link_setting
 from traffictwin.readers.columns.rows import Rows
+from traffictwin.readers.tables.table import FileTable
+from traffictwin.stream.recognition import hint_in_name, is_counter
 from traffictwin.stream.settings import Settings
 
 
@@ -25,14 +30,30 @@ class Meaning:
     factor: float = 1.0
     """Brings the values to the stream's unit."""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Warnings that hold only if the suggested settings are taken."""
 
     @property
     def implied(self) -> dict[str, Any]:
         return self.suggested | self.required
 
-    def take_unit(self, written: Unit | None, column: str, layout: Layout, settings: Settings) -> None:
-        """Numbers written with units are converted, and so are a tool's. A unit in the name only labels them."""
+    def take_heading(
+        self, written: Unit | None, column: str, table: FileTable, layout: Layout, settings: Settings, may_infer: bool
+    ) -> None:
+        """The unit of the values, and whether they are rates a second: by the tool, the heading, or else the title."""
         named = layout.unit or unit_in_name(column) or ""
+        if not written and (note := kilobyte_note(named)):
+            self.warnings.append(note)
+        unit, evidence = written or parse_unit(named), ""
+        if settings.kind == "rate" and not layout.tool and not (unit and unit.per_second):
+            named, evidence = _rate_beyond_unit(named, unit, column, table)
+        self.take_unit(written, named, column, layout, settings)
+        if evidence and may_infer and settings.reading == "amount" and not settings.per_second:
+            self.suggested["reading"] = "per_second"
+            self.notes.append(f"The values were read as rates a second, since {evidence}. If not, give reading=amount.")
+
+    def take_unit(self, written: Unit | None, named: str, column: str, layout: Layout, settings: Settings) -> None:
+        """Numbers written with units are converted, and so are a tool's. A unit in the name only labels them."""
         unit, kind, subject = written or parse_unit(named), settings.kind, f"The column {column[:40]}"
         if unit is None:
             if settings.unit is None and names.UNIT_VARIES.fullmatch(column):
@@ -77,16 +98,49 @@ class Meaning:
             if settings.unit in ("packets", "requests", "flows"):
                 self.warnings.append("The values were summed. To count the rows instead, give an empty column=.")
 
-    def check_values(self, values: Floats, layout: Layout, settings: Settings) -> None:
+    def take_counter(self, values: Floats, column: str, settings: Settings, *, timed: bool, may_infer: bool) -> None:
+        """For a rate, whose values are in time order."""
+        reading, hint = self.implied.get("reading", settings.reading), hint_in_name(column)
+        undecided = may_infer and reading == "amount" and not settings.per_second
+        verdict = is_counter(values, hint if reading == "amount" else None, timed=timed)
+        if verdict and undecided:
+            self.suggested["reading"] = "counter"
+            self.notes.append(f"The column {column[:40]} was read as a counter. If it is not, give reading=amount.")
+        elif warning := counter_warning(values, verdict, reading, timed=timed):
+            self.warnings.append(warning)
+        if settings.wraps and names.WIDE_COUNTER.search(column) and (reading == "counter" or (verdict and undecided)):
+            self.required["wraps"] = False
+
+    def take_link_speed(self, bits: float, times: Floats | None, values: Floats, settings: Settings) -> None:
+        found = link_setting(bits, times, values, settings.revised(self.implied))
+        if isinstance(found, str):
+            self.warnings.append(found)
+        elif found:
+            self.required["link_speed"] = found
+
+    def check_total(self, values: Floats, layout: Layout, settings: Settings) -> None:
         values = values[(values >= 0) & (values < 1e100)]
         if len(values) < 4 or layout.tool or settings.reading == "counter" or settings.kind == "arrivals":
             return
-        steps = np.diff(values)
-        rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-        if settings.kind == "rate" and max(rises, 0 if layout.times else falls) >= 4 + 5 * min(rises, falls):
-            self.warnings.append("The values go mostly one way. If they are a counter, send them with reading=counter.")
         if not layout.times and values[-1] > values[:-1].max() and np.isclose(values[-1], values[:-1].sum(), 1e-6, 0):
             self.warnings.append("The last value is the sum of the others. If it is a total, remove it.")
+
+
+def _rate_beyond_unit(named: str, unit: Unit | None, column: str, table: FileTable) -> tuple[str, str]:
+    """The values' unit, perhaps from the title, and what shows that they are rates a second; empty if nothing does."""
+    if named == "/s" or (table.tool and table.tool.per_second):
+        return "" if named == "/s" else named, f"{table.tool and table.tool.format} keeps them so"
+    if says_rate(column) and not (unit and unit.base == "bytes" and "bandwidth" in column.lower()):
+        return named, f"the column is called {column[:40]}"
+    if hint_in_name(column) or "volume" in column.lower():
+        return named, ""
+    if len(rates := rates_in_title(table.title)) == 1:
+        titled = parse_unit(rates[0])
+        if not unit or (titled and titled.base == unit.base):
+            return named or rates[0], f"the title says {rates[0]}"
+    # Beside a number, a speed is more likely the link's.
+    lines = [line for line in table.title.splitlines() if says_rate(line) and not re.search(r"\b\d", line)]
+    return named, f"the title says {' '.join(lines[0].split())[:60]}" if lines and not rates else ""
 
 
 def _factor(unit: Unit, wanted: str) -> float | None:

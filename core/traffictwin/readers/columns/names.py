@@ -1,7 +1,6 @@
-"""What columns are called: in the output of well-known tools, and in tables at large."""
+"""What columns are called in tables at large."""
 
 import re
-from dataclasses import dataclass
 
 
 def _pattern(names: str) -> re.Pattern[str]:
@@ -39,88 +38,24 @@ SERIES = _pattern(
     r"(.*[\W_])?(interface|iface|intf|if|nic|ifname|ifdescr|ifindex|if name|device|dev|host|hostname|instance"
     r"|node|router|switch|link|direction|series|metric|field|sensor|target|site|name|port|schnittstelle)"
 )
-
-
-@dataclass(frozen=True)
-class Tool:
-    """Each row of its output is a record. Of each role's names the first that is there is taken; `a,b` is a sum."""
-
-    format: str
-    signs: str
-    """One of these columns, beside one of the times, shows the tool."""
-    times: str
-    sizes: str
-    clients: str
-    packets: str = ""
-    durations: str = ""
-    ends: str = ""
-    layered: str = ""
-    """These list a number for each of a packet's nested headers, the outermost first."""
-
-    @property
-    def records(self) -> str:
-        return "requests" if self.format == "access-log" else "flows" if self.packets else "packets"
-
-
-_BY_FORMAT = {
-    "access-log": Tool("access-log", "", "time", "bytes", "client"),
-    **{name: Tool(name, "", "time", "length", "source") for name in ("pcap", "pcapng")},
-}
-_TSHARK_TIMES = "frame.time_epoch frame.time_utc frame.time frame.time_relative _ws.col.time"
-_BY_NAMES = (
-    Tool(
-        "zeek",
-        "id.orig_h orig_ip_bytes orig_bytes",
-        "ts",
-        "orig_ip_bytes,resp_ip_bytes orig_bytes,resp_bytes",
-        "id.orig_h",
-        "orig_pkts,resp_pkts",
-        "duration",
-    ),
-    Tool("nfdump", "ibyt ipkt td", "ts", "ibyt,obyt", "sa", "ipkt,opkt", "td", "te"),
-    Tool(
-        "nfdump", "srcaddr proto lastseen duration", "firstseen", "bytes", "srcaddr", "packets", "duration", "lastseen"
-    ),
-    Tool(
-        "nfdump",
-        "in_bytes",
-        "first t_first",
-        "in_bytes,out_bytes",
-        "src4_addr,src6_addr",
-        "in_packets,out_packets",
-        ends="last t_last",
-    ),
-    Tool("tshark", _TSHARK_TIMES, _TSHARK_TIMES, "frame.len ip.len", "ip.src,ipv6.src", layered="ip.len"),
-    Tool("tshark", "no.", "time", "length", "source"),
+METRIC = _pattern(
+    r"(.*\.)?_*(metric|measurement|field|variable|counter|item|statistic|quantity|oid)( (name|key))?|_name__"
 )
-# Known by their names alone: a tool is not recognised without its times, and `120,100` would pass for a decimal.
-LAYERED = frozenset(name for tool in _BY_NAMES for name in tool.layered.split())
-
-
-def find_tool(file_format: str, names: list[str]) -> Tool | None:
-    known = {name.casefold() for name in names}
-    if "no." in known and not known >= {"length", "protocol"}:  # a mere row number is not Wireshark's
-        known.remove("no.")
-    shown = (tool for tool in _BY_NAMES if known & set(tool.signs.split()) and known & set(tool.times.split()))
-    return _BY_FORMAT.get(file_format) or next(shown, None)
-
-
-# Durations whose unit depends on what wrote them, which shows in the name of another column.
-_DURATION_UNITS = (
-    ("time-taken", r"sc-substatus|sc-win32-status|s-sitename|s-computername", "ms"),  # IIS
-    ("time-taken", r"x-edge-.*", "seconds"),  # CloudFront
-    ("flow duration", r"(.* )?[fb]wd .*|flow iat .*", "us"),  # CICFlowMeter
-)
+"""Says what each row of a long table measures."""
+LABEL, VALUE = _pattern("name|type|key|label|measure|parameter"), _pattern(r"(.*[\W_])?(value|val|wert)")
+"""Over a column that is merely called `value`, so does one with a vaguer name."""
+UNIT = _pattern(r"(.*\.)?(units?|vertical label)")
 UNIT_VARIES = _pattern("time taken|flow duration")
+LINK_SPEED = _pattern(r"(.*[.:])?((?P<snmp>if (?P<high>high )?speed)|(link|port|line|interface) speed)(\.\d+)?")
+WIDE_COUNTER = re.compile(r"(?i)ifHC|(counter|octets)[ _-]?64|64[ _-]?bit")
+TIME_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
-def documented_unit(column: str, tool: Tool | None, names: list[str]) -> str | None:
-    """That which the table's writer is known to use for this column."""
-    column = column.casefold()
-    if tool:
-        units = {"bytes": tool.sizes, "packets": tool.packets, "seconds": tool.durations}
-        return next((unit for unit, known in units.items() if column in re.split("[ ,]", known)), None)
-    for duration, sign, unit in _DURATION_UNITS:
-        if column == duration and any(re.fullmatch(sign, name.casefold()) for name in names):
-            return unit
-    return None
+def leaf(name: str) -> str:
+    """The last part of a nested field's name."""
+    return name.rpartition(".")[2]
+
+
+def time_part(name: str) -> str | None:
+    part = leaf(name).strip().lower().removesuffix("s")
+    return part if part in TIME_PARTS else None

@@ -13,8 +13,10 @@ from traffictwin.base.nanoseconds import Residuals, written_residuals
 from traffictwin.base.times import elapsed
 from traffictwin.base.units import Unit, parse_unit, unit_of_name
 from traffictwin.readers.columns.layout import Layout
+from traffictwin.readers.columns.link_speed import link_speeds
 from traffictwin.readers.columns.lookup import Columns
-from traffictwin.readers.columns.names import LAYERED
+from traffictwin.readers.columns.names import TIME_PARTS, UNIT, time_part
+from traffictwin.readers.columns.tools import LAYERED
 from traffictwin.readers.options import FileOptions
 from traffictwin.readers.parsing.fields import is_empty, plain
 from traffictwin.readers.parsing.numbers import NumberColumn, Parsed
@@ -38,13 +40,17 @@ _MOST_FAULTS = 100_000
 class RowReader:
     """The layout is that of the file's first table."""
 
-    def __init__(self, first: FileTable, layout: Layout, options: FileOptions) -> None:
+    def __init__(self, first: FileTable, layout: Layout, options: FileOptions, *, of_rate: bool) -> None:
         self._layout, self._options, self._names = layout, options, first.names
         self._numbers: dict[int, NumberColumn] = {}
         self._times = [TimeColumn(self.name(c) or "", first.delimiter, options) for c in (layout.times, layout.ends)]
         self.groups: dict[tuple[str, ...], int] = {}
         self.faults: dict[int, str] = {}
         """By a row's number."""
+        self.speeds = np.zeros(MOST_GROUPS)
+        """Of each group's link, in bits a second. The highest counts, so that none of its samples is rejected."""
+        # Of each group's values in each column, once one is not 0.
+        self._signs = {column: np.zeros(MOST_GROUPS) for column in layout.values if of_rate and len(first.names) > 1}
 
     def name(self, columns: Columns) -> str | None:
         return ",".join(self._names[column] for column in columns) or None
@@ -58,6 +64,9 @@ class RowReader:
     def warnings(self) -> list[str]:
         of_numbers = [warning for column in self._numbers.values() for warning in column.warnings]
         return of_numbers + [warning for column in self._times for warning in column.warnings]
+
+    def is_below_axis(self, group: int) -> bool:
+        return any(signs[group] < 0 for signs in self._signs.values())
 
     @property
     def used(self) -> FileOptions:
@@ -78,8 +87,12 @@ class RowReader:
     def read(self, table: FileTable) -> Rows:
         layout, rows = self._layout, np.zeros(len(table.numbers), ROW)
         rows["number"], rows["value"] = table.numbers, 1.0
+        if layout.groups:
+            rows["group"] = self._read_groups(table)
+        if layout.speeds:
+            np.maximum.at(self.speeds, rows["group"], link_speeds(table, layout.speeds))
         if layout.times:
-            rows["seconds"] = self._read_times(table, layout.times, self._times[0])
+            rows["seconds"] = table.origin + self._read_times(table, layout.times, self._times[0])
         elif layout.gaps:
             rows["seconds"] = self._read_gaps(table, layout.gaps[0])
         if layout.ends:
@@ -88,6 +101,9 @@ class RowReader:
             rows["value"][np.isin(rows["number"], list(self.faults))] = REJECTED
         elif layout.values:
             parts = [self._read_numbers(table, column) for column in layout.values]
+            for column, part in zip(layout.values, parts, strict=True):
+                if column in self._signs:
+                    _turn_over(part, rows["group"], self._signs[column])
             rows["value"] = _sum(np.array([part.values for part in parts]))
             if len(parts) == 1 and parts[0].residuals is not None:
                 rows["residual"] = parts[0].residuals
@@ -96,8 +112,6 @@ class RowReader:
             names = ["".join(row) for row in fields]
             known = {name: None if is_empty(name) else name.strip() for name in set(names)}
             rows["client"] = client_hashes(map(known.get, names))
-        if layout.groups:
-            rows["group"] = self._read_groups(table)
         unread = np.isin(rows["number"], list(table.faults))
         rows["value"][unread], rows["seconds"][unread] = REJECTED, np.nan
         self._note(table.faults)
@@ -116,16 +130,15 @@ class RowReader:
             self.faults |= faults
 
     def _read_numbers(self, table: FileTable, index: int) -> Parsed:
-        column = self._numbers.setdefault(
-            index, NumberColumn(self._names[index], table.delimiter, self._options.decimal)
-        )
+        binary = bool(table.tool and table.tool.binary)
+        fresh = NumberColumn(self._names[index], table.delimiter, self._options.decimal, binary=binary)
+        column = self._numbers.setdefault(index, fresh)
         fields = table.columns[index]
         if isinstance(fields, np.ndarray):
             return Parsed(fields)
-        if index + 1 < len(table.names) and _holds_units(table.columns[index + 1][:20]):
-            fields = [
-                t if is_empty(t) else f"{t} {unit}" for t, unit in zip(fields, table.texts(index + 1), strict=True)
-            ]
+        beside = [i for i, name in enumerate(table.names) if i == index + 1 or (i != index and UNIT.fullmatch(name))]
+        if units := [table.texts(i) for i in beside if _holds_units(table.columns[i][:20])]:
+            fields = [t if is_empty(t) else f"{t} {unit}" for t, unit in zip(fields, units[0], strict=True)]
         if self._names[index] in LAYERED:
             fields = [text.partition(",")[0] for text in fields]
         others = (text for i, look in enumerate(table.looks) if look == "number" for text in table.samples[i])
@@ -144,7 +157,8 @@ class RowReader:
         if isinstance(fields, np.ndarray):
             return fields
         if len(columns) > 1:
-            fields = [" ".join(map(str.strip, row)) for row in zip(*map(table.texts, columns), strict=True)]
+            parts = [time_part(self._names[column]) for column in columns]
+            fields = [_joined(row, parts) for row in zip(*map(table.texts, columns), strict=True)]
         parsed = reader.read(fields)
         self._note({table.numbers[row]: fault for row, fault in parsed.faults.items()})
         return parsed.values
@@ -162,6 +176,31 @@ class RowReader:
                 "Choose a column with fewer values."
             )
         return [known.get(key, 0) for key in keys]
+
+
+def _joined(fields: tuple[str, ...], parts: list[str | None]) -> str:
+    """One time from a date and a time of day, either of which may be in parts such as `year` and `hour`."""
+    if not any(parts) or not any(fields):
+        return " ".join(map(str.strip, fields))
+    known = {part: text.strip() for part, text in zip(parts, fields, strict=True) if part and text.strip().isdigit()}
+    words = [text.strip() for part, text in zip(parts, fields, strict=True) if part not in known]
+    date = ["-".join(known.get(part, "1").zfill(2) for part in TIME_PARTS[:3])] * ("year" in known)
+    clock = [":".join(known.get(part, "0").zfill(2) for part in TIME_PARTS[3:])] * ("hour" in known)
+    return " ".join(date + words + clock)
+
+
+def _turn_over(column: Parsed, groups: NDArray[Any], signs: Floats) -> None:
+    """Graphs draw one direction below the axis, and export it negative. A lone -1 more likely marks no value."""
+    read = np.ones(len(groups), bool)
+    read[list(column.faults)] = False
+    values, undecided = column.values, signs == 0
+    above, below, marks = (
+        np.bincount(groups[read & among], minlength=MOST_GROUPS) for among in (values > 0, values < 0, values == -1)
+    )
+    signs[undecided & (below > np.maximum(marks, 1))] = -1
+    signs[undecided & (above > 0)] = 1
+    if (signs < 0).any():
+        column.values = np.where(read & (signs[groups] < 0), 0.0 - values, values)
 
 
 def _holds_units(fields: Sequence[str] | Floats) -> bool:

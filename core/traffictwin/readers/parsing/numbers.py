@@ -11,7 +11,7 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import AmbiguousError, BadInputError
-from traffictwin.base.units import Unit, parse_unit
+from traffictwin.base.units import Unit, in_powers_of_1024, kilobyte_note, parse_unit
 from traffictwin.readers.columns.names import COUNTED
 from traffictwin.readers.options import Decimal
 from traffictwin.readers.parsing.fields import NUMBER, elapsed_seconds, is_empty, plain
@@ -37,7 +37,9 @@ class Parsed:
 class NumberColumn:
     """Reads a column part by part, and keeps to what the earlier parts have settled."""
 
-    def __init__(self, name: str, delimiter: str, decimal: Decimal | None) -> None:
+    def __init__(self, name: str, delimiter: str, decimal: Decimal | None, *, binary: bool = False) -> None:
+        """`binary` is whether the file's writer is known to mean 1,024 bytes by a KByte."""
+        self._binary = binary
         self._name, self._delimiter, self._told = name, delimiter, decimal is not None
         self.decimal = decimal
         self.unit: Unit | None = None
@@ -145,6 +147,9 @@ class NumberColumn:
             unit = parse_unit(suffix)
             if unit and unit.factor == 1e6 and re.match("m(?!ega|il)", suffix) and self._is_milli(suffix, suffixes):
                 unit = replace(unit, factor=1e-3)
+            if unit and (note := kilobyte_note(suffix, binary=self._binary)):
+                unit = in_powers_of_1024(unit) if self._binary else unit
+                self.warnings += [note] * (note not in self.warnings)
             if unit is None and 2 * count > rows and len(suffixes) == 1:
                 unit = Unit(suffix.removesuffix("/s")[:20], per_second=suffix.endswith("/s"))
             if unit is None or (not unit.base and count == 1 and rows > 20 and len(suffixes) == 1):

@@ -13,8 +13,9 @@ from traffictwin.readers.tables.dialect import Dialect, find_dialect
 from traffictwin.readers.tables.table import FIELDS_A_PART, MOST_COLUMNS, FileTable
 
 _TOTAL = re.compile(
-    r"(?i)((\w+ |sub-?)?totals?|all|overall|totale|totaal|sum|summe|somme|suma|gesamt\w*|summary|average|avg"
-    r"|mean|median|m(in|ax)(imum)?|mittelwert|durchschnitt|moyenne|count|合計|合计|итого)(?!\w)\W*(?P<figure>\d.*)?"
+    r"(?i)((\w+ |sub-?)?totals?|all|overall|totale|totaal|sums?|summe|somme|suma|gesamt\w*|summary|averages?|avg"
+    r"|mean|median|m(in|ax)(imum)?|mittelwert|durchschnitt|moyenne|count|合計|合计|итого)(?!\w)"
+    r"( \(\w+ \d+ \w+\))?\W*(?P<figure>\d.*)?"
 )
 _LONGEST_FOOTER = 50
 
@@ -41,11 +42,13 @@ def read_delimited(head: list[str], rest: Iterable[str], options: FileOptions) -
         [],
         warnings=warnings,
         delimiter=_mark(dialect),
+        title=_title(head, dialect),
     )
     done, first = dialect.first_line - 1, True
     lines = islice(chain(head, rest), done, None)
     while (some := list(islice(lines, height))) and width <= MOST_COLUMNS:
-        if (columns := dialect.delimiter.plain_columns(some, width)) is None:
+        columns = dialect.delimiter.plain_columns(some, width)
+        if columns is None or (width > 3 and header[-1] and header[-1] in columns[-1]):  # the header may come again
             break
         yield replace(blank, columns=columns, numbers=range(done + 1, done + len(some) + 1))
         done, first = done + len(some), False
@@ -67,6 +70,15 @@ def _series(row: list[str], blank: FileTable) -> Iterator[FileTable]:
     for start in range(0, count, FIELDS_A_PART):
         end = min(start + FIELDS_A_PART, count)
         yield replace(blank, names=["1"], columns=[row[start:end]], numbers=range(start + 1, end + 1), noun="value")
+
+
+def _title(head: list[str], dialect: Dialect) -> str:
+    above = head[: dialect.first_line - 1]
+    if dialect.header:
+        words = [name.split(" (")[0] for name in dialect.header[-2:]]
+        headers = [index for index, line in enumerate(above) if all(word in line for word in words)]
+        above = above[: headers[-1] if headers else -1]
+    return "".join(line[:300] for line in above[:50])
 
 
 def _mark(dialect: Dialect) -> str:
@@ -106,6 +118,9 @@ def _data_rows(dialect: Dialect, rows: Iterator[_Row], warnings: list[str]) -> I
     header = [name.casefold() for name in dialect.header or []]
     footer: list[_Row] = []  # until a row of data shows that they are bad rows instead
     for line, row in rows:
+        if len(header) > 3 and row and row[-1].casefold() == header[-1] and _is_header_with_time(row, header):
+            after_total = False
+            continue
         if len(row) == width and row[0][:1].isdigit() and not footer and not after_total:
             yield line, row
             continue
@@ -137,6 +152,11 @@ def _data_rows(dialect: Dialect, rows: Iterator[_Row], warnings: list[str]) -> I
     if skipped := skipped + [line for line, _ in footer]:
         lines = ", ".join(map(str, sorted(skipped)[:5])) + ", …" * (len(skipped) > 5)
         warnings.append(f"Skipped as totals or notes: line{'s' * (len(skipped) > 1)} {lines}.")
+
+
+def _is_header_with_time(row: list[str], header: list[str]) -> bool:
+    """sar heads its times with the first of them, which differs each time that the header comes."""
+    return [plain(text).casefold() for text in row[1:]] == header[1:]
 
 
 def _is_note(row: list[str], first: str, dialect: Dialect) -> bool:

@@ -42,7 +42,7 @@ class Delimiter:
                 # A quoted field may span lines, but one that holds whole rows began by mistake.
                 if above + reader.line_num > last + 1 and any(_holds_rows(field, mark, len(row)) for field in row):
                     raise csv.Error("a quotation mark is not closed")
-                yield last + 1, row
+                yield last + 1, [field.replace(mark, " ") for field in row] if gap and mark in "".join(row) else row
                 last = above + reader.line_num
         except csv.Error as error:
             raise BadInputError(f"The body is not valid CSV from line {last + 1}: {error}.") from None

@@ -11,15 +11,13 @@ from pydantic_core import from_json
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.nanoseconds import EXACT_JSON, FINE_NUMBER
 from traffictwin.readers.limits import Limits
+from traffictwin.readers.tables.json_lists import Record, records_in, text_of
 from traffictwin.readers.tables.table import FIELDS_A_PART, MOST_COLUMNS, FileTable
-from traffictwin.readers.unpacking import join_lines
+from traffictwin.readers.text import join_lines
 
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a]*")
 _LINE = re.compile(r"\s*(\{|\[\s*[\d.]+\s*,\s*\{)")  # the second as Fluent Bit writes them
-_LONGEST_FIELD = 1000  # characters; more than any number, time or name
 _BUFFER = 2**20  # characters; no record of an array is longer
-
-_Record = dict[str, str]
 
 
 def is_ndjson(head: list[str]) -> bool:
@@ -33,7 +31,7 @@ def is_ndjson(head: list[str]) -> bool:
 
 
 def read_ndjson(lines: Iterable[str], limits: Limits) -> Iterator[FileTable]:
-    def records() -> Iterator[tuple[int, _Record | None]]:
+    def records() -> Iterator[tuple[int, Record | None]]:
         for number, line in enumerate(lines, 1):
             if text := line.strip(" ,\t\n\ufeff\x1a"):
                 limits.check_json(text)
@@ -44,7 +42,7 @@ def read_ndjson(lines: Iterable[str], limits: Limits) -> Iterator[FileTable]:
                     item = None
                 if text.count("{") + text.count("[") > limits.depth:
                     limits.check_depth(item)
-                for record in _records(item):
+                for record in records_in(item):
                     yield number, record
 
     return _tables("ndjson", "line", records())
@@ -52,7 +50,7 @@ def read_ndjson(lines: Iterable[str], limits: Limits) -> Iterator[FileTable]:
 
 def read_json_records(lines: Iterable[str], limits: Limits) -> Iterator[FileTable]:
     """From arrays and objects, one after another. An array is never held whole."""
-    records = (record for item, alone in _items(iter(lines), limits) for record in _records(item, alone))
+    records = (record for item, alone in _items(iter(lines), limits) for record in records_in(item, alone))
     return _tables("json", "record", enumerate(records, 1))
 
 
@@ -95,60 +93,17 @@ def _items(pieces: Iterator[str], limits: Limits) -> Iterator[tuple[Any, bool]]:
             raise BadInputError(f"The body is not valid JSON: {text[at : at + 20]!r} follows its records.")
 
 
-def _records(item: Any, alone: bool = False) -> Iterator[_Record | None]:
-    """An item is one record, unless it wraps rows. These then take on its text, such as a series' labels."""
-    if isinstance(item, list):
-        item = {str(number): value for number, value in enumerate(item, 1)}
-    if not isinstance(item, dict):
-        yield None
-        return
-    fields = dict(_flattened(item))
-    lists = {name: value for name, value in fields.items() if isinstance(value, list) and value}
-    rows = [value for value in lists.values() if isinstance(value[0], (list, dict) if alone else list)]
-    labels = {name: value for name, value in fields.items() if isinstance(value, str)}
-    if len(rows) == 1:
-        header = fields.get("columns")
-        for row in rows[0]:
-            if isinstance(row, list) and isinstance(header, list):
-                row = dict(zip(map(str, header), row, strict=False))
-            wrapper = alone and isinstance(row, dict) and (len(rows[0]) == 1 or "Timestamps" in row)
-            yield from (record and labels | record for record in _records(row, wrapper))
-    elif alone and lists and not rows and all(isinstance(value, str | list) for value in fields.values()):
-        if len({len(column) for column in lists.values()}) > 1:
-            raise BadInputError(f"The JSON's arrays differ in length: {', '.join(name[:40] for name in lists)[:200]}.")
-        for row in zip(*lists.values(), strict=True):
-            yield labels | dict(zip(lists, map(_text, row), strict=True))
-    else:
-        yield {name: _text(value) for name, value in fields.items()}
-
-
-def _flattened(item: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in item.items():
-        name = key if "." in key else prefix + key  # tshark's keys are whole paths already
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{name}.")
-        else:
-            yield name, value
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list) and len(value) == 1:
-        [value] = value
-    text = "" if value is None else "…" if isinstance(value, list | dict) else str(value)[:_LONGEST_FIELD]
-    return text if text.isascii() else text.encode(errors="replace").decode()  # JSON can hold half a surrogate pair
-
-
-def _tables(name: str, noun: str, records: Iterator[tuple[int, _Record | None]]) -> Iterator[FileTable]:
+def _tables(name: str, noun: str, records: Iterator[tuple[int, Record | None]]) -> Iterator[FileTable]:
     names: dict[str, None] = {}
     while part := list(_one_part(records, names)):
         faults = {number: "it is not a JSON object" for number, record in part if record is None}
         columns = [[record.get(field, "") if record else "" for _, record in part] for field in names]
-        yield FileTable(name, list(map(_text, names)), columns, [number for number, _ in part], noun, faults)
+        yield FileTable(name, list(map(text_of, names)), columns, [number for number, _ in part], noun, faults)
 
 
 def _one_part(
-    records: Iterator[tuple[int, _Record | None]], names: dict[str, None]
-) -> Iterator[tuple[int, _Record | None]]:
+    records: Iterator[tuple[int, Record | None]], names: dict[str, None]
+) -> Iterator[tuple[int, Record | None]]:
     """Adds the names of their fields."""
     for count, (number, record) in enumerate(records):
         if record and not record.keys() <= names.keys():

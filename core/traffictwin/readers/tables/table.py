@@ -1,17 +1,20 @@
 """What every kind of file is read into. A long file comes as several tables, so that its text is never held whole."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.nanoseconds import Residuals
+from traffictwin.readers.columns.tools import Tool
 from traffictwin.readers.parsing.fields import Look, is_empty, look
 
 FIELDS_A_PART = 500_000
 MOST_COLUMNS = 2000
+LONGEST_FIELD = 1000  # characters; more than any number, time or name
 _SAMPLED_ROWS = 200
 
 
@@ -30,6 +33,26 @@ class FileTable:
     delimiter: str = ","
     time_residuals: Residuals | None = None
     """Of a first column that holds times as floats."""
+    title: str = ""
+    """The text above the header."""
+    tool: Tool | None = None
+    """Where the file's text shows what wrote it."""
+    origin: float = 0.0
+    """The time that the rows' times count from."""
+
+    @property
+    def is_json(self) -> bool:
+        return self.format in ("json", "ndjson")
+
+    def only(self, kept: Sequence[bool]) -> "FileTable":
+        if all(kept):
+            return self
+        columns = [list(compress(self.texts(column), kept)) for column in range(len(self.names))]
+        return replace(self, columns=columns, numbers=list(compress(self.numbers, kept)))
+
+    def empty_rows(self, columns: Sequence[int]) -> list[bool]:
+        """Whether each row has nothing in any of these columns."""
+        return [all(map(is_empty, row)) for row in zip(*map(self.texts, columns), strict=True)]
 
     def texts(self, column: int) -> Sequence[str]:
         fields = self.columns[column]

@@ -56,6 +56,10 @@ class Counter:
         """
         return _difference(readings, residuals, distances, paces, self._memory)
 
+    def widen(self) -> None:
+        """It is known to have 64 bits, however low its readings."""
+        self._memory[_HIGHEST] = max(self._memory[_HIGHEST], RANGE_32)
+
     @property
     def largest_wrapped(self) -> float:
         """The largest increment since the counter was first seen to wrap; 0 if it never was."""

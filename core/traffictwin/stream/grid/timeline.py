@@ -189,6 +189,8 @@ class Timeline:
     def _of_counter(self, distances: Floats, paces: Floats) -> Judged:
         (readings, times, residuals), interval, ready = self._held, self.interval or 1.0, len(paces)
         slots = np.where(np.isnan(distances), 1.0, distances / interval)
+        if not self.settings.wraps:
+            self._counter.widen()
         amounts = self._counter.increments(readings, residuals, slots, paces / interval)
         regular = np.append(np.abs(slots - 1) <= _ON_TIME, [True, True])
         on_time = np.abs(slots[:ready] * interval / paces - 1) <= _ON_TIME

@@ -193,6 +193,8 @@ class Pipeline(ABC, Generic[Given, Valid, Rows]):
         return [name for name in changed if not self._allows(name, getattr(settings, name))]
 
     def _allows(self, name: str, value: Any) -> bool:
+        if name == "wraps":
+            return not value
         return name in ("unit", "labels", "keep", "link_speed") or (name == "half_life" and value is not None)
 
     def _conflict(self, name: str, settings: Settings, cure: str) -> ConflictError:

@@ -12,17 +12,19 @@ from starlette.requests import ClientDisconnect
 from traffictwin.base.errors import BadInputError
 from traffictwin.models.base import Model
 from traffictwin.readers.limits import Limits
+from traffictwin.readers.signatures import container
 from traffictwin_service.api.limits import load_within_limits
 from traffictwin_service.api.routes.common import service
 
 _SMALL_BODY = 2**18  # bytes; a body up to this size waits for no other
 # A packed body reserves this many times its size, since its unpacked size is not yet known.
-_UNPACKED_RATIO = {"gzip": 256, "snappy": 8}
+_UNPACKED_RATIO = {"": 1, "gzip": 256, "snappy": 8}
+_HIGHEST_RATIO = 2**16  # zstd, xz and the others pack far more than gzip can
 _READ_TIMEOUT = 60.0  # seconds
 
 
 @asynccontextmanager
-async def buffered_body(request: Request, limit: int, packing: str = "") -> AsyncIterator[bytearray]:
+async def buffered_body(request: Request, limit: int, packing: str = "", cure: str = "") -> AsyncIterator[bytearray]:
     """The body, with room held for working on it. Reading stops as soon as it is known to be too large."""
     declared, workload = int(request.headers.get("content-length", 0)), service(request).workload
     body, held = bytearray(), 0  # writable, so that floats in it can be learnt from where they lie
@@ -37,14 +39,14 @@ async def buffered_body(request: Request, limit: int, packing: str = "") -> Asyn
                 raise ClientDisconnect
             body += message.pop("body", b"")
             size, more = len(body), message.get("more_body", False)
-            growth = _UNPACKED_RATIO.get("gzip" if body.startswith(b"\x1f\x8b") else packing, 1)
+            growth = _UNPACKED_RATIO.get(container(body[:32]) or packing, _HIGHEST_RATIO)
             if not held and max(declared, size) * growth > _SMALL_BODY:
                 held = min((declared or (limit if more else size)) * growth, limit)
                 await room.enter_async_context(workload.upload(held))
             if size <= limit and not more:
                 yield body
                 return
-    raise HTTPException(413, f"The body is larger than the {limit} bytes that this route takes at a time.")
+    raise HTTPException(413, f"The body is larger than the {limit} bytes that this route takes at a time.{cure}")
 
 
 async def read_body(request: Request, limit: int) -> bytes:

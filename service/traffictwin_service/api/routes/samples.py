@@ -15,6 +15,7 @@ from traffictwin_service.ingest.ingestion import Delivery
 from traffictwin_service.ingest.uploads import Upload
 
 router = APIRouter(prefix="/v1/streams", tags=["samples"])
+_TOO_LARGE = " Compress it with gzip, or use `traffictwin send`, which takes a file of any size."
 
 
 @router.post("/{name}/samples", response_model=ChunkReply, openapi_extra=openapi.CHUNK_BODY | openapi.CHUNK_QUERY)
@@ -30,7 +31,7 @@ async def add_samples(
     binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
     limits = Limits(config.max_unpacked_bytes, config.max_chunk_rows, config.max_json_depth)
     check_settings(query.settings, config)
-    async with buffered_body(request, config.max_body_bytes) as body:
+    async with buffered_body(request, config.max_body_bytes, cure=_TOO_LARGE) as body:
         upload = Upload(
             body, query.file_options, dict(query.settings), binary, limits, Delivery(idempotency_key, query.backfill)
         )

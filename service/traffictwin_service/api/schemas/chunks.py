@@ -71,4 +71,4 @@ class ChunkReply(FileOptions, Receipt):
     reading: str
     unit: str | None
     streams: dict[str, "ChunkReply"] | None = None
-    """With `split_by`, the reply of each stream. The counts beside it are then their sums."""
+    """With `split_by` or `columns`, the reply of each stream. The counts beside it are then their sums."""
