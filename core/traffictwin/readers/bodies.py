@@ -34,6 +34,7 @@ _DEFAULTS = Settings()
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**18
 _USUAL_WIDTH = 10  # columns
 _NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
+_CHUNK_START = re.compile(r'\{\s*"(values|times|gaps)"|\[[\d.]+\s*(,|\]\s*$)')
 _JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"]))")  # not a time in brackets
 
 
@@ -133,6 +134,8 @@ def _read_text(
         head.append(line)
         size += len(line)
     head += filter(None, [next(lines, "")])  # so that one long line is not taken for the whole file
+    if _CHUNK_START.match("".join(line[:40] for line in head[:1])):  # the commonest body, which no tool wrote
+        return _by_syntax(head, lines, options, settings, limits)
     if log := find_log(head, options):
         return read_log(chain(head, lines), log)
     opening = "".join(line[:HEAD] for line in head[:100])[: 4 * HEAD]

@@ -39,6 +39,7 @@ def read(
     gap_column: str | int | None = None,
     client_column: str | int | None = None,
     split_by: Columns | None = None,
+    columns: Columns | None = None,
     group: Columns | None = None,
     sheet: str | None = None,
     decimal: Decimal | None = None,
@@ -66,8 +67,8 @@ def read(
         The column of times, or those of the date and the time of day. Give "" to ignore the times.
     gap_column, client_column
         For arrivals: the seconds since the one before, and who sent each.
-    split_by, group
-        For a file of several series: the column that tells them apart, and its value in the rows to read.
+    split_by, columns, group
+        For a file of several series: what parts them, as for `read_streams`, and the name of the one to read.
     sheet
         Of a workbook that has several tables.
     decimal
@@ -91,9 +92,7 @@ def read(
     Stream(kind='rate', interval=300, unit='bytes', count=2, mean=1050)
     """
     given = locals()
-    if "columns" in settings:
-        raise BadInputError("columns= makes several streams, which traffictwin.read_streams returns.")
-    options = FileOptions.parse({name: _as_text(given.get(name)) for name in FileOptions.model_fields})
+    options = FileOptions.parse({name: _as_text(given[name]) for name in FileOptions.model_fields})
     named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading}
     chosen = {name: value for name, value in named.items() if value is not None} | settings
     with _in_the_librarys_words(), opened(path) as file:
@@ -147,7 +146,7 @@ def _in_the_librarys_words() -> Iterator[None]:
     try:
         yield
     except BadInputError as error:
-        error.args = (without_http(str(error)).replace("list them in columns=", "give read_streams columns="),)
+        error.args = (without_http(str(error)),)
         raise
 
 

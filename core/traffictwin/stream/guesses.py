@@ -25,6 +25,8 @@ class Guesses(Value):
     """The reading if it is not a counter."""
     link_speed: bool | None = None
     """True if a probe gave it, and False if a user then took it away."""
+    amounts_chosen: bool = False
+    """Whether a user chose the default reading, which a file then may not change."""
 
     def reading(self, counter: bool | None = None) -> Reading:
         """By a verdict of the values, or else by the hint."""
@@ -40,11 +42,13 @@ class Guesses(Value):
 
     def closed(self) -> "Guesses":
         """With a reading that stays as it is."""
-        return Guesses(link_speed=self.link_speed)
+        return Guesses(link_speed=self.link_speed, amounts_chosen=self.amounts_chosen)
 
     def without(self, chosen: Container[str], settings: Settings) -> "Guesses":
         """Once a user has chosen these of the settings."""
         left = self.closed() if "reading" in chosen or settings.kind != "rate" else self
+        if "reading" in chosen:
+            left = left.model_copy(update={"amounts_chosen": settings.reading == "amount"})
         if "link_speed" in chosen and self.link_speed is not None:
             return left.model_copy(update={"link_speed": False if settings.link_speed is None else None})
         return left

@@ -36,8 +36,8 @@ _QUICKLY_SCREENED = 2**17  # values without times
 _MOST_TRIES = 100
 _REMEMBERED_STREAMS = 10_000
 
-Reader = Callable[[Settings], Awaitable[ParsedChunk]]
-"""Reads the request's body for a stream with these settings."""
+Reader = Callable[[Settings, bool], Awaitable[ParsedChunk]]
+"""Reads the request's body for a stream with these settings, and whether the body may choose its reading."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ class Ingestion:
             text = guess or await self._store.settings(name)
             try:
                 expected = expected_settings(parse_settings(text) if text else None, changes)
-                if reply := await self._add_as(name, expected, read, changes, delivery):
+                may_infer = "reading" not in changes and not (text and parse_guesses(text).amounts_chosen)
+                if reply := await self._add_as(name, expected, await read(expected, may_infer), changes, delivery):
                     return reply
             except (BadInputError, ConflictError):
                 # It may have been read for a stream that has changed since, or is gone.
@@ -72,10 +73,9 @@ class Ingestion:
         raise BusyError("The stream's settings keep changing, so the chunk was not stored. Try again.")
 
     async def _add_as(
-        self, name: str, expected: Settings, read: Reader, changes: dict[str, Any], delivery: Delivery
+        self, name: str, expected: Settings, reading: ParsedChunk, changes: dict[str, Any], delivery: Delivery
     ) -> ChunkReply | None:
         """None if the stream's settings are not as expected."""
-        reading = await read(expected)
         meaning = reading.meaning
         warnings = meaning.warnings + meaning.notes
         if name in self._settings_seen and not _has(self._settings_seen[name], meaning.implied):

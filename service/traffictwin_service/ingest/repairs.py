@@ -55,7 +55,7 @@ class Repairs:
             try:
                 await self._apply(name, edit)
             except UnknownStreamError:
-                if await self._store.create(name, Stream(**changes)):
+                if await self._store.create(name, Stream(**changes).reconfigured(changes)):
                     return True
             else:
                 return False

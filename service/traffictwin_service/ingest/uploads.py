@@ -36,7 +36,7 @@ class Upload:
     async def store(self, ingestion: Ingestion, name: str) -> ChunkReply:
         if not self.options.split_by and not self.options.columns:
             return await ingestion.add(name, partial(self._read_group, ()), self.changes, self.delivery)
-        readings = await self._read(Settings.parse(self.changes))
+        readings = await self._read(Settings.parse(self.changes), "reading" not in self.changes)
         replies, refusals, refused_rows = {}, {}, 0
         for stream, group in zip(stream_names(name, list(readings)), readings, strict=True):
             try:
@@ -49,9 +49,8 @@ class Upload:
             raise next(iter(refusals.values()))
         return _combined(replies, [f"{stream} was refused: {why}" for stream, why in refusals.items()], refused_rows)
 
-    async def _read(self, settings: Settings) -> dict[Group, ParsedChunk]:
-        if (key := (reading_key(settings), settings.link_speed)) not in self._readings:
-            may_infer = "reading" not in self.changes
+    async def _read(self, settings: Settings, may_infer: bool) -> dict[Group, ParsedChunk]:
+        if (key := (reading_key(settings), settings.link_speed, may_infer)) not in self._readings:
             job = partial(
                 read_body,
                 self.body,
@@ -69,8 +68,8 @@ class Upload:
             return not container(self.body)
         return self.binary and settings.kind != "arrivals" and is_plain_float64(self.body)
 
-    async def _read_group(self, group: Group, settings: Settings) -> ParsedChunk:
-        reading = (await self._read(settings))[group]
+    async def _read_group(self, group: Group, settings: Settings, may_infer: bool) -> ParsedChunk:
+        reading = (await self._read(settings, may_infer))[group]
         if not group:
             return reading
         required = reading.meaning.required | {"labels": settings.labels | group_labels(group)}

@@ -57,6 +57,8 @@ def state_with(**changes):
     ("request_line", "body", "status", "cause"),
     [
         ("POST /v1/streams/{new}/samples", BOMB, 413, "unpacks to more than 8388608"),
+        ("POST /v1/streams/{new}/samples", bytes(cramjam.zstd.compress(b"1" * 9 * MIB)), 413, "traffictwin send"),
+        ("POST /v1/streams/{new}/samples", b"1" * (4 * MIB + 1), 413, "with gzip, or use `traffictwin send`"),
         ("POST /write", BOMB, 413, "unpacks"),
         ("POST /write", b"m " + b"a=1," * (2 * MIB - 9) + b"a=1", 422, "No line"),
         ("POST /v1/collectd", BOMB, 413, "unpacks"),

@@ -83,6 +83,7 @@ def test_a_model_beyond_that_is_called_too_large(tmp_path):
         (["fit", "absent.csv"], 1, "absent.csv: No such file"),
         (["fit", "two.csv"], 1, "rx, tx. Choose one with --column."),
         (["draw", "two.csv", "--format", "xml"], 1, "format"),
+        (["draw", "two.csv", "-o", "trace.pcpa"], 1, "No format is written as .pcpa"),
         (["send", "a/b", "two.csv"], 1, "not a stream's name"),
         (["send", "a", "two.csv"], 1, "does not answer"),
         (["probe", "--interface", "absent"], 1, LOOPBACK),
@@ -150,6 +151,15 @@ def test_send_splits_a_table_and_keeps_counters_exact(service, tmp_path):
     for port in (3, 5):
         summary = service.get(f"{name}.{port}")
         assert (summary["count"], summary["max"], summary["settings"]["labels"]) == (8, port, {"port": str(port)})
+
+
+def test_send_makes_a_stream_of_each_column_and_knows_a_counter(service, tmp_path):
+    name, rows = uuid.uuid4().hex, "".join(f"{EPOCH + 60 * n},{900 * n},{n % 2 + 1},8\n" for n in range(6))
+    (table := tmp_path / "port.csv").write_text("time,ifHCInOctets,errors,ifHighSpeed\n" + rows)
+    said = run("send", name, table, "--columns", "2,3", "--url", f"127.0.0.1:{service.port}", text=True, check=True)
+    octets, errors = service.get(f"{name}.ifHCInOctets"), service.get(f"{name}.errors")
+    assert (octets["mean"], octets["settings"]["link_speed"], errors["mean"]) == (900, 1e6, 1.5)
+    assert "was read as a counter" in said.stderr
 
 
 def test_send_keeps_nanoseconds_across_its_chunks(service, tmp_path):

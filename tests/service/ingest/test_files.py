@@ -107,6 +107,12 @@ def test_a_counter_is_not_said_to_be_read_as_one_by_a_stream_of_amounts(post):
     assert reply["warnings"] == ["The file looks like reading=counter, but the stream has learnt otherwise."]
 
 
+def test_a_reading_that_was_set_beforehand_stays(service, post):
+    service.http.put(f"/v1/streams/{post.name}", json={"reading": "amount"}).raise_for_status()
+    reply = post(f"time,ifInOctets\n{EPOCH},5\n{EPOCH + 300},9\n").json()
+    assert (reply["reading"], "reading=counter" in reply["warnings"][0]) == ("amount", True)
+
+
 def test_a_file_without_values_makes_no_stream(service, post):
     assert "2 have no value" in post("time,bytes\n1,\n2,NaN\n").json()["detail"]
     assert service.ask(post.name).status_code == 404

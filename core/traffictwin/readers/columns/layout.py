@@ -200,14 +200,9 @@ class _Search:
         numeric = (usual and self._matching(usual, numeric)) or numeric
         if len(numeric) > 1:
             commas = " If this is one column of numbers with commas, give decimal=." * (table.names == ["1", "2"])
-            message = "Several columns could hold the values: {}. For a stream of each, list them in columns=. "
-            message += "Choose one with column="
-            raise doubt(
-                table,
-                message + (", and the times with time_column=." if not times else ".") + commas,
-                "column",
-                numeric,
-            )
+            message = "Several columns could hold the values: {}. Choose one with column="
+            message += "." if times else ", and the times with time_column=."
+            raise doubt(table, f"{message} For a stream of each, list them in columns=.{commas}", "column", numeric)
         return (numeric[0],)
 
     def _numeric(self, times: Columns) -> list[int]:

@@ -105,7 +105,7 @@ TOOLS = (
     # A virtual host may come before the client. `extra` is the rest of the line.
     _log(
         "access-log",
-        r"(?=[^\[]*+\[)(?:[^\[]*?\s)??(?P<client>[^\s\[]*+)(?:\s++[^\s\[]++){0,2} \[(?P<time>[^\]]{10,40})\] "
+        r"(?=[^\[]{0,500}+\[)(?:[^\[]*?\s)??(?P<client>[^\s\[]*+)(?:\s++[^\s\[]++){0,2} \[(?P<time>[^\]]{10,40})\] "
         rf'"(?P<method>[A-Z]*+).*?(?<!\\)" (?P<status>\d{{3}}|-) {_BYTES}(?P<extra>.*)',
         "request_time rt",
     ),
@@ -157,7 +157,7 @@ TOOLS = (
     Tool(
         "aws-vpc",
         "flows",
-        signs="log-status log_status pkt-srcaddr srcaddr",
+        signs="log-status log_status pkt-srcaddr interface-id account-id",
         times="start",
         sizes="bytes",
         clients="srcaddr pkt-srcaddr",

@@ -8,7 +8,7 @@ from typing import Any
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import PER_SECOND, parse_time
 from traffictwin.readers.columns.names import IDENTIFIER, TIME, leaf
-from traffictwin.readers.tables.table import LONGEST_FIELD
+from traffictwin.readers.tables.table import LONGEST_FIELD, MOST_COLUMNS
 
 Record = dict[str, str]
 
@@ -37,7 +37,7 @@ def records_in(item: Any, alone: bool = False) -> Iterator[Record | None]:
     grid = _grid(fields) if alone or tables else None
     if len(tables) == 1 or (tables and alone):
         for name, rows in tables.items():
-            prefix = f"{name}." if len(tables) > 1 else ""
+            prefix = f"{name[:200]}." if len(tables) > 1 else ""
             for record in _timed(_rows(rows, lists, alone, grid is not None), grid):
                 yield record and labels | {prefix + field: text for field, text in record.items()}
     elif alone and not tables and (grid or all(isinstance(value, str | list) for value in fields.values())):
@@ -50,10 +50,10 @@ def records_in(item: Any, alone: bool = False) -> Iterator[Record | None]:
 
 
 def _rows(rows: list[Any], lists: dict[str, list[Any]], alone: bool, on_grid: bool) -> Iterator[Record | None]:
-    header = next((names for field, names in lists.items() if leaf(field) in _HEADERS and names is not rows), None)
+    header = next((names for field, names in lists.items() if leaf(field) in _HEADERS and names is not rows), [])
+    names = [text_of(name.get("name") if isinstance(name, dict) else name) for name in header[: MOST_COLUMNS + 1]]
     for row in rows:
         if isinstance(row, list) and header:
-            names = [str(name.get("name", name) if isinstance(name, dict) else name) for name in header]
             row = dict(zip(["time"] * (on_grid and len(row) == len(names) + 1) + names, row, strict=False))
         yield from records_in(row, alone and isinstance(row, dict) and (len(rows) == 1 or "Timestamps" in row))
 

@@ -9,11 +9,14 @@ from traffictwin.readers.options import COLUMN_OPTIONS, FileOptions
 from traffictwin.readers.tables.table import FIELDS_A_PART, FileTable
 
 _LINES_TRIED, _MOST_KEYS, _LONGEST_LINE = 50, 20, 2**16
+_FEWEST_SPACES = 4
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"')
 _LAST_NUMBER = re.compile(r'[\s=]("?)(\d[^\s"=]*)\1\s*$')
 
 
 def find_log(head: list[str], options: FileOptions) -> Tool | None:
+    if all(line.count(" ") < _FEWEST_SPACES for line in head[:_LINES_TRIED]):  # spares most tables the patterns
+        return None
     # Columns that are given by number are the fields of a line as a text table has them.
     by_number = any(re.fullmatch(r"[\d,]+", getattr(options, name) or "") for name in COLUMN_OPTIONS)
     for tool in TOOLS:
@@ -55,7 +58,7 @@ def _numbered(lines: Iterable[str], tool: Tool) -> Iterator[tuple[int, str]]:
 
 def _keys(rests: Sequence[str]) -> list[str]:
     """Servers are often set to end a line with fields such as `rt=0.25`."""
-    found = (key for rest in rests[:_LINES_TRIED] for key in re.findall(r"\s(\w{1,40})=", _QUOTED.sub("", rest)))
+    found = (key for rest in rests[:_LINES_TRIED] for key in re.findall(r"\s(\w{1,40})=", _QUOTED.sub("", rest[:2000])))
     return list(dict.fromkeys(found))[:_MOST_KEYS]
 
 
