@@ -18,7 +18,7 @@ from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
 from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
 from traffictwin.stream.inputs import plain_arguments
 from traffictwin.stream.kept.period import Period, period_of
-from traffictwin.stream.pipelines import pipeline_for
+from traffictwin.stream.pipelines import pipeline_for, restored
 from traffictwin.stream.pipelines.base import AnyPipeline, Arguments
 from traffictwin.stream.pipelines.rates import RatePipeline
 from traffictwin.stream.settings import DEFAULT_KEEP, Kind, Reading, Settings
@@ -74,6 +74,9 @@ class Stream:
     Stream(kind='rate', interval=300, unit='bytes', count=3, mean=1200)
     """
 
+    _settled: "Stream | None"
+    _changed: bool
+
     @known_keywords
     def __init__(
         self,
@@ -97,9 +100,7 @@ class Stream:
     ) -> None:
         given = locals() | {"labels": labels or {}}
         chosen = Settings.parse({name: in_seconds(given[name], name) for name in Settings.model_fields})
-        self.pipeline = pipeline_for(chosen)(chosen.require_complete())
-        self._settled: Stream | None = None
-        self._changed = False
+        self._adopt(pipeline_for(chosen)(chosen.require_complete()))
 
     def __repr__(self) -> str:
         summaries = self.summaries
@@ -216,16 +217,11 @@ class Stream:
         if self._settled is None or self._settled._changed:
             pipeline = copy.deepcopy(self.pipeline)
             pipeline.settle()
-            self._settled = self._with(pipeline)
+            self._settled = self.around(pipeline)
         return self._settled
 
     def _change(self) -> None:
         self._settled, self._changed = None, True
-
-    def _with(self, pipeline: AnyPipeline) -> "Stream":
-        stream = copy.copy(self)
-        stream.pipeline, stream._settled, stream._changed = pipeline, None, False
-        return stream
 
     def summary(self) -> Summary:
         """The measured figures: count, mean, quantiles and more.
@@ -259,7 +255,7 @@ class Stream:
         if not self.pipeline.summaries.slots and not self.pipeline.waiting:
             stream = Stream(**dict(settings))
         else:
-            stream = self._with(self.pipeline.reconfigured(settings, relearn=relearn))
+            stream = self.around(self.pipeline.reconfigured(settings, relearn=relearn))
         stream.pipeline.guesses = self.pipeline.guesses.without(changes, settings)
         return stream
 
@@ -287,10 +283,16 @@ class Stream:
         >>> traffictwin.Stream.from_bytes(stream.to_bytes()).summary() == stream.summary()
         True
         """
-        saved = serialization.decode(data)
-        stream = cls(**dict(Settings.parse(saved.part("settings").fields)))
-        stream.pipeline.restore(saved)
+        return cls.around(restored(data))
+
+    @classmethod
+    def around(cls, pipeline: AnyPipeline) -> "Stream":
+        stream = cls.__new__(cls)
+        stream._adopt(pipeline)
         return stream
+
+    def _adopt(self, pipeline: AnyPipeline) -> None:
+        self.pipeline, self._settled, self._changed = pipeline, None, False
 
     @property
     def settings(self) -> Settings:

@@ -127,6 +127,12 @@ class Summaries:
             if self.splits is not None and self.splits.origin is not None:
                 self._fade_splits()
 
+    def leave_out_models(self) -> None:
+        """Drop the parts that only models need, which are most of the work. It cannot be saved or fitted then."""
+        self.candidates = {}
+        if self.settings.reading == "counter":  # otherwise the splits show whether it should have been read as one
+            self.splits = None
+
     def skip(self, slots: int) -> None:
         """So many slots are missing."""
         self.slots += slots

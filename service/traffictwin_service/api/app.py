@@ -33,6 +33,7 @@ from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.monitoring.metrics import RequestMetrics
 from traffictwin_service.query.answers import Answers
 from traffictwin_service.query.listing import Listing
+from traffictwin_service.runtime.background import repeating
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.orphans import stop_with_parent
 from traffictwin_service.runtime.tuning import prepare_threads, tune_runtime, warm_up
@@ -97,11 +98,8 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         measurer = Measurer(
             StreamStore(background, most_kept=config.max_keep), FigureStore(background), config.history_seconds
         )
-        listing = Listing(FigureStore(redis), measurer)
+        listing, batches = Listing(FigureStore(redis), measurer, store.inbox), Batches(store, config.history_seconds)
         readiness = Readiness(redis, Disk(config.redis_dir, config.min_free_bytes) if config.redis_dir else None)
-        async with measurer.running():
-            yield {
-                "service": Service(
-                    config, store, ingestion, Batches(store), Repairs(store), answers, listing, workload, readiness
-                )
-            }
+        service = Service(config, store, ingestion, batches, Repairs(store), answers, listing, workload, readiness)
+        async with measurer.running(), repeating("Samples are waiting in the inbox", batches.dispatcher.go_round):
+            yield {"service": service}

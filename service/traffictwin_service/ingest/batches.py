@@ -1,15 +1,18 @@
 """The write path for a probe's request, which brings a few samples for each of many streams.
 
-All are appended to their pending tails in one exchange with Redis, for which a worker need know nothing of them. Redis
-answers which streams are absent, and which have newer samples already; only those take further exchanges.
+The samples of streams that the worker knows go to the inbox, as columns, in one write for each of its shards. Only the
+others are appended stream by stream, in one exchange: those that are new, repeated, out of order or doubtful. Redis
+answers which of those streams are absent, or have newer samples already, and those take further exchanges.
 Nothing is folded before the reply, not even to infer an interval, which a probe has no use for.
 """
 
+import asyncio
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 from starlette.concurrency import run_in_threadpool
@@ -17,23 +20,27 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.base.arrays import Mask
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes import meaning
-from traffictwin.readers.probes.batch import Batch, SeriesSamples
+from traffictwin.readers.probes.batch import Batch, Columns, SeriesSamples
 from traffictwin.readers.probes.series import ProbeSeries
 from traffictwin.stream.chunk import REJECTED
 from traffictwin.stream.grid.timeline import HEADROOM
-from traffictwin.stream.pipelines.poll_receipts import count_above_link_speed
+from traffictwin.stream.pipelines.poll_receipts import count_above_link_speed, largest_sure
 from traffictwin_service.api.schemas.probes import BatchReceipt
 from traffictwin_service.ingest.declarations import Declarations
+from traffictwin_service.ingest.dispatching import Dispatcher
 from traffictwin_service.ingest.folding import Folding
+from traffictwin_service.ingest.known_series import Known, KnownSeries
 from traffictwin_service.ingest.link_speeds import LinkSpeeds, Speed, reported_speeds, with_speed
 from traffictwin_service.ingest.restarts import restarted
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.store.inbox import Place, shard_of
 from traffictwin_service.store.kept import Comparison
+from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.streams import Extended, StreamStore
 
 _SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
-_MOST_TRIES = 10
+_MOST_TRIES, _FEW_STREAMS = 12, 8
 _DAMAGED = "the stored stream cannot be opened; delete it, or import a backup of it"
 _REPEATED = "samples are no newer than the stream, as after a retry"
 _LATE = "samples differ from those at their times, or are older than all that are kept. Was a clock set back?"
@@ -51,6 +58,7 @@ class _Tally:
     looked_up: dict[str, Mask] = field(default_factory=dict)
     """Which are late, of the older samples that are still to be written. The stream counts them too."""
     filled: set[str] = field(default_factory=set)
+    known: dict[str, Known] = field(default_factory=dict)
 
     def count(self, name: str, run: SeriesSamples, reply: Extended) -> SeriesSamples | None:
         """Returns what is still to be written."""
@@ -64,7 +72,7 @@ class _Tally:
             self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
         elif reply.outcome == "damaged":
             self.batch.drop(name, _DAMAGED, len(run.samples))
-        elif run.usable or reply.outcome in ("doubted", "older"):
+        elif run.usable or reply.outcome in ("doubted", "older", "behind"):
             return run
         else:
             self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
@@ -76,6 +84,10 @@ class _Tally:
         if late is not None and late.any():
             self._note_late(name, int(late.sum()), _LATE)
             values = values[np.append(~late, np.ones(len(values) - len(late), bool))]
+        if reply.place:
+            sure = run.samples.seconds[: len(run.samples) - run.samples.ahead]
+            largest = largest_sure(reply.position, reply.settings) if reply.settings and reply.position else np.inf
+            self.known[name] = Known(reply.place.key, sure.max(initial=reply.newest or 0.0), largest)
         if run.samples.fills:
             self.filled.add(name)
         rejected = int(np.count_nonzero(values == REJECTED))
@@ -118,14 +130,15 @@ class _Tally:
 
 
 class Batches:
-    def __init__(self, store: StreamStore) -> None:
+    def __init__(self, store: StreamStore, history_seconds: float = 60) -> None:
         self._store, self._declarations, self._folding = store, Declarations(store), Folding(store)
-        self._speeds, self._log = LinkSpeeds(store), RateLimitedLog(__name__)
+        self._speeds, self._known, self._log = LinkSpeeds(store), KnownSeries(store.inbox), RateLimitedLog(__name__)
+        self.dispatcher = Dispatcher(store.inbox, self._folding, Leases(store.redis), history_seconds)
 
     async def add(self, protocol: str, read: Callable[[], Batch]) -> BatchReceipt:
         """Read a request and store what can be used. The rest is logged too, since few probes show a reply."""
         try:
-            batch, runs, speeds = await run_in_threadpool(_screen, read)
+            batch, columns, speeds = await run_in_threadpool(_screen, read)
         except BadInputError as error:
             self._log.warn(f"{protocol} refusals", f"Refused a {protocol} request: {error}")
             raise
@@ -133,20 +146,55 @@ class Batches:
             await self._declarations.record(batch.declared)
         if speeds:
             await self._speeds.record(speeds)
-        if batch.starts:
-            runs |= await restarted(runs, batch.starts, self._store)
-        tally, waiting = _Tally(batch), iter(runs.items())
-        while some := dict(islice(waiting, _SERIES_AN_EXCHANGE)):
-            await self._write(some, tally)
+        tally, marked = _Tally(batch), await restarted(columns, batch.starts, self._store) if batch.starts else {}
+        others = iter(await self._to_inbox(columns, marked, tally))
+        while some := list(islice(others, _SERIES_AN_EXCHANGE)):
+            editions, tally.known = await self._known.current_editions(), {}
+            await self._write({name: marked.get(name) or columns[name] for name in some}, tally)
+            await self._known.learn(tally.known, editions)
         await self._folding.fold_full_tails(tally.tails, tally.filled)
         receipt = tally.receipt()
         if receipt.problems:
             self._log.warn(protocol, f"A {protocol} request: {receipt.account()}")
         return receipt
 
+    async def _to_inbox(self, columns: Columns, excepted: Collection[str], tally: _Tally) -> list[str]:
+        """Returns the streams whose samples it did not take."""
+        found = self._known.sort(columns, excepted)
+        if not found.entries:
+            return columns.names
+        added = await self._store.inbox.add(found.entries, self._known.editions)
+        self.dispatcher.hurry({shard: reply.bytes for shard, reply in added.items()})
+        if any(reply.outcome == "full" for reply in added.values()):
+            raise BusyError("Samples are coming faster than they can be learnt. Send this again; it will count once.")
+        taken = self._known.taken(
+            columns, found, [shard for shard, reply in added.items() if reply.outcome == "changed"]
+        )
+        tally.stored += int(np.count_nonzero(taken[columns.owners]))
+        if tally.batch.dropped:
+            tally.served.update(compress(columns.names, taken.tolist()))
+        return [] if taken.all() else list(compress(columns.names, (~taken).tolist()))
+
+    async def _catch_up(self, places: list[Place]) -> None:
+        by_shard = defaultdict(list)
+        for place in places:
+            by_shard[shard_of(place.name)].append(place)
+        for shard, own in by_shard.items():
+            if len(own) > _FEW_STREAMS:
+                await self.dispatcher.empty(shard)
+            else:
+                await asyncio.gather(*map(self._store.inbox.catch_up, own))
+
     async def _write(self, runs: dict[str, SeriesSamples], tally: _Tally) -> None:
+        caught_up: set[str] = set()
         for _ in range(_MOST_TRIES):
-            replies = await self._store.extend({name: run.samples for name, run in runs.items()}, tally.looked_up)
+            replies = await self._store.extend(
+                {name: run.samples for name, run in runs.items()}, tally.looked_up, caught_up
+            )
+            behind = [reply.place for reply in replies.values() if reply.outcome == "behind" and reply.place]
+            await self._catch_up(behind)
+            # One that was absent has nothing in the inbox yet, which this request would need to know of.
+            caught_up.update(name for name, reply in replies.items() if reply.outcome in ("behind", "absent"))
             runs = {name: rest for name, run in runs.items() if (rest := tally.count(name, run, replies[name]))}
             refused = await self._create({name: run for name, run in runs.items() if replies[name].outcome == "absent"})
             refused |= await self._examine([name for name in runs if replies[name].outcome == "doubted"])
@@ -200,7 +248,7 @@ class Batches:
         return refused
 
 
-def _screen(read: Callable[[], Batch]) -> tuple[Batch, dict[str, SeriesSamples], dict[ProbeSeries, Speed]]:
+def _screen(read: Callable[[], Batch]) -> tuple[Batch, Columns, dict[ProbeSeries, Speed]]:
     batch = read()
-    runs = batch.screened(time.time())
-    return batch, runs, reported_speeds(runs)
+    columns = batch.screened(time.time())
+    return batch, columns, reported_speeds(columns)

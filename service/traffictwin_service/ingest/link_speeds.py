@@ -13,7 +13,7 @@ from starlette.concurrency import run_in_threadpool
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.probes import interfaces
-from traffictwin.readers.probes.batch import SeriesSamples
+from traffictwin.readers.probes.batch import Columns
 from traffictwin.readers.probes.series import ProbeSeries
 from traffictwin.stream.guesses import Guesses
 from traffictwin.stream.settings import Settings
@@ -28,11 +28,11 @@ class Speed(NamedTuple):
     since: float
 
 
-def reported_speeds(runs: Mapping[str, SeriesSamples]) -> dict[ProbeSeries, Speed]:
+def reported_speeds(columns: Columns) -> dict[ProbeSeries, Speed]:
     """The newest that each series of speeds tells."""
     found = {}
-    for run in runs.values():
-        if interfaces.may_be_speed(run.series):
+    for series in filter(interfaces.may_be_speed, columns.series.values()):
+        if run := columns.get(series.stream_name):
             believed = run.samples.take(slice(len(run.samples) - run.samples.ahead))
             for value, time in zip(believed.values[::-1].tolist(), believed.seconds[::-1].tolist(), strict=True):
                 if bits := interfaces.bits_per_second(run.series, value):

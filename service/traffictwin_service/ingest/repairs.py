@@ -20,6 +20,7 @@ from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.head import parse_guesses, parse_settings
+from traffictwin_service.store.inbox import shard_of
 from traffictwin_service.store.streams import Change, Commit, Idempotency, Stored, StreamStore, Written
 
 Result = TypeVar("Result")
@@ -42,22 +43,27 @@ class Repairs:
     async def configure(self, name: str, changes: dict[str, Any], *, relearn: bool) -> bool:
         """Create the stream or change its settings. Returns whether it is new."""
 
-        def edit(stored: Stored, before: Stream) -> _Edit[None]:
+        def edit(stored: Stored, before: Stream) -> _Edit[bool]:
             after = before.reconfigured(changes, relearn=relearn)
             same_guesses = after.pipeline.guesses == parse_guesses(stored.settings)
             if same_guesses and after.settings == before.settings == parse_settings(stored.settings):
-                return _Edit(None)
+                return _Edit(False)
             # A chunk that was read for another kind of stream must not be left to follow the change.
             alike = type(after.pipeline) is type(before.pipeline) and after.settings.unit == before.settings.unit
-            return _Edit(None, Commit.of(after), "between" if alike and before.samples else "last")
+            judged = after.settings.link_speed and after.settings.reading != "counter"
+            return _Edit(
+                bool(stored.place and judged), Commit.of(after), "between" if alike and before.samples else "last"
+            )
 
         while True:
             try:
-                await self._apply(name, edit)
+                concerns_probes, _ = await self._apply(name, edit)
             except UnknownStreamError:
                 if await self._store.create(name, Stream(**changes).reconfigured(changes)):
                     return True
             else:
+                if concerns_probes:  # their replies name the samples that are too fast for the link
+                    await self._store.inbox.revise(shard_of(name))
                 return False
 
     async def revise(self, name: str, change: Callable[[Stream], Stream]) -> None:
@@ -99,7 +105,7 @@ class Repairs:
         holder, holding, deadline = uuid.uuid4().hex, False, time.monotonic() + _PATIENCE_SECONDS
         try:
             while time.monotonic() < deadline:
-                stored = await self._store.load(name, kept=True)
+                stored = await self._store.load(name, kept=True, complete=True)
                 async with self._store.marking_damage(stored):
                     stream = await run_in_threadpool(stored.open)
                 made = await run_in_threadpool(edit, stored, stream)

@@ -11,6 +11,7 @@ from traffictwin_service import RELEASE
 from traffictwin_service.monitoring.metrics import own_metrics
 from traffictwin_service.monitoring.storage import Storage
 from traffictwin_service.store.figures import Listed
+from traffictwin_service.store.inbox import MOST_BYTES, ROW
 
 _GAUGES = {
     "samples": ("count", "Samples taken, faded or not."),
@@ -37,6 +38,8 @@ class Scrape:
     total: int | None = None
     """Of all streams, chosen or not. None if Redis did not answer."""
     truncated: bool = False
+    inbox_bytes: Sequence[int] = ()
+    """In each shard."""
     storage: Storage | None = None
 
     def text(self) -> bytes:
@@ -57,6 +60,11 @@ class Scrape:
         if self.total is not None:
             yield GaugeMetricFamily("traffictwin_streams", "Streams in Redis.", self.total)
             yield GaugeMetricFamily("traffictwin_scrape_truncated", "1 if `limit` left streams out.", self.truncated)
+            waiting, fullest = sum(self.inbox_bytes) // ROW.itemsize, max(self.inbox_bytes, default=0) / MOST_BYTES
+            yield GaugeMetricFamily("traffictwin_inbox_samples", "Probes' samples not yet with their streams.", waiting)
+            yield GaugeMetricFamily(
+                "traffictwin_inbox_fill_ratio", "Of its fullest shard. At 1, probes get 503.", fullest
+            )
             yield from _stream_gauges(self.streams)
 
 

@@ -5,6 +5,9 @@ The figures are cumulative, so two rows are merged by dropping the earlier, and 
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from traffictwin.stream.settings import Kind
 from traffictwin_service.api.schemas.history import HistoryRow
 from traffictwin_service.monitoring.figures import Figures
@@ -18,9 +21,10 @@ def is_final(newest: Figures, successor: Figures, is_first: bool, spacing: float
     return has_ended and newest.count > 0 and not newest.has_same_samples(successor)
 
 
-def row_to_drop(times: Sequence[float]) -> int:
+def row_to_drop(times: ArrayLike) -> int:
     """The row whose loss leaves the shortest gap for its age. It is neither the first nor the last."""
-    return min(range(1, len(times) - 1), key=lambda i: (times[i + 1] - times[i - 1]) / (times[-1] - times[i - 1]))
+    at = np.asarray(times)
+    return 1 + int(((at[2:] - at[:-2]) / (at[-1] - at[:-2])).argmin())
 
 
 def rows(moments: Sequence[Figures], kind: Kind) -> Iterator[HistoryRow]:

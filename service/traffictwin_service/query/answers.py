@@ -33,7 +33,7 @@ class Answers:
 
         async def compute() -> tuple[Stored, bytes]:
             stored = await self._store.load(name)
-            summary = await run_in_threadpool(lambda: stored.open().summary())
+            summary = await run_in_threadpool(lambda: stored.open_for_summary().summary())
             return stored, StreamSummary(name=name, **dict(summary)).model_dump_json().encode()
 
         return await self._cache.latest(name, "summary", compute, max_age)
@@ -83,11 +83,11 @@ class Answers:
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
 
     async def state(self, name: str) -> bytes:
-        stored = await self._store.load(name)
+        stored = await self._store.load(name, complete=True)
         return await run_in_threadpool(lambda: stored.open().to_bytes())
 
     async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:
-        stored = await self._store.load(name, kept=True)
+        stored = await self._store.load(name, kept=True, complete=True)
 
         def read() -> bytes:
             return stored.open().kept_samples(start, end, points=points, raw=raw).model_dump_json().encode()

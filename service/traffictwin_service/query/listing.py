@@ -13,6 +13,7 @@ from traffictwin_service.monitoring.exposition import Scrape
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.monitoring.storage import Storage
 from traffictwin_service.store.figures import FigureStore, Listed
+from traffictwin_service.store.inbox import Inbox
 from traffictwin_service.store.readiness import Readiness
 
 _SCRAPE_TIMEOUT = 3.0  # seconds for Redis's first answer; Prometheus gives a scrape up after 10
@@ -21,8 +22,8 @@ _LISTED_FAULTS = ("missing", "late", "rejected", "suspects", "stalled")
 
 
 class Listing:
-    def __init__(self, figures: FigureStore, measurer: Measurer) -> None:
-        self._figures, self._measurer = figures, measurer
+    def __init__(self, figures: FigureStore, measurer: Measurer, inbox: Inbox) -> None:
+        self._figures, self._measurer, self._inbox = figures, measurer, inbox
 
     async def page(self, query: ListQuery) -> StreamPage:
         found = await self._figures.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1)
@@ -45,7 +46,7 @@ class Listing:
             async with asyncio.timeout(_SCRAPE_TIMEOUT):
                 total = await self._figures.count()
             found = await self._figures.page(query.prefix, labels, "", query.limit + 1)
-            scrape = Scrape(found[: query.limit], total, truncated=len(found) > query.limit)
+            scrape = Scrape(found[: query.limit], total, len(found) > query.limit, await self._inbox.sizes())
         except (RedisError, TimeoutError):
             scrape = Scrape()
         scrape = replace(scrape, storage=storage)

@@ -15,6 +15,7 @@ from traffictwin.export.traces import DrawOptions, export
 from traffictwin.models.cycles.steps import block_means
 from traffictwin.models.registry import MODELS
 from traffictwin.models.table import Table
+from traffictwin.readers.probes.remote_write_scan import scan
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
@@ -32,6 +33,7 @@ def warm_up() -> None:
     fluid_queue.peak_rate(trace, None, 0.1)
     block_means(np.eye(3), 2.0, trace, trace)
     Table.of(stream.histogram).sample(np.random.default_rng(0), 1)
+    scan(b"", 0)
     arrivals = Stream(kind="arrivals", components=1, segment=1000)
     arrivals.update(np.arange(8.0))
     arrivals.summary()

@@ -12,6 +12,7 @@ from redis.exceptions import RedisError, ResponseError
 from traffictwin_service import RELEASE
 from traffictwin_service.runtime.errors import UnknownStreamError
 from traffictwin_service.store.connection import Connection, key
+from traffictwin_service.store.inbox import Inbox, Place
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script
 from traffictwin_service.store.streams import Stored
@@ -29,6 +30,7 @@ Compute = Callable[[], Awaitable[tuple[Stored, bytes]]]
 class _Recalled:
     stream_id: bytes
     stream_version: int
+    place: Place | None
     version: int = -1
     age: float = float("inf")
     body: bytes = b""
@@ -36,12 +38,15 @@ class _Recalled:
 
 class AnswerCache:
     def __init__(self, redis: Connection) -> None:
-        self._leases = Leases(redis)
+        self._leases, self._inbox = Leases(redis), Inbox(redis)
         self._recall_script, self._retain_script = Script(redis, "head", "recall"), Script(redis, "head", "retain")
 
     async def latest(self, name: str, question: str, compute: Compute, max_age: float) -> bytes:
         """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds."""
         asked = await self._recall(name, question)
+        if asked.place and not asked.age < max_age:
+            await self._inbox.catch_up(asked.place)
+            asked = await self._recall(name, question)
         if asked.version == asked.stream_version or asked.age < max_age:
             return asked.body
         return await self._once(name, question, compute, lambda found: found.version >= asked.stream_version)
@@ -69,11 +74,12 @@ class AnswerCache:
         reply = await self._recall_script.on(name, ["head", "fits"], [_field(question)])
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, stream_version, now, cached = reply
+        stream_id, stream_version, now, cached, delivered = reply
+        place = Place.of(name, stream_id, delivered)
         if not (stamp := _STAMP.match(cached)):
-            return _Recalled(stream_id, int(stream_version))
+            return _Recalled(stream_id, int(stream_version), place)
         age = max(now - int(stamp[2]), 0) / 1000
-        return _Recalled(stream_id, int(stream_version), int(stamp[1]), age, cached[stamp.end() :])
+        return _Recalled(stream_id, int(stream_version), place, int(stamp[1]), age, cached[stamp.end() :])
 
     async def _retain(self, stored: Stored, question: str, body: bytes) -> None:
         if len(body) < _MOST_BYTES // 2:  # a larger one would drive out the fits that it was made from

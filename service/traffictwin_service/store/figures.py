@@ -8,10 +8,10 @@ The figures lie in the stream's `head`, so that one command a stream lists it, a
     repaired        the version at which the kept samples were last learnt again, which a commit notes
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from redis.exceptions import ResponseError
 
@@ -21,7 +21,7 @@ from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import row
-from traffictwin_service.store.connection import INDEX, Connection, key
+from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import read_settings
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script, as_damage
@@ -73,6 +73,18 @@ class Measured:
             raise DamagedStreamError(self.name, error) from None
 
 
+class Measurement(NamedTuple):
+    """New figures, which follow or replace the newest row `seen`."""
+
+    stored: Stored
+    seen: Measured
+    figures: Figures
+    keep: bool = False
+    """Whether that row stays."""
+    drop: int | None = None
+    """The row that makes room in a full history."""
+
+
 class FigureStore:
     def __init__(self, redis: Connection) -> None:
         self._redis, self._leases, self._log = redis, Leases(redis), RateLimitedLog(__name__)
@@ -112,18 +124,28 @@ class FigureStore:
         ]
 
     async def load(self, name: str) -> Measured:
-        reply = await self._measured.on(name, _PARTS)
-        if not reply:
-            raise UnknownStreamError(name)
-        milliseconds, settings, version, newest, older, repaired = reply
-        rows = [*older, newest] if newest else []
-        return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows, repaired > 0)
+        return _measured(name, await self._measured.on(name, _PARTS))
 
-    async def record(self, stored: Stored, seen: Measured, figures: Figures, *, keep: bool, drop: int | None) -> None:
-        """Follow or replace the newest row `seen`, and perhaps drop another. Does nothing if another came first."""
-        kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
-        arguments = (stored.id, seen.version, stored.version, seen.now, row.encode(figures))
-        await self._record.on(stored.name, _PARTS, (*arguments, *map(row.without_faults, (kept, dropped))))
+    async def load_each(self, names: Iterable[str]) -> dict[str, Measured | DamagedStreamError]:
+        """Of those that exist, in one exchange."""
+        found: dict[str, Measured | DamagedStreamError] = {}
+        for name, reply in (await self._measured.on_each(_PARTS, dict.fromkeys(names, ()))).items():
+            try:
+                found[name] = reply if isinstance(reply, DamagedStreamError) else _measured(name, reply)
+            except DamagedStreamError as error:
+                found[name] = error
+            except UnknownStreamError:
+                continue
+        return found
+
+    async def record(self, measurements: Iterable[Measurement]) -> None:
+        """In one exchange. Each does nothing if another worker came first."""
+        arguments: dict[str, Arguments] = {}
+        for stored, seen, figures, keep, drop in measurements:
+            kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
+            rows = (row.encode(figures), *map(row.without_faults, (kept, dropped)))
+            arguments[stored.name] = (stored.id, seen.version, stored.version, seen.now, *rows)
+        await self._record.on_each(_PARTS, arguments)
 
     async def lease(self, holder: str, seconds: float) -> bool:
         """Whether `holder` is the one to look for stale streams, for this long."""
@@ -139,6 +161,14 @@ class FigureStore:
             elif head[0]:
                 found.append((name, head))
         return found
+
+
+def _measured(name: str, reply: list[Any]) -> Measured:
+    if not reply:
+        raise UnknownStreamError(name)
+    milliseconds, settings, version, newest, older, repaired = reply
+    rows = [*older, newest] if newest else []
+    return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows, repaired > 0)
 
 
 def _listed(

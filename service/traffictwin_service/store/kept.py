@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from traffictwin.base.arrays import Mask
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.chunk import Samples
-from traffictwin.stream.kept.edits import is_absent
+from traffictwin.stream.kept.edits import is_absent, is_repeat
 from traffictwin.stream.kept.log import NOTHING, KeptSamples, Origin
 from traffictwin.stream.pipelines.rates import RatePipeline
 from traffictwin.stream.stream import Stream
@@ -88,12 +87,7 @@ class Recent:
         after = _parse_origin(self.origin).after if self.origin else known.seconds.min(initial=np.inf)
         newer = len(known) - np.searchsorted(known.seconds, older.seconds)
         in_reach = (older.seconds > (-np.inf if after is None else after)) & (newer < self.keep)
-        return Comparison(np.isin(_pairs(older), _pairs(known)), is_absent(older, known) & in_reach)
-
-
-def _pairs(samples: Samples) -> NDArray[np.complex128]:
-    """Each time with its value, as one number that can be searched for."""
-    return samples.seconds + 1j * np.nan_to_num(samples.values, nan=-2.0)
+        return Comparison(is_repeat(older, known), is_absent(older, known) & in_reach)
 
 
 def _parse_origin(text: bytes) -> Origin:

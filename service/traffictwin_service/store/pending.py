@@ -3,7 +3,8 @@
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, groupby
+from itertools import chain, groupby, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ def encode(chunk: Samples | Events) -> bytes:
     return _MARKS.pack(_MARKED, fills, chunk.ahead) + entry if fills or chunk.ahead else entry
 
 
+def is_marked(entry: bytes) -> bool:
+    return entry[:2] == bytes([_MARKED, 0])
+
+
+def as_fills() -> bytes:
+    """What to put before an unmarked chunk, to mark it as one that fills holes."""
+    return _MARKS.pack(_MARKED, True, 0)
+
+
 def content(chunk: Samples | Events) -> bytes:
     """What the sender gave, without the marks that depend on when it came.
 
@@ -49,7 +59,7 @@ def content(chunk: Samples | Events) -> bytes:
 def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
     """Neighbouring chunks come joined where that gives the same state, which takes far less time."""
     runs: list[list[Any]] = []
-    alike = groupby(entries, lambda entry: (entry[: _HEADER.size], len(entry)))
+    alike = groupby(entries, itemgetter(slice(_HEADER.size)))
     for chunk in chain.from_iterable(_decode_alike(list(group)) for _, group in alike):
         if runs and _follows_on(runs[-1][-1], chunk):
             runs[-1].append(chunk)
@@ -90,9 +100,9 @@ def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
 
 
 def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
-    """Entries of one header and length, such as a probe's hundreds of single samples, are read at once."""
-    size = len(entries[0]) - _HEADER.size
-    if size <= 0:
+    """Entries with one header, such as a probe's hundreds of single samples, are read at once."""
+    sizes = np.fromiter(map(len, entries), np.int64, len(entries)) - _HEADER.size
+    if sizes.min() <= 0:
         raise BadInputError(_DAMAGED)
     form, timed, exact, dropped = _HEADER.unpack_from(entries[0])
     if form == _MARKED:
@@ -100,21 +110,30 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
         return
     if form != _SAMPLES and form not in _ARRIVAL_BYTES:
         raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
-    count, left_over = divmod(size, _ARRIVAL_BYTES.get(form, 8 * (1 + timed + exact)))
-    if left_over:
+    counts, left_over = np.divmod(sizes, _ARRIVAL_BYTES.get(form, 8 * (1 + timed + exact)))
+    if left_over.any():
         raise BadInputError(_DAMAGED)
     if form in _ARRIVAL_BYTES:
-        for entry in entries:
-            seconds, sizes = np.frombuffer(entry, "<f8", 2 * count, _HEADER.size).reshape(2, -1)
-            clients = np.frombuffer(entry, "<u4", count, _HEADER.size + 16 * count)
-            residuals = np.frombuffer(entry[_HEADER.size + 20 * count :], "<i2")
-            yield Events(seconds, sizes, clients, residuals if len(residuals) else no_residuals(count), timed, dropped)
+        yield from (
+            _arrivals(entry, count, timed, dropped) for entry, count in zip(entries, counts.tolist(), strict=True)
+        )
         return
-    rows = np.frombuffer(b"".join(entry[_HEADER.size :] for entry in entries), "<f8").reshape(len(entries), -1, count)
-    breaks = np.flatnonzero(rows[:-1, 1, -1] >= rows[1:, 1, 0]) + 1 if timed else np.empty(0, int)
-    for run in np.split(rows, breaks):
-        columns = [run[:, column].flatten() for column in range(run.shape[1])]
-        yield Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None, dropped * len(run))
+    # A header is as long as a float, so each row's place among all the floats follows from the entries' lengths.
+    floats, ends = np.frombuffer(b"".join(entries), "<f8"), np.cumsum(counts)
+    places = np.repeat(np.cumsum(sizes // 8 + 1) - sizes // 8 - (ends - counts), counts) + np.arange(ends[-1])
+    columns = [floats[places + column * np.repeat(counts, counts)] for column in range(1 + timed + exact)]
+    samples = Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None)
+    breaks = (np.flatnonzero(columns[1][ends[:-1] - 1] >= columns[1][ends[:-1]]) + 1).tolist() if timed else []
+    for first, end in pairwise([0, *breaks, len(entries)]):
+        rows = slice(ends[first] - counts[first], ends[end - 1])
+        yield replace(samples.take(rows), dropped=dropped * (end - first))
+
+
+def _arrivals(entry: bytes, count: int, timed: bool, dropped: int) -> Events:
+    seconds, sizes = np.frombuffer(entry, "<f8", 2 * count, _HEADER.size).reshape(2, -1)
+    clients = np.frombuffer(entry, "<u4", count, _HEADER.size + 16 * count)
+    residuals = np.frombuffer(entry[_HEADER.size + 20 * count :], "<i2")
+    return Events(seconds, sizes, clients, residuals if len(residuals) else no_residuals(count), timed, dropped)
 
 
 def _decode_marked(entry: bytes) -> Samples | Events:

@@ -6,6 +6,9 @@ Form 2 is form 1 followed by the number of corrections and, in the newest row al
 import math
 import struct
 
+import numpy as np
+
+from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError
 from traffictwin_service.monitoring.faults import Faults
 from traffictwin_service.monitoring.figures import Figures
@@ -33,6 +36,11 @@ def encode(figures: Figures) -> bytes:
 def without_faults(row: bytes) -> bytes:
     """As the history keeps it."""
     return row[:_BRIEF]
+
+
+def times(rows: list[bytes]) -> Floats:
+    """The `at` of each, which is in the same place in every form."""
+    return np.frombuffer(b"".join([row[2:10].ljust(8) for row in rows]), "<f8")
 
 
 def decode(row: bytes) -> Figures:

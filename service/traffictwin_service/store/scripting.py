@@ -1,14 +1,16 @@
 """Runs the Lua scripts of `scripts/`."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 from redis.exceptions import NoScriptError, ResponseError
 
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import Arguments, Connection, key
+
+Label = TypeVar("Label")
 
 
 class Script:
@@ -32,16 +34,28 @@ class Script:
         except ResponseError as error:
             raise as_damage(name, error) from None
 
-    async def on_each(self, parts: Sequence[str], arguments: dict[str, Arguments]) -> dict[str, Any]:
-        """Run on many streams in one exchange. The reply of one that is damaged is a `DamagedStreamError`."""
+    async def run_each(
+        self, calls: Mapping[Label, tuple[Sequence[str], Arguments]], *, raise_on_error: bool = False
+    ) -> dict[Label, Any]:
+        """Run with each of these keys and arguments, in one exchange. A reply may be a `ResponseError`."""
 
-        async def exchange(names: list[str], *script: str) -> dict[str, Any]:
-            calls = [(*script, len(parts), *(key(name, part) for part in parts), *arguments[name]) for name in names]
-            return dict(zip(names, await self._redis.exchange(calls, raise_on_error=False), strict=True))
+        async def exchange(labels: list[Label], *script: str) -> dict[Label, Any]:
+            commands = [(*script, len(keys), *keys, *arguments) for keys, arguments in map(calls.__getitem__, labels)]
+            return dict(zip(labels, await self._redis.exchange(commands, raise_on_error=False), strict=True))
 
-        replies = await exchange(list(arguments), "EVALSHA", self._digest)
-        if unrun := [name for name, reply in replies.items() if isinstance(reply, NoScriptError)]:
+        replies = await exchange(list(calls), "EVALSHA", self._digest)
+        if unrun := [label for label, reply in replies.items() if isinstance(reply, NoScriptError)]:
             replies |= await exchange(unrun, "EVAL", self._source)
+        for reply in replies.values() if raise_on_error else ():
+            if isinstance(reply, ResponseError):
+                raise reply
+        return replies
+
+    async def on_each(self, parts: Sequence[str], arguments: Mapping[str, Arguments]) -> dict[str, Any]:
+        """Run on many streams in one exchange. The reply of one that is damaged is a `DamagedStreamError`."""
+        replies = await self.run_each(
+            {name: ([key(name, part) for part in parts], own) for name, own in arguments.items()}
+        )
         return {name: as_damage(name, r) if isinstance(r, ResponseError) else r for name, r in replies.items()}
 
 

@@ -9,6 +9,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     newest          the newest time among all chunks, pending ones included
     interval, pace  once they are settled; with `newest`, all that a chunk's receipt needs
     fills           set while a pending chunk may fill holes among the kept samples
+    delivered       its position in the `inbox`, once a probe has written to it
     held_by, held_until: the repair that alone may commit, for a few seconds
     kept, origin    see `kept`
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
@@ -33,6 +34,7 @@ from traffictwin.base.errors import BadInputError, ConflictError
 from traffictwin.stream.chunk import Receipt, Samples
 from traffictwin.stream.events import Events
 from traffictwin.stream.guesses import Guesses
+from traffictwin.stream.pipelines import restored
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
@@ -40,6 +42,7 @@ from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStream
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import parse_guesses, parse_settings, read_settings, settings_text
+from traffictwin_service.store.inbox import Inbox, Place, shard_of
 from traffictwin_service.store.kept import Recent, StoredSamples, changes_to_store
 from traffictwin_service.store.scripting import Script, as_damage
 
@@ -62,15 +65,23 @@ class Stored:
     """As damaged."""
     kept: StoredSamples = field(default_factory=StoredSamples)
     most_kept: int = sys.maxsize
+    place: Place | None = None
+    """In the inbox."""
 
     def after_change(self) -> "Stored":
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
         return replace(self, version=self.version + 1, revision=self.revision + 1, state=b"", entries=[], marked=False)
 
-    def open(self) -> Stream:
+    def open_for_summary(self) -> Stream:
+        """As reads see it, but without what only models need. It must not be committed."""
+        stream = self.open(for_models=any(map(pending.is_marked, self.entries)))  # which may need a checkpoint
+        stream.pipeline.settle()
+        return stream
+
+    def open(self, *, for_models: bool = True) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""
         try:
-            stream = Stream.from_bytes(self.state)
+            stream = Stream.around(restored(self.state, for_models=for_models))
             stream.pipeline.guesses = parse_guesses(self.settings)
             self.kept.attach_to(stream, self.most_kept)
             for samples in pending.decode(self.entries):
@@ -127,11 +138,13 @@ class Commit:
 
 @dataclass(frozen=True)
 class Extended:
-    outcome: Literal["written", "older", "late", "absent", "arrivals", "doubted", "damaged"]
+    outcome: Literal["written", "behind", "older", "late", "absent", "arrivals", "doubted", "damaged"]
     """Nothing is written but for the first. Samples no newer than the stream are `older` if they could fill a hole."""
     newest: float | None = None
     """The stream's time before these samples."""
     pending_bytes: int = 0
+    place: Place | None = None
+    """If the stream is `behind` the inbox; or if it was written, and could take its next samples that way."""
     settings: Settings | None = None
     """If these were its first samples, or if they can be checked against its link's speed."""
     position: Position | None = None
@@ -147,6 +160,7 @@ class StreamStore:
         self._admit, self._create = Script(redis, "admit"), Script(redis, "keeping", "create")
         self._append, self._hold = Script(redis, "head", "writing", "append"), Script(redis, "head", "holding", "hold")
         self._commit = Script(redis, "head", "writing", "holding", "keeping", "commit")
+        self.inbox = Inbox(redis)
         self._lookup = Script(redis, "head", "lookup")
         self._load, self._extend, self._mark = (Script(redis, "head", name) for name in ("load", "extend", "mark"))
 
@@ -188,17 +202,41 @@ class StreamStore:
         seen_by, fingerprint, _ = (record or b"||").split(b"|")
         return str(fingerprint.decode()) if seen_by == stream_id else None
 
-    async def load(self, name: str, *, kept: bool = False) -> Stored:
-        """With its `kept` samples, if they are wanted."""
-        reply = await self._load.on(name, _CONTENT, [int(kept)])
+    async def place(self, name: str) -> Place | None:
+        """In the inbox. None too if the head is damaged, which is for whoever opens the stream to report."""
+        with suppress(ResponseError):
+            found: Any = await self.redis.hmget(key(name, "head"), ["id", "delivered"])
+            return Place.of(name, found[0] or b"", found[1] or b"")
+        return None
+
+    async def _strike_off(self, place: Place | None) -> None:
+        """After its stream has gone. If this is never reached, the inbox finds out at its next delivery."""
+        if place:
+            await self.inbox.revise(shard_of(place.name), [place.key])
+
+    async def load(self, name: str, *, kept: bool = False, complete: bool = False) -> Stored:
+        """With its `kept` samples if they are wanted. Only a `complete` one has all that the inbox holds for it."""
+        if complete and (place := await self.place(name)):
+            await self.inbox.catch_up(place)
+        stored = self._stored(name, await self._load.on(name, _CONTENT, [int(kept)]))
+        async with self.marking_damage(stored):
+            read_settings(name, stored.settings)
+        return stored
+
+    async def load_each(self, names: Iterable[str]) -> dict[str, Stored | DamagedStreamError]:
+        """Those that exist, in one exchange."""
+        replies = await self._load.on_each(_CONTENT, dict.fromkeys(names, (0,)))
+        return {
+            name: r if isinstance(r, DamagedStreamError) else self._stored(name, r) for name, r in replies.items() if r
+        }
+
+    def _stored(self, name: str, reply: list[Any]) -> Stored:
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, version, revision, settings, state, entries, marked, samples = reply
-        stored = Stored(name, stream_id, int(version), int(revision), settings, state, entries, marked > 0)
-        stored = replace(stored, kept=StoredSamples(*samples), most_kept=self._most_kept)
-        async with self.marking_damage(stored):
-            read_settings(name, settings)
-        return stored
+        stream_id, version, revision, settings, state, entries, marked, delivered, samples = reply
+        kept, place = StoredSamples(*samples), Place.of(name, stream_id, delivered)
+        seen = (stream_id, int(version), int(revision), settings, state, entries)
+        return Stored(name, *seen, marked > 0, kept, self._most_kept, place)
 
     @asynccontextmanager
     async def marking_damage(self, stored: Stored) -> AsyncIterator[None]:
@@ -209,6 +247,8 @@ class StreamStore:
             if not stored.marked:
                 with suppress(RedisError):
                     await self._mark.on(stored.name, ["head"], [stored.id, stored.revision])
+                    if stored.place:  # so that its probe is told
+                        await self.inbox.revise(shard_of(stored.name))
             raise
 
     async def admit(self, names: Iterable[str]) -> list[str]:
@@ -226,10 +266,12 @@ class StreamStore:
                 f"The stream {name!r} was not created: the service has reached its limit of {self._max_streams:,} "
                 "streams. Delete some, or raise TRAFFICTWIN_MAX_STREAMS."
             )
+        replaced = await self.place(name) if overwrite else None
         created = await self._create.on(
             name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *Commit.of(stream).arguments]
         )
         await self.redis.zadd(INDEX, {name: 0})
+        await self._strike_off(replaced)
         return bool(created)
 
     async def create_each(self, names: Collection[str], make: Callable[[str], Stream]) -> set[str]:
@@ -242,16 +284,18 @@ class StreamStore:
         await self.redis.zadd(INDEX, dict.fromkeys(names, 0))
         return {name for name, reply in replies.items() if isinstance(reply, DamagedStreamError)}
 
-    async def extend(self, timed: Mapping[str, Samples], looked_up: Container[str] = ()) -> dict[str, Extended]:
+    async def extend(
+        self, timed: Mapping[str, Samples], looked_up: Container[str] = (), caught_up: Container[str] = ()
+    ) -> dict[str, Extended]:
         """Append samples to each of these streams, in one exchange. Older ones too, if they have been `looked_up`."""
         arguments: dict[str, Arguments] = {}
         for name, samples in timed.items():
             older = "fills" if samples.fills else "late" if name in looked_up else "refuse"
             first, last = float(samples.seconds[0]), float(samples.seconds[-1])
-            arguments[name] = (pending.encode(samples), first, last, samples.ahead, older)
+            arguments[name] = (pending.encode(samples), first, last, samples.ahead, older, int(name in caught_up))
         replies = await self._extend.on_each(["head", "pending"], arguments)
         return {
-            name: Extended("damaged") if isinstance(reply, DamagedStreamError) else _extended(*reply)
+            name: Extended("damaged") if isinstance(reply, DamagedStreamError) else _extended(name, *reply)
             for name, reply in replies.items()
         }
 
@@ -293,7 +337,9 @@ class StreamStore:
         return bool(await self._hold.on(name, ["head"], [holder, round(1000 * seconds)]))
 
     async def delete(self, name: str) -> None:
+        place = await self.place(name)
         deleted = await self.redis.delete(*(key(name, part) for part in (*_CONTENT, "fits", "history")))
+        await self._strike_off(place)
         listed = await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile
             await self.redis.zadd(INDEX, {name: 0})
@@ -306,14 +352,17 @@ def _record(once: Idempotency) -> str:
 
 
 def _extended(
+    name: str,
     outcome: Any,
     newest: bytes = b"",
     pending_bytes: int = 0,
+    stream_id: bytes = b"",
+    delivered: bytes = b"",
     text: bytes = b"",
     interval: bytes = b"",
     pace: bytes = b"",
 ) -> Extended:
-    extended = Extended(outcome.decode(), _number(newest), pending_bytes)
+    extended = Extended(outcome.decode(), _number(newest), pending_bytes, Place.of(name, stream_id, delivered))
     if text:
         with suppress(ValidationError):  # the stream will be found damaged when it is opened
             position = Position(extended.newest, _number(interval), _number(pace))

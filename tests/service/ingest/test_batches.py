@@ -13,6 +13,7 @@ from traffictwin.readers.probes.line_protocol import read_line_protocol
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.store.connection import connect, key
 from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.inbox import SHARDS
 from traffictwin_service.store.streams import StreamStore
 
 T = 1_700_000_000
@@ -64,20 +65,19 @@ class Gate:
         return data
 
 
-def test_500_series_are_one_exchange_on_a_worker_that_never_saw_them(empty_redis):
+def test_500_series_are_one_exchange_of_a_write_for_each_shard(empty_redis):
     async def scenario():
-        async with worker(empty_redis.port) as (batches, store):
-            assert (await send(batches, polls(500, [0]))).samples_stored == 500
-            gate = Gate(empty_redis.port)
-            async with await asyncio.start_server(gate.serve, "127.0.0.1") as proxy:
-                for tick in (1, 2):
-                    gate.awaited = 0
-                    async with worker(proxy.sockets[0].getsockname()[1]) as (stranger, _):
-                        gate.commands, gate.awaited = [], 500
-                        assert (await send(stranger, polls(500, [tick]))).samples_stored == 500
-                        assert gate.commands == [b"EVALSHA"] * 500
-            assert len(await FigureStore(store.redis).page("net.", {}, "", 1000)) == 500
-            assert (await store.load("net.bytes_recv:port.499")).open().summary().mean == 500
+        gate = Gate(empty_redis.port)
+        async with await asyncio.start_server(gate.serve, "127.0.0.1") as proxy:  # noqa: SIM117
+            async with worker(proxy.sockets[0].getsockname()[1]) as (batches, store):
+                for tick in (0, 1):
+                    assert (await send(batches, polls(500, [tick]))).samples_stored == 500
+                gate.commands, gate.awaited = [], SHARDS
+                assert (await send(batches, polls(500, [2]))).samples_stored == 500
+                assert gate.commands == [b"EVALSHA"] * SHARDS
+                assert len(await FigureStore(store.redis).page("net.", {}, "", 1000)) == 500
+                summary = (await store.load("net.bytes_recv:port.499", complete=True)).open().summary()
+                assert (summary.count, summary.mean) == (2, 500)
 
     asyncio.run(scenario())
 
@@ -113,7 +113,7 @@ def test_workers_that_race_with_overlapping_requests_store_each_sample_once(empt
             requests = (send((first, second)[end % 2], polls(30, range(end))) for end in range(2, 10))
             assert sum(receipt.samples_stored for receipt in await asyncio.gather(*requests)) == 30 * 9
             for i in range(30):
-                summary = (await store.load(f"net.bytes_recv:port.{i}")).open().summary()
+                summary = (await store.load(f"net.bytes_recv:port.{i}", complete=True)).open().summary()
                 assert (summary.count, summary.mean, summary.late) == (8, i + 1, 0)
 
     asyncio.run(scenario())

@@ -22,7 +22,7 @@ from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import INDEX, connect, key
-from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.figures import FigureStore, Measurement
 from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
 
 STATES = sorted((Path(__file__).parents[2] / "core" / "states").glob("*.state"))
@@ -38,7 +38,7 @@ class Installation(AsyncExitStack):
     async def worker(self, history_seconds=0.02):
         measurer = Measurer(self.streams, self.figures, history_seconds)
         await self.enter_async_context(measurer.running())
-        return Listing(self.figures, measurer)
+        return Listing(self.figures, measurer, self.streams.inbox)
 
     async def send(self, name, *values):
         await self.streams.create(name, Stream())
@@ -48,7 +48,7 @@ class Installation(AsyncExitStack):
     async def poll(self, name, values, first):
         """As a probe does, a minute apart. Waits until they are measured."""
         times = 60.0 * (first + np.arange(len(values)))
-        await self.streams.extend({name: Samples(np.array(values, float), times)})
+        await self.streams.extend({name: Samples(np.array(values, float), times)}, caught_up=[name])
         await self.measured(name)
 
     async def measured(self, *names):
@@ -203,10 +203,10 @@ def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(emp
         stored, seen = await site.streams.load("s"), await site.figures.load("s")
         figures = Figures.of(stored.open(), seen.now)
         await site.streams.delete("s")
-        await site.figures.record(stored, seen, figures, keep=False, drop=None)
+        await site.figures.record([Measurement(stored, seen, figures)])
         assert not await site.redis.exists(key("s", "head"))
         await site.send("s", 2)
-        await site.figures.record(stored, seen, figures, keep=False, drop=None)
+        await site.figures.record([Measurement(stored, seen, figures)])
         assert await site.rows("s") == []
 
     run(empty_redis.port, scenario)

@@ -119,11 +119,12 @@ def test_a_probes_request_is_one_exchange_with_each_node(on_a_cluster, monkeypat
 
     async def scenario():
         async with connect(on_a_cluster.redis.url) as redis:
-            for tick in range(2):
+            batches = Batches(StreamStore(redis))
+            for tick in range(3):
                 ports.clear()
                 lines = "\n".join(f"spread,port={i} load=1 {T + tick}" for i in range(100)).encode()
                 read = partial(read_line_protocol, lines, 2**28, "s", time.time())
-                assert (await Batches(StreamStore(redis)).add("lines", read)).samples_stored == 100
+                assert (await batches.add("lines", read)).samples_stored == 100
 
     monkeypatch.setattr(AbstractConnection, "send_packed_command", noting)
     asyncio.run(scenario())

@@ -192,6 +192,7 @@ def test_a_damaged_stream_takes_no_samples_harms_no_other_and_can_be_replaced(mo
         assert refused.status_code == 409
         assert f"{bad!r} cannot be opened" in refused.json()["detail"]
     assert replica.ask(bad).status_code == (404 if damage == "head_gone" else 409)
+    write_lines(replica, bad, good, time=2)  # which the inbox may take, if the damage is in the head
     assert f"{bad}: the stored stream cannot be opened" in write_lines(replica, bad, good, time=2)
     assert content() == before
     assert replica.get(good)["count"] == 2

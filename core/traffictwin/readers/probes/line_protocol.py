@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.limits import Limits
 from traffictwin.readers.probes.batch import MOST_SAMPLES, Batch, exact_number
 from traffictwin.readers.probes.packing import text_of
-from traffictwin.readers.probes.series import Labels, ProbeSeries, sorted_labels
+from traffictwin.readers.probes.series import MOST_REMEMBERED, SHORT_SERIES, Labels, ProbeSeries, sorted_labels
 
 _NANOSECONDS = {"ns": 1, "n": 1, "us": 1000, "u": 1000, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
 _YEAR = 365 * 86_400
@@ -42,7 +43,7 @@ def read_line_protocol(body: bytes, limit: int, precision: str, now: float) -> B
     if precision not in _NANOSECONDS:
         raise BadInputError(f"precision should be ns, us, ms, s, m or h, not {precision[:20]!a}.")
     batch, any_readable = Batch(), False
-    names: dict[tuple[str, str], str] = {}
+    known: dict[tuple[str, str], ProbeSeries] = {}
     for number, line in _lines(text_of(body, limit)):
         if line["unreadable"]:
             batch.drop(f"line {number}", _UNREADABLE, example=line["unreadable"])
@@ -50,13 +51,15 @@ def read_line_protocol(body: bytes, limit: int, precision: str, now: float) -> B
         any_readable, key, fields = True, line["key"], _FIELD.findall(line["fields"])
         try:
             time = _seconds(int(line["time"]), precision, now) if line["time"] else now
-            measurement, tags = _unescaped(line["measurement"]), _tags(line["tags"])
+            for field, _ in fields:
+                if (key, field) not in known:
+                    make = _remembered if len(key) + len(field) <= SHORT_SERIES else _series
+                    known[key, field] = make(line["measurement"], line["tags"], field)
         except ValueError as error:
             batch.drop(f"line {number}", str(error), len(fields))
             continue
         for field, text in fields:
-            if (name := names.get((key, field))) is None:
-                name = names[key, field] = batch.enter(ProbeSeries((measurement, _unescaped(field)), tags))
+            name = batch.enter(known[key, field])
             if found := _NUMBER.fullmatch(text):
                 batch.add(name, exact_number(found[1] or found[2]), time)
             elif text[0] == '"' or text.lower() in _BOOLEANS:
@@ -78,6 +81,14 @@ def _lines(text: str) -> Iterator[tuple[int, re.Match[str]]]:
         number += len(_LINE_END.findall(line[0])) if '"' in line[0] else 1
 
 
+def _series(measurement: str, tags: str, field: str) -> ProbeSeries:
+    return ProbeSeries((_unescaped(measurement), _unescaped(field)), _tags(tags))
+
+
+_remembered = lru_cache(MOST_REMEMBERED)(_series)
+
+
+@lru_cache(1)  # a line's fields share its tags
 def _tags(text: str) -> Labels:
     return sorted_labels((_unescaped(tag), _unescaped(value)) for tag, value in _TAG.findall(text))
 

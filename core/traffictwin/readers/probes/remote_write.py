@@ -4,19 +4,19 @@ import struct
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from google.protobuf import descriptor_pb2, message_factory
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message import DecodeError
 
 from traffictwin.base.errors import BadInputError
-from traffictwin.readers.probes.batch import Batch
+from traffictwin.readers.probes.batch import MOST_SAMPLES, Batch
 from traffictwin.readers.probes.packing import unsnappy
-from traffictwin.readers.probes.series import ProbeSeries, sorted_labels
+from traffictwin.readers.probes.remote_write_scan import scan
+from traffictwin.readers.probes.series import MOST_REMEMBERED, SHORT_SERIES, ProbeSeries, sorted_labels
 
 _STALE = 0x7FF0000000000002  # the NaN that says a series has vanished
 _COUNTER, _GAUGE = 1, 2
-_MOST_REMEMBERED = 2**14  # series; 23 MB if each has four labels
-_FEW_LABELS, _SHORT_LABELS = 12, 320  # the second in bytes, of all together
 _BITS, _DOUBLE = struct.Struct("<Q"), struct.Struct("<d")
 
 # Each field's number and type; a list is a repeated field. Strings are read as bytes, so that one which is not UTF-8
@@ -51,10 +51,25 @@ _CLASSES = _message_classes()
 
 def read_remote_write(body: bytes, limit: int) -> Batch:
     """`limit` is the most bytes that the body may unpack to."""
+    request = unsnappy(body, limit)
     try:
-        return _batch(_CLASSES["WriteRequest"].FromString(unsnappy(body, limit)))
+        return _plain_batch(request) or _batch(_CLASSES["WriteRequest"].FromString(request))
     except DecodeError:
         raise BadInputError("The body is not the protobuf message prometheus.WriteRequest.") from None
+
+
+def _plain_batch(request: bytes) -> Batch | None:
+    """None if anything in it is out of the ordinary."""
+    if not (found := scan(request, MOST_SAMPLES)):
+        return None
+    try:
+        series = list(map(_remembered if max(map(len, found.labels)) <= SHORT_SERIES else _series, found.labels))
+    except ValueError:
+        return None
+    polls = found.bits != _STALE
+    values = found.bits[polls].view(np.float64)
+    values[np.isnan(values)] = np.nan  # any other might be one that signals
+    return Batch.of(series, found.owners[polls], values, found.milliseconds[polls] / 1000)
 
 
 def _batch(request: Any) -> Batch:
@@ -64,7 +79,7 @@ def _batch(request: Any) -> Batch:
     batch.declared = {_text(m.family): m.type == _COUNTER for m in request.metadata if m.type in (_COUNTER, _GAUGE)}
     for index, entry in enumerate(request.timeseries):
         try:
-            name = batch.enter(_series(tuple(entry.labels)))
+            name = batch.enter(_series(_CLASSES["TimeSeries"](labels=entry.labels).SerializeToString()))
         except ValueError as error:
             batch.drop(f"series {index}", str(error), len(entry.samples) + len(entry.histograms))
             continue
@@ -77,14 +92,12 @@ def _batch(request: Any) -> Batch:
     return batch
 
 
-def _series(packed: tuple[bytes, ...]) -> ProbeSeries:
-    """Every request names the same series again, so those that take little room are remembered."""
-    is_small = len(packed) <= _FEW_LABELS and sum(map(len, packed)) <= _SHORT_LABELS
-    return _remembered(packed) if is_small else _unpacked(packed)
+def _series(packed: bytes) -> ProbeSeries:
+    return _remembered(packed) if len(packed) <= SHORT_SERIES else _unpacked(packed)
 
 
-def _unpacked(packed: tuple[bytes, ...]) -> ProbeSeries:
-    pairs = map(_CLASSES["Label"].FromString, packed)
+def _unpacked(packed: bytes) -> ProbeSeries:
+    pairs = map(_CLASSES["Label"].FromString, _CLASSES["TimeSeries"].FromString(packed).labels)
     labels = dict(sorted_labels((_text(label.name), _text(label.value)) for label in pairs))
     if "" in labels:
         raise ValueError("a label has no name")
@@ -93,7 +106,7 @@ def _unpacked(packed: tuple[bytes, ...]) -> ProbeSeries:
     return ProbeSeries((labels.pop("__name__"),), tuple(labels.items()))
 
 
-_remembered = lru_cache(_MOST_REMEMBERED)(_unpacked)
+_remembered = lru_cache(MOST_REMEMBERED)(_unpacked)
 
 
 def _text(data: bytes) -> str:

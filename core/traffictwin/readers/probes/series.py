@@ -22,6 +22,10 @@ from traffictwin.stream.guesses import NO_GUESSES, Guesses
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 
+# Every request names the same series again, so a reader remembers those that take little room.
+MOST_REMEMBERED = 2**15  # series; 46 MB if each has four labels
+SHORT_SERIES = 400  # bytes, with all labels
+
 _LONGEST_NAME = 200
 _MOST_LABELS, _LONGEST_LABEL, _LONGEST_VALUE = 32, 100, 200  # the limits of `Settings`
 _ORIGIN_LABELS = ("host", "instance", "job", "host.name", "service.name")

@@ -19,6 +19,12 @@ def is_absent(older: Samples, kept: Samples) -> Mask:
     )
 
 
+def is_repeat(older: Samples, known: Samples) -> Mask:
+    """Whether each has the time and the value of a known sample, as after a retry."""
+    ours, theirs = (each.seconds + 1j * np.nan_to_num(each.values, nan=-2.0) for each in (older, known))
+    return np.isin(ours, theirs[known.seconds >= older.seconds[0]])
+
+
 def lies_in_a_hole(older: Samples, kept: Samples, interval: float) -> Mask:
     """As `is_absent`, for samples from another source, whose times may be a little off or closer together."""
     known = np.unique(kept.seconds[kept.values >= 0])

@@ -1,5 +1,6 @@
 """One pipeline for each kind of stream: validate a chunk, put it on the time grid, learn it."""
 
+from traffictwin.base import serialization
 from traffictwin.stream.pipelines.arrivals import ArrivalPipeline
 from traffictwin.stream.pipelines.base import AnyPipeline
 from traffictwin.stream.pipelines.polls import PollPipeline
@@ -12,3 +13,14 @@ def pipeline_for(settings: Settings) -> type[AnyPipeline]:
     if settings.kind == "rate":
         return RecordPipeline if settings.reading == "records" else PollPipeline
     return ArrivalPipeline if settings.kind == "arrivals" else SizePipeline
+
+
+def restored(state: bytes, *, for_models: bool = True) -> AnyPipeline:
+    """If it is not `for_models`, it gives only a summary, but opens and learns several times as fast."""
+    saved = serialization.decode(state)
+    settings = Settings.parse(saved.part("settings").fields).require_complete()
+    pipeline = pipeline_for(settings)(settings)
+    if not for_models:
+        pipeline.summaries.leave_out_models()
+    pipeline.restore(saved)
+    return pipeline

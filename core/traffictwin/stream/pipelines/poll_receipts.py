@@ -3,6 +3,7 @@
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Mask
+from traffictwin.base.times import iso
 from traffictwin.stream.chunk import MOST_PROBLEMS, Receipt, Samples, Screened, count_values
 from traffictwin.stream.grid.timeline import HEADROOM, Fault, Timeline
 from traffictwin.stream.pipelines.base import Position
@@ -45,12 +46,16 @@ def poll_receipt(screened: Screened, position: Position, settings: Settings) -> 
     )
 
 
-def count_above_link_speed(fresh: Samples, position: Position, settings: Settings) -> int:
-    """An amount cannot be judged until it is known how long it took."""
-    if not (position.interval or settings.per_second) or settings.reading == "records":
-        return 0
+def largest_sure(position: Position, settings: Settings) -> float:
+    """The largest value that a receipt need not check against the link's speed. Not all can be checked alone."""
+    if settings.reading in ("counter", "records") or not (position.interval or settings.per_second):
+        return np.inf
     seconds = 1.0 if settings.per_second else min(filter(None, (position.interval, position.pace)))
-    if not (fresh.values > HEADROOM * settings.speed * seconds).any():
+    return HEADROOM * settings.speed * seconds
+
+
+def count_above_link_speed(fresh: Samples, position: Position, settings: Settings) -> int:
+    if not (fresh.values > largest_sure(position, settings)).any():
         return 0
     timeline = Timeline.resumed(settings, position.interval, position.pace, position.newest)
     return int(timeline.judge(fresh.take(is_fresh(fresh.seconds, None))).faults["above_link_speed"].sum())
@@ -60,7 +65,7 @@ def _late_warning(late: int, newest: float | None) -> str:
     if newest is None:
         return f"{late} late: no newer than an earlier row."
     return (
-        f"{late} late: no newer than an earlier row or the stream's newest time, {newest:.3f}. "
+        f"{late} late: no newer than an earlier row or the stream's newest time, {iso(newest)} ({newest:.15g}). "
         "To add older history, send it with backfill."
     )
 

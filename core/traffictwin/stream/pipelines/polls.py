@@ -9,7 +9,7 @@ import numpy as np
 from traffictwin.base.arrays import Floats, Mask
 from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import Receipt, Samples, Screened
-from traffictwin.stream.kept.edits import is_absent, lies_in_a_hole
+from traffictwin.stream.kept.edits import is_absent, is_repeat, lies_in_a_hole
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.pipelines.poll_receipts import is_fresh, poll_receipt
 from traffictwin.stream.pipelines.rates import RatePipeline
@@ -32,10 +32,11 @@ class PollPipeline(RatePipeline):
 
     def _learn(self, rows: Samples) -> None:
         if rows.fills and (older := self._count_older(rows.seconds)):
-            # They come from the stream's own probe, so only a sample with the very same time is a repeat.
-            wanted = self.reaches_back_to(rows.seconds[:older]) & is_absent(rows.take(slice(older)), self.kept.samples)
-            self._fill(rows.take(np.flatnonzero(wanted)))
-            rest = np.append(~wanted, np.ones(len(rows) - older, bool))
+            # They come from the stream's own probe, so their times match exactly or not at all.
+            in_reach, earlier = self.reaches_back_to(rows.seconds[:older]), rows.take(slice(older))
+            wanted, repeats = in_reach & is_absent(earlier, self.kept.samples), is_repeat(earlier, self.kept.samples)
+            self._fill(earlier.take(wanted))
+            rest = np.append(~(wanted | repeats), np.ones(len(rows) - older, bool))
             rows = replace(rows.take(rest), dropped=rows.dropped, ahead=min(rows.ahead, int(rest.sum())))
         if len(rows):
             super()._learn(rows)

@@ -121,6 +121,7 @@ class RatePipeline(NumberPipeline):
     def _fill(self, older: Samples) -> None:
         if len(older):
             self._relearn(merged(self.kept.samples, older))
+            self.unlearnt = 0
 
     def remove(self, start: float, end: float) -> int:
         """Unlearn the samples from `start` to just before `end`. Returns how many there were."""
@@ -139,7 +140,7 @@ class RatePipeline(NumberPipeline):
     def _relearn(self, samples: Samples) -> None:
         self.kept.replace(samples)
         settings = self.summaries.settings
-        self._learner, self.unlearnt = self.kept.relearn(settings), 0
+        self._learner = self.kept.relearn(settings)
         self.kept.trim(settings)
 
     def reaches_back_to(self, times: Floats) -> Mask:
@@ -161,7 +162,7 @@ class RatePipeline(NumberPipeline):
 
     def _why_none_are_kept(self) -> str:
         if not self.kept.limit(self.summaries.settings):
-            return "it keeps no samples, as keep is 0"
+            return f"it keeps no samples, as {'keep' if self.kept.most else 'TRAFFICTWIN_MAX_KEEP'} is 0"
         if self.newest is None:
             return "its samples have no times, and are not kept"
         return "it keeps no samples yet. A state holds none, so they are kept from the next one on"

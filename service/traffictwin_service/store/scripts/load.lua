@@ -8,4 +8,4 @@ if origin and (ARGV[1] == '1' or fills or guessed) then
   kept[3], kept[4] = redis.call('GET', KEYS[5]), redis.call('LRANGE', KEYS[4], 0, -1)
 end
 return {id, version, revision, settings, redis.call('GET', KEYS[2]) or '', redis.call('LRANGE', KEYS[3], 0, -1),
-  damaged and 1 or 0, kept}
+  damaged and 1 or 0, delivered or '', kept}

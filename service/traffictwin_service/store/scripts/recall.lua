@@ -1,4 +1,6 @@
--- A stream's id and version, the time, and the cached answer to a question. KEYS: head, fits.
+-- A stream's id and version, the time, the cached answer to a question, and its place in the inbox.
+-- KEYS: head, fits.
 if not id then return {} end
 local now = redis.call('TIME')
-return {id, version, now[1] * 1000 + math.floor(now[2] / 1000), redis.call('HGET', KEYS[2], ARGV[1]) or ''}
+return {id, version, now[1] * 1000 + math.floor(now[2] / 1000), redis.call('HGET', KEYS[2], ARGV[1]) or '',
+  delivered or ''}
