@@ -33,6 +33,12 @@ def processor_seconds(service):
     return sum(psutil.Process(service.process.pid).cpu_times()[:2])
 
 
+def family_seconds(process):
+    """The processor time of a process and all below it, such as a service with its Redis."""
+    root = psutil.Process(process.pid)
+    return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
+
+
 def megabytes(service):
     """The resident memory of a service's one worker."""
     return psutil.Process(service.process.pid).memory_info().rss / 1e6

@@ -10,8 +10,6 @@ import numpy as np
 from benchmarks.measuring import median_seconds, processor_seconds
 from tests.running import Service, free_port, own_redis, wait_for
 from traffictwin import Stream
-from traffictwin.stream.chunk import Samples
-from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.streams import StreamStore
 
@@ -89,17 +87,6 @@ def main(folder, port):
             began = time.monotonic()
             wait_for(lambda: len(set(redis.hmget(head, "version", "measured"))) == 1, 600)
         print(f"  a change that no one polls is measured within {time.monotonic() - began:.0f} s")
-        redis.zrem(INDEX, *names)
-
-        # A probe's samples wait in the tail, which is on average half full, and each measurement folds them again.
-        print("10,000 streams that have all changed, each with 340 timed samples in its tail")
-        tail = (pending.encode(Samples(VALUES[i : i + 1], np.array([START + POLL * i]))) for i in range(340))
-        redis.rpush(key("original", "pending"), *tail)
-        for prefix in range(10):
-            copy(redis, "original", f"c{prefix}", 1000, ("head", "state", "pending"))
-        time.sleep(5)  # the burst
-        background(service, 20)
-        upload(service)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.speed import answers, ingestion, peers, serving, table
+from benchmarks.speed import answers, fleet, ingestion, peers, serving, table
 from benchmarks.speed.traffic import Traffic
 
 BENCHMARKS = {
@@ -18,7 +18,8 @@ BENCHMARKS = {
     "latency": serving.latency,
     "start": serving.start,
     "formats": ingestion.formats,
-    "remote-write": ingestion.remote_write,
+    "fleet": fleet.cost,
+    "fleet-figures": fleet.age_of_figures,
     "workers": serving.workers,
 }
 

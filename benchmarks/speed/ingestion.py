@@ -5,13 +5,11 @@ from functools import partial
 import numpy as np
 import orjson
 
-from benchmarks.measuring import median_seconds, megabytes, seconds, serving
+from benchmarks.measuring import median_seconds, megabytes, serving
 from benchmarks.speed.table import Row
 from benchmarks.speed.traffic import BINARY, CHUNK, chunks, fitted, post, streamed
-from tests.probing import REMOTE_WRITE_HEADERS, time_series, write_request
 
 START = 1_700_000_000
-SERIES, POLLS = 500, 800  # enough polls for every stream's pending tail to be folded
 
 
 def growth(traffic):
@@ -58,33 +56,3 @@ def formats(traffic):
 def csv(header, *columns):
     rows = zip(*(map(str, column.tolist()) for column in columns), strict=True)
     return "\n".join([header, *map(",".join, rows)]).encode()
-
-
-def remote_write(_):
-    """One client sends each request when the last is answered."""
-    readings = np.random.default_rng(0).lognormal(12, 1, (POLLS, SERIES)).round().cumsum(axis=0).tolist()
-    labels = [{"device": f"eth{i % 10}", "instance": f"edge{i // 10}:9100", "job": "node"} for i in range(SERIES)]
-    bodies = [
-        write_request(
-            *(
-                time_series("node_network_receive_bytes_total", [(START + 15 * poll, reading)], **own)
-                for reading, own in zip(row, labels, strict=True)
-            )
-        )
-        for poll, row in enumerate(readings)
-    ]
-    with serving() as service:
-
-        def write(body):
-            service.http.post("/v1/prometheus/write", content=body, headers=REMOTE_WRITE_HEADERS).raise_for_status()
-
-        times = [seconds(partial(write, body)) for body in bodies]
-        summary = service.get("node_network_receive_bytes_total:device.eth9:instance.edge49:9100:job.node")
-        assert summary["count"] == POLLS - 1
-    median, rare = 1000 * np.quantile(times[1:], [0.5, 0.99])
-    yield Row(
-        f"{POLLS} remote-write requests of {SERIES} series, one sample each",
-        f"the first {1000 * times[0]:.0f} ms, then median {median:.0f} ms and p99 {rare:.0f} ms",
-        round(SERIES * POLLS / sum(times), -2),
-        "samples a second",
-    )
