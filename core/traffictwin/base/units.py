@@ -116,7 +116,7 @@ def unit_in_name(name: str) -> str | None:
     """The unit in a column's name, as in `In (Mbit/s)`, `rxkB/s`, `duration_ms` or `Bytes received per second`."""
     name, rates = _PER_SECOND.subn("", name.strip()[:200])
     bracketed = re.search(r"[(\[](?:in )?([^()\[\]]+)[)\]]$", name)
-    words = [re.sub("^[rt]x", "", word) for word in _BETWEEN_WORDS.split(name) if word]
+    words = [re.sub("^[rt]x|(?i:^[a-z]+(?=octets$))", "", word) for word in _BETWEEN_WORDS.split(name) if word]
     marked = [bracketed[1]] if bracketed and parse_unit(bracketed[1]) else []
     # Without brackets, a word such as `b`, `min` or `packet` is more likely part of the name.
     pairs = [(f"{before} {word}", word) for before, word in zip(["", *words], words, strict=False)]

@@ -15,6 +15,7 @@ from traffictwin.readers.float64 import read_float64
 from traffictwin.readers.json_chunk import is_chunk, read_json
 from traffictwin.readers.limits import UNLIMITED, Limits
 from traffictwin.readers.options import COLUMN_OPTIONS, NO_OPTIONS, FileOptions
+from traffictwin.readers.parsing.fields import plain
 from traffictwin.readers.signatures import HEAD, container
 from traffictwin.readers.tables.capture import is_capture, read_capture
 from traffictwin.readers.tables.delimited import read_delimited
@@ -138,7 +139,7 @@ def _read_text(
         return _by_syntax(head, lines, options, settings, limits)
     if log := find_log(head, options):
         return read_log(chain(head, lines), log)
-    opening = "".join(line[:HEAD] for line in head[:100])[: 4 * HEAD]
+    opening = plain("".join(line[:HEAD] for line in head[:100])[: 4 * HEAD])
     tool = tool_by_mark(opening)
     if tool and tool.skip:
         head, lines = list(_without(tool.skip, head)), _without(tool.skip, lines)
@@ -168,4 +169,6 @@ def _by_syntax(
     if not is_chunk(start):
         return read_json_records(lines, limits)
     limits.check_json(text := join_lines(lines, limits))
+    if '"step"' in text[:HEAD] + text[-HEAD:]:  # values with a start and a step, rather than a chunk
+        return read_json_records([text], limits)
     return read_json(text, options, settings)

@@ -96,8 +96,15 @@ POLLS = {
         RATE,
     ),
     "start and step": (json.dumps({"start": "2026-03-14T10:00:00Z", "step": 300, "values": RX}), {}, {}),
+    "start and step last": (json.dumps({"values": RX, "start": START, "step": 300}), {}, {}),
+    "lists of pairs": (
+        json.dumps({"a": [[START, 1]], "b": records(lambda n, t, rx, tx: [t, rx])}),
+        {"column": "b.2"},
+        {},
+    ),
     "start and step in ms": (json.dumps({"start": 1000 * START, "step": 300_000, "data": RX}), {}, {}),
     "netdata": ("time,received,sent\n" + rows("{t},{tx},-{rx}"), {"column": "sent"}, RATE),
+    "netdata saved again": ("Time;Received;Sent\n" + rows("{t};{tx};−{rx}"), {"column": "sent"}, RATE),
     "netdata json": (
         json.dumps({"labels": ["time", "received", "sent"], "data": records(lambda n, t, rx, tx: [t, tx, -rx])}),
         {"column": "sent"},
@@ -105,7 +112,7 @@ POLLS = {
     ),
     "vnstat": (vnstat("eth0"), {"column": "fiveminute.rx"}, BYTES),
     "vnstat in parts": (vnstat("eth0", timestamps=False), {"column": "traffic.fiveminute.rx"}, BYTES),
-    "times in parts": ("year,month,day,hour,minute,in\n" + rows("2026,3,14,10,{m},{rx}"), {}, {}),
+    "times in parts": ("year,month,day,hour,minute,in\n" + rows("2026.0,3,14,10,{m},{rx}"), {}, {}),
     "a date and an hour": ("date,hour,minute,in\n" + rows("2026-03-14,10,{m},{rx}"), {}, {}),
     "iperf3": (
         json.dumps({"start": IPERF_START, "intervals": [WARM_UP, *IPERF], "end": IPERF_END}, indent=1),
@@ -278,7 +285,7 @@ def counter(name, readings):
     return f"time,{name}\n" + "".join(f"{START + 300 * n},{value}\n" for n, value in enumerate(readings))
 
 
-@pytest.mark.parametrize(("name", "count"), [("ifInOctets", 8), ("port 3", 80)])
+@pytest.mark.parametrize(("name", "count"), [("ifInOctets", 8), ("If In Octets", 8), ("port 3", 80)])
 def test_a_counter_is_known_by_its_name_or_its_values(name, count):
     with pytest.warns(UserWarning, match="was read as a counter"):
         summary = traffictwin.read(io.StringIO(counter(name, STEPS[:count].cumsum() % 2**32))).summary()
@@ -319,6 +326,8 @@ def test_chunks_and_a_chosen_reading_only_get_a_warning_of_a_counter(body, query
         ("bytes,ifSpeed", "8000", {}, 1000, ""),
         ("kbit/s,ifSpeed,ifHighSpeed", "4294967295,10000", {}, 1e7, ""),
         ("bits,Link speed", "1 Gbps", {}, 1e9, ""),
+        ("IFINOCTETS,ifHighSpeed", '"1,000"', {}, 1.25e8, ""),
+        ("bytes,Port speed", "1G-full", {}, None, ""),
         ("bytes,ifSpeed", "0", {}, None, ""),
         ("bytes,ifSpeed", "8", {}, None, "often faster"),
         ("in,ifSpeed", "8000", {}, None, "unit="),
@@ -355,6 +364,7 @@ def test_the_library_learns_each_column_of_each_group():
         (FLOWS.splitlines()[-1], {"kind": "duration"}, "1 say that there is no data"),
         ("time,in,out\n" + rows("{t},{rx},{tx}"), {"column": "in", "columns": "in,out"}, "not both"),
         ('<!DOCTYPE xport [<!ENTITY a "1">]>' + XPORT.replace("700", "&a;"), {}, "not as rrdtool"),
+        (POLLS["cacti"][0].partition("2026")[0], {}, "no rows"),
         (XPORT[:-20], {}, "XML data is damaged"),
     ],
 )

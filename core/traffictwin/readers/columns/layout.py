@@ -93,9 +93,10 @@ def _offered(table: FileTable, role: str) -> list[int]:
 
     def fits(i: int) -> bool:
         name = names.leaf(table.names[i])
-        if timely := table.looks[i] == "date" or any(p.fullmatch(name) for p in (names.TIME, names.START, names.END)):
+        named = any(pattern.fullmatch(name) for pattern in (names.TIME, names.START, names.END))
+        if named or table.looks[i] == "date" or (name.isdigit() and are_epochs(table.samples[i])):
             return role == "time_column"
-        measures = not (timely or names.time_part(name) or names.IDENTIFIER.fullmatch(name))
+        measures = not (names.time_part(name) or names.IDENTIFIER.fullmatch(name))
         return role == "column" and table.looks[i] == "number" and measures
 
     offered = [i for i in range(len(table.names)) if fits(i)]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.errors import BadInputError
 from traffictwin.base.units import Unit, parse_unit, unit_of_name
 from traffictwin.readers.columns import names
+from traffictwin.readers.options import Decimal
 from traffictwin.readers.parsing.numbers import NumberColumn
 from traffictwin.readers.tables.table import FileTable
 from traffictwin.stream.settings import Settings
@@ -12,13 +14,16 @@ from traffictwin.stream.settings import Settings
 _FULL_GAUGE = 2**32 - 1  # what ifSpeed says of any faster link
 
 
-def link_speeds(table: FileTable, columns: tuple[int, ...]) -> Floats:
+def link_speeds(table: FileTable, columns: tuple[int, ...], decimal: Decimal) -> Floats:
     """Each row's, in bits a second; 0 where it is not known."""
     speeds = np.zeros(len(table.numbers))
     for column in columns:
         name = table.names[column]
-        numbers = NumberColumn(name, table.delimiter, None)
-        values = numbers.read(table.texts(column)).values
+        numbers = NumberColumn(name, table.delimiter, decimal)
+        try:
+            values = numbers.read(table.texts(column)).values
+        except BadInputError:  # such as `1G-full`, which is no reason to refuse the traffic
+            continue
         found = names.LINK_SPEED.fullmatch(name)
         snmp = Unit("bits", 1e6 if found["high"] else 1) if found and found["snmp"] else None
         if (unit := numbers.unit or unit_of_name(name) or snmp) and (factor := unit.in_terms_of(Unit("bits"))):

@@ -100,7 +100,8 @@ class Meaning:
 
     def take_counter(self, values: Floats, column: str, settings: Settings, *, timed: bool, may_infer: bool) -> None:
         """For a rate, whose values are in time order."""
-        reading, hint = self.implied.get("reading", settings.reading), hint_in_name(column)
+        joined = column.replace(" ", "")
+        reading, hint = self.implied.get("reading", settings.reading), hint_in_name(column) or hint_in_name(joined)
         undecided = may_infer and reading == "amount" and not settings.per_second
         verdict = is_counter(values, hint if reading == "amount" else None, timed=timed)
         if verdict and undecided:
@@ -108,7 +109,7 @@ class Meaning:
             self.notes.append(f"The column {column[:40]} was read as a counter. If it is not, give reading=amount.")
         elif warning := counter_warning(values, verdict, reading, timed=timed):
             self.warnings.append(warning)
-        if settings.wraps and names.WIDE_COUNTER.search(column) and (reading == "counter" or (verdict and undecided)):
+        if settings.wraps and names.WIDE_COUNTER.search(joined) and (reading == "counter" or (verdict and undecided)):
             self.required["wraps"] = False
 
     def take_link_speed(self, bits: float, times: Floats | None, values: Floats, settings: Settings) -> None:

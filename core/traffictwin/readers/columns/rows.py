@@ -34,6 +34,7 @@ Rows = NDArray[Any]
 
 MOST_GROUPS = 1000
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{4}")
+_WHOLE = re.compile(r"\s*(\d+)([.,]0*)?\s*")
 _MOST_FAULTS = 100_000
 
 
@@ -89,8 +90,6 @@ class RowReader:
         rows["number"], rows["value"] = table.numbers, 1.0
         if layout.groups:
             rows["group"] = self._read_groups(table)
-        if layout.speeds:
-            np.maximum.at(self.speeds, rows["group"], link_speeds(table, layout.speeds))
         if layout.times:
             rows["seconds"] = table.origin + self._read_times(table, layout.times, self._times[0])
         elif layout.gaps:
@@ -112,6 +111,8 @@ class RowReader:
             names = ["".join(row) for row in fields]
             known = {name: None if is_empty(name) else name.strip() for name in set(names)}
             rows["client"] = client_hashes(map(known.get, names))
+        if layout.speeds:
+            np.maximum.at(self.speeds, rows["group"], link_speeds(table, layout.speeds, self.used.decimal or "point"))
         unread = np.isin(rows["number"], list(table.faults))
         rows["value"][unread], rows["seconds"][unread] = REJECTED, np.nan
         self._note(table.faults)
@@ -182,7 +183,8 @@ def _joined(fields: tuple[str, ...], parts: list[str | None]) -> str:
     """One time from a date and a time of day, either of which may be in parts such as `year` and `hour`."""
     if not any(parts) or not any(fields):
         return " ".join(map(str.strip, fields))
-    known = {part: text.strip() for part, text in zip(parts, fields, strict=True) if part and text.strip().isdigit()}
+    wholes = (_WHOLE.fullmatch(text) for text in fields)
+    known = {part: found[1] for part, found in zip(parts, wholes, strict=True) if part and found}
     words = [text.strip() for part, text in zip(parts, fields, strict=True) if part not in known]
     date = ["-".join(known.get(part, "1").zfill(2) for part in TIME_PARTS[:3])] * ("year" in known)
     clock = [":".join(known.get(part, "0").zfill(2) for part in TIME_PARTS[3:])] * ("hour" in known)

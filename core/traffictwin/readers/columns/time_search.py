@@ -49,7 +49,9 @@ def _varies(table: FileTable, column: int) -> bool:
 def _in_parts(table: FileTable, free: list[int], dates: list[int]) -> Columns:
     """Columns such as `year`, `month`, `day` and `hour`, or a date and an `hour`, unless there is a whole time too."""
     numeric = [i for i in free if table.looks[i] == "number"]
-    places = {names.time_part(table.names[i]): i for i in numeric if all(len(text) < 5 for text in table.samples[i])}
+    places = {
+        names.time_part(table.names[i]): i for i in numeric if re.fullmatch(r"\d{1,4}([.,]0*)?", table.samples[i][0])
+    }
     if any(are_epochs(table.samples[i]) for i in numeric if names.TIME.fullmatch(names.leaf(table.names[i]))):
         return ()
     dated = len(dates) == 1 and has(table, dates[0]) == (True, False)
@@ -73,7 +75,7 @@ def _named(table: FileTable, among: list[int], of_durations: bool, may_be_taken:
 
 def _unnamed(table: FileTable, among: list[int]) -> list[int]:
     epochs = [i for i in among if are_epochs(table.samples[i])]
-    if timely := [i for i in epochs if re.search(r"(?i)time|date|_at$|_ts$|\.(ts?|start)$|^[\d.]+$", table.names[i])]:
+    if timely := [i for i in epochs if re.search(r"(?i)time|date|_at$|_ts$|\.(ts?|start|\d)$|^\d+$", table.names[i])]:
         in_order = [i for i in timely if rises(table.samples[i], 0) or rises(table.samples[i][::-1], 0)]
         return (in_order or timely)[:1] if table.names[timely[0]].isdigit() else timely
     if epochs:

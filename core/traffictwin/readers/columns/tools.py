@@ -205,7 +205,7 @@ TOOLS = (
         units={r"(traffic|total|in|out)\b.*\(speed\) ?\(raw\)": "bytes/s", r"traffic.*\(volume\) ?\(raw\)": "bytes"},
         binary=True,
     ),
-    Tool("netdata", mark=r'\btime"?, ?"?received"?, ?"?sent\b[^\0]{0,2000}?, ?-\d', per_second=True),
+    Tool("netdata", mark=r'(?is)\b(received\W+sent|sent\W+received)\b.{0,2000}?[\s,;|"]-\d', per_second=True),
     Tool("vnstat", mark=r'"jsonversion":\s*"1"', units={r".*\b[rt]x": "KiB"}),
     Tool("vnstat", mark=r'"vnstatversion"', units={r".*\b[rt]x": "bytes"}),
     Tool(

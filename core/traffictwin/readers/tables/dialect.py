@@ -126,6 +126,8 @@ def _try(delimiter: Delimiter, head: list[str], options: FileOptions) -> Dialect
                 preamble = len(data) if preamble is None else preamble
         if len(data) == _ROWS_TRIED:
             break
+    if preamble == len(data) > 0 and TIME.fullmatch(rows[-1][1][0]):  # the numbers above it are its title's
+        raise BadInputError("The table has a header, but no rows below it.")
     data = data[preamble:] or data
     if not data:
         return None

@@ -99,6 +99,11 @@ function newDialog(before) {
           "Makes a stream for each of its values.",
         ),
         field(
+          "Several columns",
+          el("input", { name: "columns", placeholder: "Such as in,out", oninput: () => fill(choices) }),
+          "Makes a stream of each.",
+        ),
+        field(
           "Time zone",
           el("input", { name: "timezone", placeholder: "UTC" }),
           "Of times that name none, such as Europe/Berlin.",
