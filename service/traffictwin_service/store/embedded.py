@@ -52,6 +52,7 @@ def embedded_redis(folder: Path, sync_each_write: bool = False, min_free_bytes: 
         # them. Under `no` each is with the kernel before the reply, and `_sync_each_second` takes it to the disk.
         options |= {"appendonly": "yes", "appendfsync": "always" if sync_each_write else "no"}
         options |= {"shutdown-on-sigterm": "force"}  # or it stays up if it cannot write its file
+        options |= {"latency-tracking": "no"}  # its histograms would count as data, when a rewrite is weighed
         arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
         url = f"unix://{quote(str(path))}"
         keeper, stopping = DiskKeeper(Disk(folder, min_free_bytes)), threading.Event()

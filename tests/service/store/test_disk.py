@@ -66,7 +66,7 @@ def test_a_disk_that_fills_loses_nothing_and_deletes_go_on(small_disk):
         kept, doomed, also_doomed = (service.create() for _ in range(3))
         service.send(doomed, np.arange(50), EPOCH + 60 * np.arange(50))
         assert gauges(service)[:2] == [1, 1]
-        with filled(small_disk, leaving=5 * MIB + MIB // 4):
+        with filled(small_disk, leaving=8 * MIB):
             acknowledged = 0
             while (reply := service.post(kept, np.arange(1000))).is_success:
                 acknowledged += 1000
