@@ -83,7 +83,7 @@ class Answers:
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
 
     async def state(self, name: str) -> bytes:
-        stored = await self._store.load(name, complete=True)
+        stored = await self._store.load(name, complete=True, export=True)
         return await run_in_threadpool(lambda: stored.open().to_bytes())
 
     async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:

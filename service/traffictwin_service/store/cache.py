@@ -11,7 +11,7 @@ from redis.exceptions import RedisError, ResponseError
 
 from traffictwin_service import RELEASE
 from traffictwin_service.runtime.errors import UnknownStreamError
-from traffictwin_service.store.connection import Connection, key
+from traffictwin_service.store.connection import CONTENT, Connection, key
 from traffictwin_service.store.inbox import Inbox, Place
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script
@@ -71,7 +71,7 @@ class AnswerCache:
         return found.body
 
     async def _recall(self, name: str, question: str) -> _Recalled:
-        reply = await self._recall_script.on(name, ["head", "fits"], [_field(question)])
+        reply = await self._recall_script.on(name, ["head", "fits", *CONTENT[1:]], [_field(question)])
         if not reply:
             raise UnknownStreamError(name)
         stream_id, stream_version, now, cached, delivered = reply

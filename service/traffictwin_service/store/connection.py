@@ -17,6 +17,8 @@ from traffictwin_service.store.cluster import Cluster
 INDEX = "traffictwin:streams"
 DECLARED = "traffictwin:declared"
 SPEEDS = "traffictwin:speeds"
+CONTENT = ("head", "state", "pending", "kept", "checkpoint")
+"""The parts of a stream that it cannot do without. A script checks that those which it is given are there."""
 
 Arguments = Sequence[str | bytes | int | float]
 

@@ -21,7 +21,7 @@ from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import row
-from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
+from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import read_settings
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script, as_damage
@@ -124,7 +124,7 @@ class FigureStore:
         ]
 
     async def load(self, name: str) -> Measured:
-        return _measured(name, await self._measured.on(name, _PARTS))
+        return _measured(name, await self._measured.on(name, (*_PARTS, *CONTENT[1:])))
 
     async def load_each(self, names: Iterable[str]) -> dict[str, Measured | DamagedStreamError]:
         """Of those that exist, in one exchange."""

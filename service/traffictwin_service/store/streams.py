@@ -40,14 +40,13 @@ from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
-from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
+from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import parse_guesses, parse_settings, read_settings, settings_text
 from traffictwin_service.store.inbox import Inbox, Place, shard_of
 from traffictwin_service.store.kept import Recent, StoredSamples, changes_to_store
 from traffictwin_service.store.scripting import Script, as_damage
 
 _OWN_KEY_TIMEOUTS, _LEAST_OWN_KEY_SECONDS = 6, 60
-_CONTENT = ("head", "state", "pending", "kept", "checkpoint")
 
 
 @dataclass(frozen=True)
@@ -214,18 +213,21 @@ class StreamStore:
         if place:
             await self.inbox.revise(shard_of(place.name), [place.key])
 
-    async def load(self, name: str, *, kept: bool = False, complete: bool = False) -> Stored:
-        """With its `kept` samples if they are wanted. Only a `complete` one has all that the inbox holds for it."""
+    async def load(self, name: str, *, kept: bool = False, complete: bool = False, export: bool = False) -> Stored:
+        """With its `kept` samples if they are wanted. Only a `complete` one has all that the inbox holds for it.
+
+        For an `export`, its kept samples may be gone.
+        """
         if complete and (place := await self.place(name)):
             await self.inbox.catch_up(place)
-        stored = self._stored(name, await self._load.on(name, _CONTENT, [int(kept)]))
+        stored = self._stored(name, await self._load.on(name, CONTENT, ["export" if export else int(kept)]))
         async with self.marking_damage(stored):
             read_settings(name, stored.settings)
         return stored
 
     async def load_each(self, names: Iterable[str]) -> dict[str, Stored | DamagedStreamError]:
         """Those that exist, in one exchange."""
-        replies = await self._load.on_each(_CONTENT, dict.fromkeys(names, (0,)))
+        replies = await self._load.on_each(CONTENT, dict.fromkeys(names, (0,)))
         return {
             name: r if isinstance(r, DamagedStreamError) else self._stored(name, r) for name, r in replies.items() if r
         }
@@ -268,7 +270,7 @@ class StreamStore:
             )
         replaced = await self.place(name) if overwrite else None
         created = await self._create.on(
-            name, [*_CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *Commit.of(stream).arguments]
+            name, [*CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *Commit.of(stream).arguments]
         )
         await self.redis.zadd(INDEX, {name: 0})
         await self._strike_off(replaced)
@@ -280,7 +282,7 @@ class StreamStore:
         def arguments() -> dict[str, Arguments]:
             return {name: (uuid.uuid4().hex, 0, *Commit.of(make(name)).arguments) for name in names}
 
-        replies = await self._create.on_each([*_CONTENT, "fits"], await asyncio.to_thread(arguments))
+        replies = await self._create.on_each([*CONTENT, "fits"], await asyncio.to_thread(arguments))
         await self.redis.zadd(INDEX, dict.fromkeys(names, 0))
         return {name for name, reply in replies.items() if isinstance(reply, DamagedStreamError)}
 
@@ -293,7 +295,7 @@ class StreamStore:
             older = "fills" if samples.fills else "late" if name in looked_up else "refuse"
             first, last = float(samples.seconds[0]), float(samples.seconds[-1])
             arguments[name] = (pending.encode(samples), first, last, samples.ahead, older, int(name in caught_up))
-        replies = await self._extend.on_each(["head", "pending"], arguments)
+        replies = await self._extend.on_each(["head", "pending", "state", "kept", "checkpoint"], arguments)
         return {
             name: Extended("damaged") if isinstance(reply, DamagedStreamError) else _extended(name, *reply)
             for name, reply in replies.items()
@@ -315,7 +317,7 @@ class StreamStore:
         sure = len(samples) - samples.ahead
         newest = "" if samples.times is None or not sure else repr(float(samples.times[sure - 1]))
         arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
-        reply = await self._append.on(name, [*_CONTENT, _record(once)], arguments)
+        reply = await self._append.on(name, [*CONTENT, _record(once)], arguments)
         if reply[0] == b"doubted":
             raise MarkedAsDamagedError
         return _written(reply)
@@ -329,7 +331,7 @@ class StreamStore:
         seen = (stored.id, stored.revision, stored.version, change, holder)
         folded = (len(stored.entries), hashlib.sha1(b"".join(stored.entries), usedforsecurity=False).hexdigest())
         chunk = (once.fingerprint, once.seconds) if once else ("", 0)
-        parts = [*_CONTENT, _record(once)] if once else _CONTENT
+        parts = [*CONTENT, _record(once)] if once else CONTENT
         return _written(await self._commit.on(stored.name, parts, [*seen, *folded, *chunk, *new.arguments]))
 
     async def hold(self, name: str, holder: str, seconds: float) -> bool:
@@ -338,7 +340,7 @@ class StreamStore:
 
     async def delete(self, name: str) -> None:
         place = await self.place(name)
-        deleted = await self.redis.delete(*(key(name, part) for part in (*_CONTENT, "fits", "history")))
+        deleted = await self.redis.delete(*(key(name, part) for part in (*CONTENT, "fits", "history")))
         await self._strike_off(place)
         listed = await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile

@@ -12,6 +12,7 @@ from traffictwin.base.errors import ConflictError
 from traffictwin.stream.chunk import Samples
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import INDEX, connect, key
+from traffictwin_service.store.scripting import Script
 from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
 
 
@@ -82,6 +83,7 @@ def test_a_fold_from_before_a_failover_drops_no_chunk_that_came_after_it(module_
         await append(store, 1.0)
         stored = await store.load("s")
         await store.redis.rpop(key("s", "pending"))  # the replica never had it
+        module_redis.client.hset(key("s", "head"), "pending_bytes", 0)
         await append(store, 2.0)
         assert not await store.commit(stored, Commit.of(stored.open()), "none")
         assert (await store.load("s")).open().summary().mean == 2
@@ -142,8 +144,8 @@ def test_a_small_chunk_and_an_unchanged_model_cost_one_round_trip_each(module_re
         replica.get(name, "/models/mixture")
         replica.send(name, [1, 2, 3])
         replica.http.get("/readyz")
-        commands = []
-        while (seen := monitor.next_command())["command"] != "PING":
+        commands, ready = [], Script(None, "ready")._digest
+        while ready not in (seen := monitor.next_command())["command"]:
             commands.append(seen)
     assert [c["command"].split()[0] for c in commands if c["client_port"] == seen["client_port"]] == ["EVALSHA"] * 2
 
@@ -191,7 +193,7 @@ def test_a_damaged_stream_takes_no_samples_harms_no_other_and_can_be_replaced(mo
     for refused in (replica.post(bad, [1]), replica.http.put(f"/v1/streams/{bad}", json={"unit": "bits"})):
         assert refused.status_code == 409
         assert f"{bad!r} cannot be opened" in refused.json()["detail"]
-    assert replica.ask(bad).status_code == (404 if damage == "head_gone" else 409)
+    assert replica.ask(bad).status_code == 409
     write_lines(replica, bad, good, time=2)  # which the inbox may take, if the damage is in the head
     assert f"{bad}: the stored stream cannot be opened" in write_lines(replica, bad, good, time=2)
     assert content() == before

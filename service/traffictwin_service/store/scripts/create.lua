@@ -7,7 +7,7 @@ local id = redis.pcall('HGET', head, 'id')
 if id == new_id then return 1 end
 if overwrite ~= '1' then
   if id then return 0 end
-  if redis.call('EXISTS', state, pending) > 0 then return redis.error_reply('DAMAGED Its head is gone.') end
+  if redis.call('EXISTS', state, pending, kept, checkpoint) > 0 then return redis.error_reply('DAMAGED Its head is gone.') end
 end
 
 redis.call('SET', state, new_state)
