@@ -20,7 +20,13 @@ from traffictwin.base.errors import (
 from traffictwin_service.api import naming, otlp
 from traffictwin_service.api.methods import allowed_methods
 from traffictwin_service.api.schemas.common import Problem
-from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, DiskFullError, UnknownStreamError
+from traffictwin_service.runtime.errors import (
+    BusyError,
+    DamagedStreamError,
+    DiskFullError,
+    PreconditionError,
+    UnknownStreamError,
+)
 from traffictwin_service.store import outages
 
 MEDIA_TYPE = "application/problem+json"
@@ -31,6 +37,7 @@ _STATUSES: dict[type[Exception], int] = {
     ConflictError: 409,
     TooFewSamplesError: 409,
     DamagedStreamError: 409,
+    PreconditionError: 412,
     TooLargeError: 413,
     BadInputError: 422,
     BusyError: 503,

@@ -18,6 +18,7 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.stream.chunk import Receipt, Screened
 from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
+from traffictwin_service.ingest.guarded import Guard
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.inbox import shard_of
@@ -40,7 +41,7 @@ class Repairs:
     def __init__(self, store: StreamStore) -> None:
         self._store = store
 
-    async def configure(self, name: str, changes: dict[str, Any], *, relearn: bool) -> bool:
+    async def configure(self, name: str, changes: dict[str, Any], *, relearn: bool, guard: Guard | None = None) -> bool:
         """Create the stream or change its settings. Returns whether it is new."""
 
         def edit(stored: Stored, before: Stream) -> _Edit[bool]:
@@ -57,8 +58,11 @@ class Repairs:
 
         while True:
             try:
-                concerns_probes, _ = await self._apply(name, edit)
+                # With a key, a commit whose reply is lost does not go on to fail its own condition.
+                concerns_probes, _ = await self._apply(name, edit, self._store.own_key() if guard else None, guard)
             except UnknownStreamError:
+                if guard:
+                    await guard(None)
                 if await self._store.create(name, Stream(**changes).reconfigured(changes)):
                     return True
             else:
@@ -71,13 +75,13 @@ class Repairs:
         with suppress(UnknownStreamError, DamagedStreamError):
             await self._apply(name, lambda _, stream: _Edit(None, Commit.of(change(stream))))
 
-    async def remove(self, name: str, start: float, end: float) -> int:
+    async def remove(self, name: str, start: float, end: float, guard: Guard | None = None) -> int:
         def edit(_: Stored, stream: Stream) -> _Edit[int]:
             removed = stream.remove(start, end)
             return _Edit(removed, Commit.of(stream) if removed else None)
 
         # With a key, a commit whose reply is lost is not taken for one that failed, and the count stays true.
-        return (await self._apply(name, edit, self._store.own_key()))[0]
+        return (await self._apply(name, edit, self._store.own_key(), guard))[0]
 
     async def backfill(
         self, name: str, settings: bytes, screened: Screened | ScreenedEvents, once: Idempotency
@@ -100,15 +104,24 @@ class Repairs:
         return replace(written, receipt=result[0], interval=result[1]) if result and written else None
 
     async def _apply(
-        self, name: str, edit: Callable[[Stored, Stream], _Edit[Result]], once: Idempotency | None = None
+        self,
+        name: str,
+        edit: Callable[[Stored, Stream], _Edit[Result]],
+        once: Idempotency | None = None,
+        guard: Guard | None = None,
     ) -> tuple[Result, Written | None]:
         holder, holding, deadline = uuid.uuid4().hex, False, time.monotonic() + _PATIENCE_SECONDS
         try:
             while time.monotonic() < deadline:
+                if guard:
+                    await self._store.bypass_inbox(name)
                 stored = await self._store.load(name, kept=True, complete=True)
                 async with self._store.marking_damage(stored):
                     stream = await run_in_threadpool(stored.open)
                 made = await run_in_threadpool(edit, stored, stream)
+                if guard:  # after the edit, since a request that would be refused anyway gets that refusal
+                    await guard(stored)
+                    made = replace(made, change="guarded") if made.change == "between" else made
                 if made.commit is None:
                     return made.result, None
                 if written := await self._store.commit(stored, made.commit, made.change, once=once, holder=holder):

@@ -33,10 +33,13 @@ class Answers:
 
         async def compute() -> tuple[Stored, bytes]:
             stored = await self._store.load(name)
-            summary = await run_in_threadpool(lambda: stored.open_for_summary().summary())
-            return stored, StreamSummary(name=name, **dict(summary)).model_dump_json().encode()
+            return stored, await self.summary_of(stored)
 
         return await self._cache.latest(name, "summary", compute, max_age)
+
+    async def summary_of(self, stored: Stored) -> bytes:
+        summary = await run_in_threadpool(lambda: stored.open_for_summary().summary())
+        return StreamSummary(name=stored.name, **dict(summary)).model_dump_json().encode()
 
     async def ranking(self, name: str, max_age: float) -> bytes:
         return await self._latest(name, question(fitting.RANKING, NoOptions()), SharedFitter.rank, max_age)
@@ -83,12 +86,17 @@ class Answers:
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
 
     async def state(self, name: str) -> bytes:
-        stored = await self._store.load(name, complete=True, export=True)
+        return await self.state_of(await self._store.load(name, complete=True, export=True))
+
+    async def state_of(self, stored: Stored) -> bytes:
         return await run_in_threadpool(lambda: stored.open().to_bytes())
 
     async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:
-        stored = await self._store.load(name, kept=True, complete=True)
+        return await self.period_of(await self._store.load(name, kept=True, complete=True), start, end, points, raw)
 
+    async def period_of(
+        self, stored: Stored, start: float | None, end: float | None, points: int | None = None, raw: bool = False
+    ) -> bytes:
         def read() -> bytes:
             return stored.open().kept_samples(start, end, points=points, raw=raw).model_dump_json().encode()
 

@@ -25,3 +25,11 @@ class CommandError(Exception):
 
 class DiskFullError(Exception):
     """Redis's disk has too little room for a write to be safe."""
+
+
+class PreconditionError(Exception):
+    """A request's If-Match or If-None-Match does not hold."""
+
+
+class ChangedError(Exception):
+    """A stream is no longer as it was loaded, so a write that relied on that was not made."""

@@ -38,7 +38,7 @@ from traffictwin.stream.pipelines import restored
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
-from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
+from traffictwin_service.runtime.errors import ChangedError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import parse_guesses, parse_settings, read_settings, settings_text
@@ -66,6 +66,11 @@ class Stored:
     most_kept: int = sys.maxsize
     place: Place | None = None
     """In the inbox."""
+
+    @property
+    def stamp(self) -> bytes:
+        """Changes with whatever a client could see."""
+        return b"%s %d" % (self.id, self.version)
 
     def after_change(self) -> "Stored":
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
@@ -114,7 +119,7 @@ class Written:
     """Known where the chunk was folded before it was stored."""
 
 
-Change = Literal["none", "last", "between"]
+Change = Literal["none", "last", "between", "guarded"]
 """Where a commit's own change comes among the stream's chunks. See `commit.lua`."""
 
 
@@ -160,6 +165,7 @@ class StreamStore:
         self._append, self._hold = Script(redis, "head", "writing", "append"), Script(redis, "head", "holding", "hold")
         self._commit = Script(redis, "head", "writing", "holding", "keeping", "commit")
         self.inbox = Inbox(redis)
+        self._delete = Script(redis, "delete")
         self._lookup = Script(redis, "head", "lookup")
         self._load, self._extend, self._mark = (Script(redis, "head", name) for name in ("load", "extend", "mark"))
 
@@ -207,6 +213,11 @@ class StreamStore:
             found: Any = await self.redis.hmget(key(name, "head"), ["id", "delivered"])
             return Place.of(name, found[0] or b"", found[1] or b"")
         return None
+
+    async def bypass_inbox(self, name: str) -> None:
+        """A probe's next samples then go straight to the stream, and so change its version at once."""
+        if await self.place(name):
+            await self.inbox.revise(shard_of(name))
 
     async def _strike_off(self, place: Place | None) -> None:
         """After its stream has gone. If this is never reached, the inbox finds out at its next delivery."""
@@ -261,8 +272,9 @@ class StreamStore:
         """
         return [name.decode() for name in await self._admit.run([INDEX], [self._max_streams, *names])]
 
-    async def create(self, name: str, stream: Stream, *, overwrite: bool = False) -> bool:
-        """Whether the name was free."""
+    async def create(self, name: str, stream: Stream, *, overwrite: bool | Stored = False) -> bool:
+        """Whether the name was free. It may `overwrite` any stream, or only one that is still as it was loaded."""
+        allowed = overwrite.stamp if isinstance(overwrite, Stored) else int(overwrite)
         if await self.admit([name]):
             raise ConflictError(
                 f"The stream {name!r} was not created: the service has reached its limit of {self._max_streams:,} "
@@ -270,8 +282,10 @@ class StreamStore:
             )
         replaced = await self.place(name) if overwrite else None
         created = await self._create.on(
-            name, [*CONTENT, "fits"], [uuid.uuid4().hex, int(overwrite), *Commit.of(stream).arguments]
+            name, [*CONTENT, "fits"], [uuid.uuid4().hex, allowed, *Commit.of(stream).arguments]
         )
+        if created < 0:
+            raise ChangedError
         await self.redis.zadd(INDEX, {name: 0})
         await self._strike_off(replaced)
         return bool(created)
@@ -338,9 +352,13 @@ class StreamStore:
         """Whether only `holder` can now commit, for so long. It spares a slow repair from losing every race."""
         return bool(await self._hold.on(name, ["head"], [holder, round(1000 * seconds)]))
 
-    async def delete(self, name: str) -> None:
-        place = await self.place(name)
-        deleted = await self.redis.delete(*(key(name, part) for part in (*CONTENT, "fits", "history")))
+    async def delete(self, name: str, seen: Stored | None = None) -> None:
+        """Given the stream as `seen`, only if it is still so."""
+        place, parts = await self.place(name), (*CONTENT, "fits", "history")
+        if seen is None:
+            deleted = await self.redis.delete(*(key(name, part) for part in parts))
+        elif not (deleted := await self._delete.on(name, parts, [seen.stamp])):
+            raise ChangedError
         await self._strike_off(place)
         listed = await self.redis.zrem(INDEX, name)
         if await self.redis.exists(key(name, "head")):  # created again meanwhile

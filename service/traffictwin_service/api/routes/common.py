@@ -1,12 +1,12 @@
 """What the routes share: the parts of the service, and replies with an ETag."""
 
-import hashlib
 from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Path, Request, Response
 
 from traffictwin_service.api import naming
+from traffictwin_service.api.conditions import etag, is_known, require_match
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.ingest.repairs import Repairs
@@ -44,12 +44,14 @@ async def summary_response(request: Request, name: str, created: bool) -> Respon
 
 
 def etag_headers(content: bytes) -> dict[str, str]:
-    return {"ETag": f'"{hashlib.blake2b(content, digest_size=12).hexdigest()}"', "Cache-Control": "no-cache"}
+    return {"ETag": etag(content), "Cache-Control": "no-cache"}
 
 
 def is_unchanged(request: Request, headers: dict[str, str]) -> bool:
-    known = request.headers.get("if-none-match", "")
-    return request.method == "GET" and (known == "*" or headers["ETag"] in known)
+    if request.method != "GET":
+        return False
+    require_match(request, headers["ETag"])
+    return is_known(request, headers["ETag"])
 
 
 def etag_response(request: Request, body: bytes, media_type: str = "application/json") -> Response:

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from traffictwin.readers.limits import Limits
 from traffictwin.stream.kept.period import Period
 from traffictwin_service.api import openapi
+from traffictwin_service.api.conditions import guard_of
 from traffictwin_service.api.limits import check_settings
 from traffictwin_service.api.routes.bodies import buffered_body
 from traffictwin_service.api.routes.common import Name, etag_response, service
@@ -50,4 +51,5 @@ async def read_samples(request: Request, name: Name, query: Annotated[PeriodQuer
 async def remove_samples(request: Request, name: Name, query: Annotated[RemovalQuery, Query()]) -> Removal:
     """Unlearn a period, such as a glitch, a flood or a test. The stream is then as if it had never been sent."""
     start, end = query_time("from", query.start), query_time("to", query.end)
-    return Removal(removed=await service(request).repairs.remove(name, start, end))
+    guard = guard_of(request, lambda stored: service(request).answers.period_of(stored, start, end))
+    return Removal(removed=await service(request).repairs.remove(name, start, end, guard))

@@ -5,12 +5,14 @@ from pydantic import TypeAdapter
 
 from traffictwin.stream.settings import Settings
 from traffictwin_service.api import openapi
+from traffictwin_service.api.conditions import guard_of
 from traffictwin_service.api.limits import check_settings
 from traffictwin_service.api.routes.bodies import read_object
 from traffictwin_service.api.routes.common import Name, etag_response, service, summary_response
 from traffictwin_service.api.schemas.common import NoQuery, ReadQuery
 from traffictwin_service.api.schemas.history import HistoryQuery, HistoryRow
 from traffictwin_service.api.schemas.streams import ListQuery, StreamPage, StreamSummary
+from traffictwin_service.ingest import guarded
 
 router = APIRouter(prefix="/v1/streams", tags=["streams"])
 
@@ -38,7 +40,8 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     changes = await read_object(request)
     Settings.parse(changes)
     check_settings(changes, service(request).config)
-    created = await service(request).repairs.configure(name, changes, relearn=True)
+    guard = guard_of(request, service(request).answers.summary_of)
+    created = await service(request).repairs.configure(name, changes, relearn=True, guard=guard)
     return await summary_response(request, name, created)
 
 
@@ -58,4 +61,4 @@ async def stream_history(request: Request, name: Name, query: Annotated[HistoryQ
 @router.delete("/{name}", status_code=204)
 async def delete_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> None:
     """Forget a stream and all that it has learnt."""
-    await service(request).store.delete(name)
+    await guarded.delete(service(request).store, name, guard_of(request, service(request).answers.summary_of))

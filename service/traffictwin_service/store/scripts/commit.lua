@@ -1,13 +1,16 @@
 -- Replaces the state and drops the pending chunks that were folded into it, if no one else has done so first.
 -- `change` is 'none' for a fold. A change that comes 'last' must have seen every pending chunk; one that comes
--- 'between' leaves those that it has not seen, which are then learnt after it.
+-- 'between' leaves those that it has not seen, which are then learnt after it. One that is 'guarded' is like the
+-- second, but its request's condition was checked on the version seen.
 local seen_id, seen_revision, seen_version, change, holder, entries, entries_digest, fingerprint, seconds,
   new_state, new_settings, new_newest, new_interval, new_pace = unpack(ARGV, 1, 14)
 
 if id ~= seen_id then return {'stale'} end
 local reply = fingerprint ~= '' and repeated()
 if reply then return reply end
-if revision ~= seen_revision or (change == 'last' and version ~= seen_version) then return {'stale'} end
+if revision ~= seen_revision or (change ~= 'none' and change ~= 'between' and version ~= seen_version) then
+  return {'stale'}
+end
 if held_by_another(holder) then return {'stale'} end
 -- A failover can lose the last chunks that were seen, and others may have taken their places.
 local folded = entries == '0' and '' or table.concat(redis.call('LRANGE', pending, 0, entries - 1))
@@ -34,7 +37,7 @@ if change ~= 'none' then
   local new_version = redis.call('HINCRBY', head, 'version', 1)
   redis.call('HSET', head, 'settings', new_settings)
   -- The stream's totals before and after a repair cannot be compared.
-  if corrected or (rewritten and change == 'between') then redis.call('HSET', head, 'repaired', new_version) end
+  if corrected or (rewritten and change ~= 'last') then redis.call('HSET', head, 'repaired', new_version) end
 end
 
 local all_folded = redis.call('LLEN', pending) == 0

@@ -5,7 +5,9 @@ local new_id, overwrite, new_state, new_settings, new_newest, new_interval, new_
 
 local id = redis.pcall('HGET', head, 'id')
 if id == new_id then return 1 end
-if overwrite ~= '1' then
+if #overwrite > 1 then -- the id and version of the one stream that may be replaced; any other gives -1
+  if not id or id .. ' ' .. redis.call('HGET', head, 'version') ~= overwrite then return -1 end
+elseif overwrite ~= '1' then
   if id then return 0 end
   if redis.call('EXISTS', state, pending, kept, checkpoint) > 0 then return redis.error_reply('DAMAGED Its head is gone.') end
 end
