@@ -20,6 +20,7 @@ from traffictwin_service.api.routes import (
     probes,
     samples,
     sizes,
+    snapshots,
     state,
     streams,
     synthetic,
@@ -41,6 +42,7 @@ from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import connect
 from traffictwin_service.store.disk import Disk
+from traffictwin_service.store.expiry import Expiry
 from traffictwin_service.store.figures import FigureStore
 from traffictwin_service.store.readiness import Readiness
 from traffictwin_service.store.streams import StreamStore
@@ -68,7 +70,7 @@ def create_app() -> FastAPI:
     # Routes are tried in turn, so the busiest come first.
     for routes in (samples, health, models, streams, probes, synthetic, capacity, monitoring):
         app.include_router(routes.router)
-    for routes in (sizes, arrivals, matrices, state, pages):
+    for routes in (sizes, arrivals, matrices, state, snapshots, pages):
         app.include_router(routes.router)
     app.add_middleware(SafeWrites)
     app.add_middleware(HeadAsGet)
@@ -101,5 +103,10 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         listing, batches = Listing(FigureStore(redis), measurer, store.inbox), Batches(store, config.history_seconds)
         readiness = Readiness(redis, Disk(config.redis_dir, config.min_free_bytes) if config.redis_dir else None)
         service = Service(config, store, ingestion, batches, Repairs(store), answers, listing, workload, readiness)
-        async with measurer.running(), repeating("Samples are waiting in the inbox", batches.dispatcher.go_round):
+        expiring = Expiry(StreamStore(background), readiness, config.expire_after).steps if config.expire_after else ()
+        async with (
+            measurer.running(),
+            repeating("Samples are waiting in the inbox", batches.dispatcher.go_round),
+            repeating("Silent streams are not expiring", *expiring),
+        ):
             yield {"service": service}

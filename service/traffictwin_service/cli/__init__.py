@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -29,6 +30,13 @@ ModelOptions = Annotated[
 ]
 Group = Annotated[str | None, typer.Option(metavar="VALUE", help="With --split-by or --columns: the series to read.")]
 Url = Annotated[str, typer.Option(envvar="TRAFFICTWIN_URL", help="The service's address.")]
+Names = Annotated[list[str] | None, typer.Argument(metavar="[STREAM]...", help="The streams' names.")]
+Prefix = Annotated[str | None, typer.Option(metavar="TEXT", help="Only the streams whose names begin with this.")]
+Labels = Annotated[
+    list[str] | None,
+    typer.Option("--label", metavar="NAME:VALUE", help="Only the streams with this label. Repeat it to need several."),
+]
+Patience = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to keep retrying a request.")]
 _LOCAL_URL = "http://127.0.0.1:8000"
 
 
@@ -82,6 +90,10 @@ def serve(
     demo: Annotated[bool | None, typer.Option("--demo", help="Add synthetic demo.* streams to try it on.")] = None,
     insecure: Annotated[
         bool | None, typer.Option("--insecure", help="Allow a --host beyond loopback without a token.")
+    ] = None,
+    expire_after: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Delete streams that are silent for this long, such as 30d.  [default: off]"),
     ] = None,
     tune_runtime: Annotated[
         bool | None,
@@ -145,7 +157,7 @@ def send(
     stream: Annotated[str, typer.Argument(metavar="STREAM", help="The stream's name. It is created if need be.")],
     file: File,
     url: Url = _LOCAL_URL,
-    patience: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to keep retrying a chunk.")] = 120,
+    patience: Patience = 120,
     backfill: Annotated[
         bool, typer.Option("--backfill", help="Also learn rows older than the stream's newest, where it has none.")
     ] = False,
@@ -183,3 +195,80 @@ def probe(
     from traffictwin_service.cli.probing import run_probe
 
     run_probe(url, interface or [], interval, prefix, duration)
+
+
+@app.command("list")
+def list_(
+    names: Names = None,
+    prefix: Prefix = None,
+    label: Labels = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print all that is listed, as a JSON object a line.")] = False,
+    url: Url = _LOCAL_URL,
+) -> None:
+    """List the service's streams.
+
+    In a pipe, the columns are separated by tabs and have no header: name, kind, samples, mean, unit, last seen, labels.
+    If the service needs a token, set TRAFFICTWIN_READ_TOKEN or TRAFFICTWIN_WRITE_TOKEN.
+    """
+    from traffictwin_service.cli.fleet import Fleet, Selection
+    from traffictwin_service.cli.streams import list_streams
+
+    list_streams(Fleet(url, patience=10, reading=True), names or [], Selection.of(prefix, label), as_json)
+
+
+@app.command()
+def delete(
+    names: Names = None,
+    prefix: Prefix = None,
+    label: Labels = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Do not ask first.")] = False,
+    url: Url = _LOCAL_URL,
+    patience: Patience = 120,
+) -> None:
+    """Delete streams from the service.
+
+    Unless one stream is named, it shows what would go and asks first. If the service needs a token, set
+    TRAFFICTWIN_WRITE_TOKEN.
+    """
+    from traffictwin_service.cli.fleet import Fleet, Selection
+    from traffictwin_service.cli.streams import delete_streams
+
+    delete_streams(Fleet(url, patience), names or [], Selection.of(prefix, label), yes)
+
+
+@app.command()
+def backup(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write; - for standard output.")],
+    prefix: Prefix = None,
+    label: Labels = None,
+    url: Url = _LOCAL_URL,
+    patience: Patience = 120,
+) -> None:
+    """Save a running service's streams to a file, with their kept samples.
+
+    If the service needs a token, set TRAFFICTWIN_READ_TOKEN or TRAFFICTWIN_WRITE_TOKEN.
+    """
+    from traffictwin_service.cli.backups import back_up
+    from traffictwin_service.cli.fleet import Fleet, Selection
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # so that the partial file is removed
+    back_up(file, Fleet(url, patience, reading=True), Selection.of(prefix, label))
+
+
+@app.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup; - for standard input.")],
+    prefix: Prefix = None,
+    label: Labels = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the streams that exist.")] = False,
+    url: Url = _LOCAL_URL,
+    patience: Patience = 120,
+) -> None:
+    """Put the streams of a backup into a running service.
+
+    The exit status is 1 if any was not restored. If the service needs a token, set TRAFFICTWIN_WRITE_TOKEN.
+    """
+    from traffictwin_service.cli.backups import restore_from
+    from traffictwin_service.cli.fleet import Fleet, Selection
+
+    restore_from(file, Fleet(url, patience), Selection.of(prefix, label), overwrite)

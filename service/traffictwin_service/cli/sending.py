@@ -3,14 +3,13 @@
 import hashlib
 import re
 import sys
-import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import orjson
@@ -29,12 +28,12 @@ from traffictwin.stream.chunk import Chunk, Origin, Receipt
 from traffictwin.stream.events import EventChunk, Events
 from traffictwin.stream.pipelines import pipeline_for
 from traffictwin.stream.settings import Kind, Settings, expected_settings
-from traffictwin_service.cli.client import BeforeKeptError, Client, UnavailableError
+from traffictwin_service.cli.client import BeforeKeptError, Client, patiently
 from traffictwin_service.cli.files import chosen_settings, file_options, input_file, show
 from traffictwin_service.cli.flags import Flags
 from traffictwin_service.runtime.errors import CommandError
 
-_Answer = TypeVar("_Answer")
+_RESUME = "Run the same command again to resume."
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,11 @@ class _Sender:
     backfill: bool
 
     def summary(self, stream: str) -> dict[str, Any] | None:
-        return _patiently(partial(self.client.summary, stream), self.patience)
+        return patiently(partial(self.client.summary, stream), self.patience, _RESUME)
 
     def post(self, stream: str, body: bytes, changes: dict[str, Any], key: str, kind: Kind) -> dict[str, Any]:
         def under(key: str, **query: Any) -> dict[str, Any]:
-            return _patiently(partial(self.client.post, stream, body, changes | query, key), self.patience)
+            return patiently(partial(self.client.post, stream, body, changes | query, key), self.patience, _RESUME)
 
         if not (self.backfill and kind in ("rate", "arrivals")):  # sizes and durations are never late
             return under(key)
@@ -142,20 +141,6 @@ def _send_group(
 def _by_line(problems: list[str], origin: Origin) -> list[str]:
     """The service knows a row by its index in the chunk."""
     return [re.sub(r"^index (\d+)", lambda found: origin.place(int(found[1])), problem) for problem in problems]
-
-
-def _patiently(request: Callable[[], _Answer], patience: float) -> _Answer:
-    deadline, pause = time.monotonic() + patience, 0.1
-    while True:
-        try:
-            return request()
-        except UnavailableError as error:
-            if time.monotonic() + pause > deadline:
-                raise UnavailableError(f"{error} Run the same command again to resume.") from None
-            if pause == 0.1:
-                tqdm.write(f"{error} Retrying for up to {patience:g} s.", sys.stderr)
-        time.sleep(pause)
-        pause = min(2 * pause, 3.0)
 
 
 def _as_json(chunk: Chunk | EventChunk) -> bytes:

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import BusyError, ChangedError, UnknownStreamError
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.streams import Commit, Stored, StreamStore
 
 Guard = Callable[[Stored | None], Awaitable[None]]
 """Raises unless a write may go ahead on this stream, or with None on a free name."""
@@ -17,7 +17,7 @@ _MOST_TRIES = 20
 _BUSY = "The stream is being written too fast for this request's condition to be checked. Try again."
 
 
-async def restore(store: StreamStore, name: str, stream: Stream, guard: Guard | None) -> bool:
+async def restore(store: StreamStore, name: str, stream: Stream | Commit, guard: Guard | None) -> bool:
     """Whether the name was free."""
     if guard is None:
         return await store.create(name, stream, overwrite=True)

@@ -39,6 +39,7 @@ _fits = Histogram(
 _measurements = Counter(
     "traffictwin_measurements", "Streams measured in the background.", ("outcome",), registry=_registry
 )
+_expired = Counter("traffictwin_streams_expired", "Streams deleted for being silent.", registry=_registry)
 
 
 def count_samples(source: str, *, accepted: int = 0, rejected: int = 0, missing: int = 0, late: int = 0) -> None:
@@ -61,6 +62,10 @@ def timed_fit(model: str) -> Iterator[None]:
 
 def count_measurement(outcome: Literal["done", "failed"]) -> None:
     _measurements.labels(outcome).inc()
+
+
+def count_expired() -> None:
+    _expired.inc()
 
 
 def own_metrics() -> Iterable[Metric]:

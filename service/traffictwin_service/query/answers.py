@@ -19,6 +19,7 @@ from traffictwin_service.api.schemas.streams import StreamSummary
 from traffictwin_service.query.shared_fits import SharedFitter, question
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.workload import Workload
+from traffictwin_service.store import snapshot
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.streams import Stored, StreamStore
 
@@ -90,6 +91,9 @@ class Answers:
 
     async def state_of(self, stored: Stored) -> bytes:
         return await run_in_threadpool(lambda: stored.open().to_bytes())
+
+    async def snapshot(self, name: str) -> bytes:
+        return await self._workload.compute(snapshot.encode, await self._store.load(name, kept=True, complete=True))
 
     async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:
         return await self.period_of(await self._store.load(name, kept=True, complete=True), start, end, points, raw)

@@ -26,11 +26,14 @@ class Listing:
         self._figures, self._measurer, self._inbox = figures, measurer, inbox
 
     async def page(self, query: ListQuery) -> StreamPage:
-        found = await self._figures.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1)
+        damaged: list[str] = []
+        found = await self._figures.page(query.prefix, parse_labels(query.label), query.after, query.limit + 1, damaged)
         shown = found[: query.limit]
         longest_waiting = sorted((stream for stream in shown if stream.stale), key=lambda s: s.measured_at or 0)
         self._measurer.prioritise(("list", query.model_dump_json()), (stream.name for stream in longest_waiting))
-        return StreamPage(streams=list(map(_row, shown)), next=shown[-1].name if len(found) > query.limit else None)
+        last = shown[-1].name if len(found) > query.limit else None
+        damaged = sorted(name for name in damaged if last is None or name < last)
+        return StreamPage(streams=list(map(_row, shown)), next=last, damaged=damaged)
 
     async def history(self, name: str, wanted: TimeRange) -> list[HistoryRow]:
         """The rows that overlap this range."""

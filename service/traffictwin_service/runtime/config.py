@@ -1,5 +1,6 @@
 """How the service is run. Each field is a TRAFFICTWIN_* variable, and some are flags of `traffictwin serve` too."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -10,6 +11,7 @@ from traffictwin_service.runtime.errors import CommandError
 
 PREFIX = "TRAFFICTWIN_"
 _MIB = 2**20
+_SECONDS = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
 class StartupError(CommandError):
@@ -32,6 +34,7 @@ class Config(BaseSettings):
     redis_dir: Path | None = None
     min_free_bytes: int | None = Field(None, ge=0)
     tune_runtime: bool = True
+    expire_after: float | None = None
 
     insecure: bool = False
     write_token: SecretStr | None = None
@@ -63,6 +66,17 @@ class Config(BaseSettings):
     @classmethod
     def _split(cls, given: object) -> object:
         return tuple(given.lower().replace(",", " ").split()) if isinstance(given, str) else given
+
+    @field_validator("expire_after", mode="before")
+    @classmethod
+    def _in_seconds(cls, given: object) -> float | None:
+        """`m` is refused, since whoever meant months would lose every stream."""
+        if given is None or given == "off":
+            return None
+        found = re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([a-z]*)", str(given).strip())
+        if not found or (seconds := float(found[1]) * _SECONDS.get(found[2], 0)) < 1:
+            raise ValueError("should be off, or a time of 1 s or more in s, min, h, d or w, such as 30d")
+        return seconds
 
     @field_validator("write_token", "read_token")
     @classmethod

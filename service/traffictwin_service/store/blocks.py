@@ -21,6 +21,7 @@ _HEADER = struct.Struct(
 )  # the form, the last time (which `lookup.lua` reads), rows, and whether residuals follow
 _CHECKSUM = struct.Struct("<I")
 _MOST_ROWS = 4096
+_DAMAGED = "A block of its samples is damaged."
 
 
 def encode(samples: Samples) -> list[bytes]:
@@ -40,13 +41,33 @@ def decode(blocks: Iterable[bytes]) -> Samples:
     return Samples.joined([NOTHING, *map(_samples, blocks)])
 
 
-def _samples(block: bytes) -> Samples:
+def count(block: bytes) -> int:
+    """Of its samples, without unpacking them."""
+    return _header(block)[0]
+
+
+def _header(block: bytes) -> tuple[int, bool]:
     body = block[: -_CHECKSUM.size]
     if len(body) < _HEADER.size or _CHECKSUM.pack(zlib.crc32(body)) != block[-_CHECKSUM.size :]:
-        raise BadInputError("A block of its samples is damaged.")
+        raise BadInputError(_DAMAGED)
     form, _, rows, exact = _HEADER.unpack_from(body)
     if form != _FORM:
         raise BadInputError(f"A block of its samples has format version {form}. Upgrade traffictwin to open it.")
-    planes = np.frombuffer(bytes(cramjam.zstd.decompress(body[_HEADER.size :])), np.uint8).reshape(2 + exact, 8, rows)
+    if not 0 < rows <= _MOST_ROWS:
+        raise BadInputError(_DAMAGED)
+    return rows, exact
+
+
+def _samples(block: bytes) -> Samples:
+    """It may come from a snapshot, so it is given no more room to unpack into than its header asks for."""
+    rows, exact = _header(block)
+    unpacked = bytearray((2 + exact) * 8 * rows)
+    try:
+        size = cramjam.zstd.decompress_into(block[_HEADER.size : -_CHECKSUM.size], unpacked)
+    except cramjam.DecompressionError:
+        raise BadInputError(_DAMAGED) from None
+    if size != len(unpacked):
+        raise BadInputError(_DAMAGED)
+    planes = np.frombuffer(unpacked, np.uint8).reshape(2 + exact, 8, rows)
     columns = np.cumsum(planes.transpose(0, 2, 1).copy().view("<u8")[..., 0], axis=1, dtype="<u8").view("<f8")
     return Samples(columns[1], columns[0], columns[2] if exact else None)

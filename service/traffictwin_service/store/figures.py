@@ -100,17 +100,23 @@ class FigureStore:
         names = [name.decode() for name in batch]
         return names, names[-1] if len(names) == _BATCH else None
 
-    async def page(self, prefix: str, labels: dict[str, str], after: str | None, limit: int) -> list[Listed]:
-        """Streams in name order."""
+    async def page(
+        self, prefix: str, labels: dict[str, str], after: str | None, limit: int, damaged: list[str] | None = None
+    ) -> list[Listed]:
+        """Streams in name order. Those that it passes whose settings cannot be read are added to `damaged`."""
         found: list[Listed] = []
+        damaged = [] if damaged is None else damaged
         while after is not None and len(found) < limit:
             names, after = await self.names(after, prefix)
-            heads = await self._heads(names, "settings", "last_seen", "figures", "measured_at", "measured", "version")
+            fields = ("settings", "last_seen", "figures", "measured_at", "measured", "version")
+            heads = await self._heads(names, *fields)
+            damaged += await self._with_remains(set(names) - {name for name, _ in heads})
             for name, (text, *head) in heads:
                 try:
                     settings = read_settings(name, text)
                 except DamagedStreamError as error:
                     self._log.warn("heads", str(error))
+                    damaged.append(name)
                     continue
                 if labels.items() <= settings.labels.items():
                     found.append(_listed(name, settings, *head))
@@ -150,6 +156,13 @@ class FigureStore:
     async def lease(self, holder: str, seconds: float) -> bool:
         """Whether `holder` is the one to look for stale streams, for this long."""
         return await self._leases.take(_LEASE, holder, seconds)
+
+    async def _with_remains(self, headless: set[str]) -> list[str]:
+        """Of names whose settings were not found, those that are not simply gone."""
+        commands = [("EXISTS", key(name, "head"), key(name, "state")) for name in headless]
+        left = zip(headless, await self._redis.exchange(commands), strict=True) if commands else ()
+        names = [name for name, keys in left if keys]
+        return list(set(names) - {name for name, _ in await self._heads(names, "settings")}) if names else []
 
     async def _heads(self, names: Sequence[str], *fields: str) -> list[tuple[str, list[Any]]]:
         """The index may name streams that are gone. They lack the first field, and are left out."""

@@ -21,7 +21,7 @@ _HEADER = struct.Struct("<H??I")
 # The form; whether the chunk fills holes; its rows that were ahead of the clock. A chunk of another form follows.
 _MARKS = struct.Struct("<H?xI")
 _ARRIVAL_BYTES = {_ARRIVALS: 20, _FINE_ARRIVALS: 22}  # the second form ends with the residuals of the times
-_LATEST = 1e10  # seconds; no time or gap that was screened is larger
+LATEST = 1e10  # seconds; no time or gap that was screened is larger
 _DAMAGED = "A pending chunk is damaged. Delete the stream, or import a backup of it."
 
 
@@ -73,18 +73,23 @@ def decode(entries: Iterable[bytes]) -> Iterator[Samples | Events]:
 
 
 def _checked(chunk: Samples | Events) -> Samples | Events:
-    """The form has no checksum, but what screening cannot have let through must not reach the compiled loops."""
+    """The form has no checksum."""
+    if not is_screened(chunk):
+        raise BadInputError(_DAMAGED)
+    return chunk
+
+
+def is_screened(chunk: Samples | Events) -> bool:
+    """What screening cannot have let through must not reach the compiled loops."""
     amounts, seconds = (chunk.sizes, chunk.seconds) if isinstance(chunk, Events) else (chunk.values, chunk.times)
     residuals = None if isinstance(chunk, Events) else chunk.residuals
-    if (
+    return not (
         (((amounts < 0) & (amounts != REJECTED)) | (amounts > LARGEST)).any()
-        or (seconds is not None and not ((seconds >= 0) & (seconds <= _LATEST)).all())
+        or (seconds is not None and not ((seconds >= 0) & (seconds <= LATEST)).all())
         or (chunk.times is not None and (np.diff(chunk.times) < 0).any())
         or (residuals is not None and not np.isfinite(residuals).all())
         or (isinstance(chunk, Events) and not are_residuals(chunk.residuals))
-    ):
-        raise BadInputError(_DAMAGED)
-    return chunk
+    )
 
 
 def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:

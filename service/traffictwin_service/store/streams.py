@@ -13,6 +13,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     held_by, held_until: the repair that alone may commit, for a few seconds
     kept, origin    see `kept`
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
+    quiet           see `expiry`
     pending_bytes, last_seen
     measured, measured_at, figures, repaired: see `figures`
 """
@@ -66,6 +67,7 @@ class Stored:
     most_kept: int = sys.maxsize
     place: Place | None = None
     """In the inbox."""
+    newest: float | None = None
 
     @property
     def stamp(self) -> bytes:
@@ -131,11 +133,12 @@ class Commit:
     settings: bytes
 
     @classmethod
-    def of(cls, stream: Stream) -> "Commit":
+    def of(cls, stream: Stream, last_time: float | None = None) -> "Commit":
+        """`last_time` is that of a restored stream whose state keeps none."""
         pipeline = stream.pipeline
-        times = (stream.newest, pipeline.interval, pipeline.likely_pace)
+        times = (last_time or stream.newest, pipeline.interval, pipeline.likely_pace)
         newest, interval, pace = ("" if seconds is None else repr(seconds) for seconds in times)
-        newest = "-" if stream.settings.kind in ("size", "duration") else newest
+        newest = "-" if stream.settings.kind in ("size", "duration") and not last_time else newest
         settings = settings_text(stream).encode()
         return cls((stream.to_bytes(), settings, newest, interval, pace, *changes_to_store(stream)), settings)
 
@@ -246,10 +249,10 @@ class StreamStore:
     def _stored(self, name: str, reply: list[Any]) -> Stored:
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, version, revision, settings, state, entries, marked, delivered, samples = reply
+        stream_id, version, revision, settings, state, entries, marked, delivered, samples, newest = reply
         kept, place = StoredSamples(*samples), Place.of(name, stream_id, delivered)
         seen = (stream_id, int(version), int(revision), settings, state, entries)
-        return Stored(name, *seen, marked > 0, kept, self._most_kept, place)
+        return Stored(name, *seen, marked > 0, kept, self._most_kept, place, _number(newest))
 
     @asynccontextmanager
     async def marking_damage(self, stored: Stored) -> AsyncIterator[None]:
@@ -272,7 +275,7 @@ class StreamStore:
         """
         return [name.decode() for name in await self._admit.run([INDEX], [self._max_streams, *names])]
 
-    async def create(self, name: str, stream: Stream, *, overwrite: bool | Stored = False) -> bool:
+    async def create(self, name: str, stream: Stream | Commit, *, overwrite: bool | Stored = False) -> bool:
         """Whether the name was free. It may `overwrite` any stream, or only one that is still as it was loaded."""
         allowed = overwrite.stamp if isinstance(overwrite, Stored) else int(overwrite)
         if await self.admit([name]):
@@ -281,9 +284,8 @@ class StreamStore:
                 "streams. Delete some, or raise TRAFFICTWIN_MAX_STREAMS."
             )
         replaced = await self.place(name) if overwrite else None
-        created = await self._create.on(
-            name, [*CONTENT, "fits"], [uuid.uuid4().hex, allowed, *Commit.of(stream).arguments]
-        )
+        new = stream if isinstance(stream, Commit) else Commit.of(stream)
+        created = await self._create.on(name, [*CONTENT, "fits"], [uuid.uuid4().hex, allowed, *new.arguments])
         if created < 0:
             raise ChangedError
         await self.redis.zadd(INDEX, {name: 0})

@@ -22,7 +22,12 @@ NOTHING = Samples(np.empty(0), np.empty(0))
 
 _LEAST_SURPLUS = 1024  # samples
 _MOST_PARTS = 64
-_MOST_ERAS = 64
+MOST_ERAS = 64
+
+
+def most_held(limit: int) -> int:
+    """To drop samples is to learn them into the checkpoint, which is only worth doing for many at once."""
+    return limit + max(limit // 4, _LEAST_SURPLUS)
 
 
 class Era(Value):
@@ -102,9 +107,7 @@ class KeptSamples:
         return min(settings.keep, self.most)
 
     def is_overfull(self, settings: Settings, count: int | None = None) -> bool:
-        """To drop samples is to learn them into the checkpoint, which is only worth doing for many at once."""
-        limit = self.limit(settings)
-        return (self._count if count is None else count) > limit + max(limit // 4, _LEAST_SURPLUS)
+        return (self._count if count is None else count) > most_held(self.limit(settings))
 
     def begin(self, learner: Learner) -> None:
         """Keep the samples that come after those it has learnt."""
@@ -170,7 +173,7 @@ class KeptSamples:
         assert self.origin is not None
         if not self.origin.eras or self.origin.eras[-1].until < newest:
             era = Era(until=newest, **settings.model_dump(include={"half_life", "link_speed"}))
-            self._set_eras([*self.origin.eras, era][-_MOST_ERAS:])
+            self._set_eras([*self.origin.eras, era][-MOST_ERAS:])
 
     def rewrite_eras(self, changes: dict[str, Any]) -> None:
         assert self.origin is not None

@@ -216,6 +216,11 @@ class RatePipeline(NumberPipeline):
         return self._learner.timeline.waiting + len(self._quarantine.held)
 
     @property
+    def learnt_until(self) -> float | None:
+        """The time of the newest sample that was passed on, and so of the newest kept one."""
+        return self._learner.timeline.newest
+
+    @property
     def doubted(self) -> int:
         return self._quarantine.doubted(self.newest)
 

@@ -63,3 +63,5 @@ class StreamPage(Value):
     streams: list[StreamRow]
     next: str | None
     """Pass it as `after` for the next page; null on the last."""
+    damaged: list[str] = []
+    """The names, within this page's range, of streams whose settings cannot be read. They may have any labels."""

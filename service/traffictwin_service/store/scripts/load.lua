@@ -12,4 +12,4 @@ local entries, size = redis.call('LRANGE', KEYS[3], 0, -1), 0
 for _, entry in ipairs(entries) do size = size + #entry end
 if size < tonumber(pending_bytes) then return redis.error_reply('DAMAGED Some of its pending chunks are gone.') end
 return {id, version, revision, settings, redis.call('GET', KEYS[2]) or '', entries,
-  damaged and 1 or 0, delivered or '', kept}
+  damaged and 1 or 0, delivered or '', kept, newest}

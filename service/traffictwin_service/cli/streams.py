@@ -1,0 +1,140 @@
+"""`list` and `delete`."""
+
+import json
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from functools import partial
+
+import typer
+
+from traffictwin_service.cli.client import is_unknown_stream, require_name
+from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, printable, say, streams
+from traffictwin_service.runtime.errors import CommandError
+
+_COLUMNS = ("NAME", "KIND", "SAMPLES", "MEAN", "UNIT", "LAST SEEN", "LABELS")
+_NUMBERS = ("SAMPLES", "MEAN")
+_LEAST_LABELS = 20  # characters
+_MOST_SHOWN = 20  # of the streams that would be deleted
+
+
+def list_streams(fleet: Fleet, names: list[str], selection: Selection, as_json: bool) -> None:
+    _require_one_way(names, selection)
+    absent: list[str] = []
+    rows = _named(fleet, names, absent) if names else fleet.rows(selection)
+    if as_json:
+        lines: Iterable[str] = map(json.dumps, rows)
+    elif sys.stdout.isatty():
+        lines = _table(rows) or ([] if names else [f"There are no {'such ' * bool(selection)}streams."])
+    else:
+        lines = ("\t".join(_cells(row, exact=True)) for row in rows)
+    for line in lines:
+        print(line)
+    sys.stdout.flush()
+    _require_found(absent)
+
+
+def delete_streams(fleet: Fleet, names: list[str], selection: Selection, confirmed: bool) -> None:
+    _require_one_way(names, selection)
+    if not (names or selection):  # an empty --prefix is most likely a variable that was never set
+        raise typer.BadParameter("give the streams' names, a --prefix that is not empty, or a --label.")
+    absent: list[str] = []
+    doomed, shown = list(dict.fromkeys(map(require_name, names))), list[Row]()
+    if selection or (len(doomed) > 1 and not confirmed):
+        doomed = []
+        for row in _named(fleet, names, absent) if names else fleet.rows(selection):
+            if row.get("damaged") and selection.labels:
+                say(f"{row['name']} is damaged, so its labels are not known. To delete it, give its name.")
+                continue
+            doomed.append(row["name"])
+            shown += [row] * (len(shown) < _MOST_SHOWN)
+        _require_found(absent, " Nothing was deleted.")
+        if doomed and not confirmed:
+            _confirm(shown, len(doomed), fleet.client.url)
+    with bar("deleting", len(doomed)) as progress:
+        for name, deleted in fleet.each(partial(_delete, fleet), doomed):
+            absent += [name] * (not deleted)
+            progress.update()
+    if len(doomed) > len(absent) or selection:
+        say(f"Deleted {streams(len(doomed) - len(absent))}.")
+    _require_found(absent if names else [])
+
+
+def _confirm(shown: list[Row], count: int, url: str) -> None:
+    for line in _table(shown) + [f"... and {count - len(shown):,} more"] * (count > len(shown)):
+        say(line)
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise CommandError(f"Nothing was deleted, as there is no terminal to ask on. --yes deletes {streams(count)}.")
+    print(f"Delete {streams(count)} from {url}? This cannot be undone. [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise CommandError("Nothing was deleted.")
+
+
+def _delete(fleet: Fleet, name: str) -> bool:
+    """Whether it was there."""
+    reply = fleet.request("DELETE", name)
+    if not (reply.is_success or is_unknown_stream(reply)):
+        raise CommandError(f"{name} was not deleted. {fleet.client.refusal(reply)}")
+    return reply.is_success
+
+
+def _require_one_way(names: list[str], selection: Selection) -> None:
+    if names and selection:
+        raise typer.BadParameter("give either names, or --prefix and --label.")
+
+
+def _require_found(absent: list[str], outcome: str = "") -> None:
+    if absent:
+        more = f" or {len(absent) - _MOST_SHOWN:,} more" if len(absent) > _MOST_SHOWN else ""
+        raise CommandError(f"There is no stream {', '.join(absent[:_MOST_SHOWN])}{more}.{outcome}")
+
+
+def _named(fleet: Fleet, names: list[str], absent: list[str]) -> Iterator[Row]:
+    """Adds to `absent` those that are not there. A name comes first among all that begin with it."""
+
+    def find(name: str) -> Row | None:
+        return next((row for row in fleet.page(Selection(name, {}), limit=1)[0] if row["name"] == name), None)
+
+    for name, row in fleet.each(find, dict.fromkeys(map(require_name, names))):
+        if row:
+            yield row
+        else:
+            absent.append(name)
+
+
+def _cells(row: Row, *, exact: bool) -> list[str]:
+    count, mean, seen = row.get("count"), row.get("mean"), row.get("last_seen")
+    cells = (
+        row["name"],
+        "damaged" if row.get("damaged") else row["kind"],
+        None if count is None else format(count, "" if exact else ","),
+        None if mean is None else format(mean, "" if exact else ",.0f" if 1e3 <= mean < 1e15 else ".4g"),
+        row.get("unit"),
+        None if seen is None else _iso(seen) if exact else _ago(seen),
+        ",".join(f"{name}:{value}" for name, value in row["labels"].items()),
+    )
+    return [printable(cell or "-") for cell in cells]
+
+
+def _iso(seconds: int) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _ago(seconds: int) -> str:
+    passed = max(datetime.now(UTC).timestamp() - seconds, 0)
+    unit, length = next((u for u in (("d", 86_400), ("h", 3600), ("min", 60)) if passed >= 2 * u[1]), ("s", 1))
+    return f"{passed // length:.0f} {unit} ago"
+
+
+def _table(rows: Iterable[Row]) -> list[str]:
+    """Labels are cut to the terminal's width. Names never are, so that they can be copied."""
+    table = [list(_COLUMNS), *(_cells(row, exact=False) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)][:-1]
+    room = max(shutil.get_terminal_size().columns - sum(widths) - 2 * len(widths), _LEAST_LABELS)
+    lines = []
+    for *cells, labels in table:
+        columns = zip(_COLUMNS, cells, widths, strict=False)
+        padded = [cell.rjust(width) if title in _NUMBERS else cell.ljust(width) for title, cell, width in columns]
+        lines.append("  ".join([*padded, labels if len(labels) <= room else f"{labels[: room - 3]}..."]))
+    return lines if len(table) > 1 else []
