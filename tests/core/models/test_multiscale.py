@@ -6,6 +6,7 @@ from scipy.stats import ks_2samp
 
 from tests.catalogue import SHAPES, ar1, autocorrelation, bursty, fractional_noise, present, stream_of
 from traffictwin import BadInputError, ConflictError, Stream, fit, load_model
+from traffictwin.models.multiscale.marginal import order_statistics
 from traffictwin.models.multiscale.model import Multiscale
 from traffictwin.online.splits.summary import Splits
 
@@ -198,3 +199,14 @@ def test_an_extreme_document_draws_within_its_marginal(levels, count):
     }
     trace = load_model({"model": "multiscale", "parameters": parameters}).draw(100, seed=0)
     assert ((trace >= 1) & (trace <= 2)).all()
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.array([3.0]), np.zeros(50), np.arange(9000.0) % 7, np.random.default_rng(0).lognormal(0, 20, 100_000)],
+    ids=["one", "zeros", "ties", "wide"],
+)
+def test_order_statistics_are_exactly_those_of_a_full_sort(values):
+    places = np.linspace(-0.5, len(values) - 0.5, 301)
+    expected = np.interp(places, np.arange(len(values)), np.sort(values))
+    np.testing.assert_array_equal(order_statistics(values, places), expected)

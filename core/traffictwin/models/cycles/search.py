@@ -5,7 +5,8 @@ cycle found. One is kept if it stands out of the spectrum or predicts held-out t
 variance, and keeps its phase: a beat that drifts is no guide to the time of a burst.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import chain
 
 import numpy as np
@@ -27,6 +28,9 @@ _HIGHEST_ORDER = 32  # the strongest line is taken to be at most this harmonic o
 _LEAST_ASYMMETRY = 0.02  # of a profile's variance, in its odd harmonics
 _LONGEST_HALF_LIVES = 2  # the faded marginal has all but forgotten the other phases of a longer cycle
 _MOST_TRIED = 8
+
+_Fitted = Callable[[float], Cycle]
+"""`fit_profile` of the spectrum in hand."""
 
 
 @once_a_stream
@@ -81,17 +85,18 @@ def _weeks(spectrum: Spectrum, tried: Sequence[float]) -> Iterator[Cycle]:
 
 
 def _discovered(spectrum: Spectrum, calendar: Sequence[float], tried: Sequence[float]) -> Iterator[Cycle]:
+    fitted = cache(partial(fit_profile, spectrum))  # the search often leads from a day to its week, and back
     for line in lines.strongest_lines(spectrum, tried):
-        cycle = _shortest(spectrum, _whole_cycle(spectrum, line, calendar, tried))
+        cycle = _shortest(fitted, _whole_cycle(spectrum, fitted, line, calendar, tried))
         day = cycle.period / _WEEK
         if _is_week(cycle) and not lines.is_harmonic(spectrum, 1 / day, tried):
-            yield fit_profile(spectrum, lines.sharpened_period(spectrum, 1 / day, calendar))
+            yield fitted(lines.sharpened_period(spectrum, 1 / day, calendar))
         elif cycle.period not in tried:
             yield cycle
     for period in calendar:
         is_new = _can_try(spectrum, period, tried) and not lines.is_harmonic(spectrum, 1 / period, tried)
         if is_new and lines.best_prominence(spectrum, np.array([1 / period])):
-            yield fit_profile(spectrum, period)
+            yield fitted(period)
 
 
 def _can_try(spectrum: Spectrum, period: float, tried: Sequence[float]) -> bool:
@@ -111,9 +116,11 @@ def _powers(cycle: Cycle) -> Floats:
     return np.asarray(np.abs(np.fft.rfft(np.subtract(cycle.profile, np.mean(cycle.profile)))) ** 2)
 
 
-def _whole_cycle(spectrum: Spectrum, frequency: float, calendar: Sequence[float], tried: Sequence[float]) -> Cycle:
+def _whole_cycle(
+    spectrum: Spectrum, fitted: _Fitted, frequency: float, calendar: Sequence[float], tried: Sequence[float]
+) -> Cycle:
     """The longest cycle of which this frequency is a harmonic, and which has lines of its own."""
-    cycle = fit_profile(spectrum, lines.sharpened_period(spectrum, frequency, calendar))
+    cycle = fitted(lines.sharpened_period(spectrum, frequency, calendar))
     # Blocks show a line at its mirror images too, so those of the cycle in hand must go first.
     rest, longer, strongest = Spectrum(spectrum.evidence, [*spectrum.cycles, cycle]), 0.0, 0.0
     for order in range(2, _HIGHEST_ORDER + 1):
@@ -125,16 +132,16 @@ def _whole_cycle(spectrum: Spectrum, frequency: float, calendar: Sequence[float]
     # In traffic with little noise, even the fit's small errors stand out.
     least = _LEAST_SHARE * _added_variance(spectrum.cycles, cycle)
     if strongest and _added_variance(rest.cycles, fit_profile(rest, longer)) >= least:
-        return _whole_cycle(spectrum, 1 / longer, calendar, tried)
+        return _whole_cycle(spectrum, fitted, 1 / longer, calendar, tried)
     return cycle
 
 
-def _shortest(spectrum: Spectrum, cycle: Cycle) -> Cycle:
+def _shortest(fitted: _Fitted, cycle: Cycle) -> Cycle:
     """Half of a cycle whose halves are alike, which is what a mirror image in blocks of 2^j slots leads to."""
     powers = _powers(cycle)
     if cycle.period < 4 or powers[1::2].sum() >= _LEAST_ASYMMETRY * powers.sum():
         return cycle
-    return _shortest(spectrum, fit_profile(spectrum, cycle.period / 2))
+    return _shortest(fitted, fitted(cycle.period / 2))
 
 
 def _added_variance(cycles: Sequence[Cycle], cycle: Cycle) -> float:

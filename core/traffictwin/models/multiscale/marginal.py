@@ -19,6 +19,7 @@ _BODY_RANGES = 256  # a range holds less than two of these
 _TAIL_RATIO = 1.1  # from the share of samples above one range to that above the next
 _NODES = (np.arange(64) + 0.5) / 64
 _BLUR = 1e-6
+_BIN_BITS = 16
 _SURVEYED = 0.98  # above this, a partial survey has only some twenty runs
 
 Bounds = Annotated[tuple[Annotated[float, Field(ge=0, le=LARGEST)], ...], Field(min_length=1, max_length=4096)]
@@ -90,8 +91,8 @@ class MarginalMap:
         # Tied samples are blurred, so that they can be shared between two ranges.
         least = min(samples[samples > 0].min(initial=LARGEST), samples.std() or samples[0] or 1.0)
         self._blur = 1.0 if marginal.decimals == 0 else _BLUR * least
-        below, ordered = np.append(0, np.cumsum(weights)), np.sort(self._blurred(samples, random))
-        self._edges = np.interp(below * len(samples) - 0.5, np.arange(len(samples)), ordered)
+        below = np.append(0, np.cumsum(weights))
+        self._edges = order_statistics(self._blurred(samples, random), below * len(samples) - 0.5)
         if not complete:
             # Every burst above the highest that was surveyed would become a record, so the top is left as it is drawn.
             between = (self._highs[:-1] + self._blur + self._lows[1:]) / 2
@@ -104,6 +105,18 @@ class MarginalMap:
 
     def __call__(self, samples: Floats, random: np.random.Generator) -> Floats:
         return rounded(_map(self._blurred(samples, random), self._edges, self._lows, self._highs), self._decimals)
+
+
+def order_statistics(values: Floats, places: Floats) -> Floats:
+    """The sorted values, none of them negative, interpolated at these places. Only those near a place are sorted."""
+    ranks = np.unique((np.floor(places).astype(np.int64) + np.array([[0], [1]])).clip(0, len(values) - 1))
+    bins = values.view(np.int64) - values.view(np.int64).min()  # floats of one sign are ordered as their bits are
+    bins >>= max(int(bins.max()).bit_length() - _BIN_BITS, 0)
+    counts = np.bincount(bins)
+    homes, wanted = np.searchsorted(np.cumsum(counts), ranks, "right"), np.zeros(len(counts), bool)
+    wanted[homes] = True
+    skipped = np.cumsum(counts * ~wanted)[homes]
+    return np.asarray(np.interp(places, ranks, np.sort(values[wanted[bins]])[ranks - skipped]))
 
 
 def _narrowed(marginal: Ranges) -> tuple[Floats, Floats, Floats]:

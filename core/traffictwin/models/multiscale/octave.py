@@ -49,6 +49,9 @@ class Octave(Value):
                 raise ValueError(f"there are {len(self.totals)} totals but {len(column)} {name}")
         return self
 
+    def __hash__(self) -> int:
+        return hash(self.totals)  # every draw looks its generator up, and one column tells octaves apart
+
     @classmethod
     def of(cls, table: SplitTable, seasons: Seasons, half_life: float | None, whole: bool) -> "Octave":
         weights = table.weights(half_life)
