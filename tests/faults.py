@@ -118,26 +118,35 @@ class Senders:
     def _timed(self):
         name = f"{self.prefix}.timed"
         for ticks in _polls():
-            chunk = {"values": ticks, "times": [T + tick for tick in ticks]}
-            yield f"/v1/streams/{name}/samples", {"json": chunk}, {name: ticks}
+            chunk = {"values": _loads(ticks), "times": [T + tick for tick in ticks]}
+            yield f"/v1/streams/{name}/samples", {"json": chunk}, {name: _loads(ticks)}
 
     def _lines(self):
         for ticks in _polls():
-            lines = (f"{self.prefix}_lines load{i}={tick} {T + tick}" for i in range(_SERIES) for tick in ticks)
-            samples = {f"{self.prefix}_lines.load{i}": ticks for i in range(_SERIES)}
+            lines = (f"{self.prefix}_lines load{i}={_load(tick)} {T + tick}" for i in range(_SERIES) for tick in ticks)
+            samples = {f"{self.prefix}_lines.load{i}": _loads(ticks) for i in range(_SERIES)}
             yield "/api/v2/write?precision=s", {"content": "\n".join(lines)}, samples
 
     def _remote_writes(self):
         names = [f"{self.prefix}_load{i}" for i in range(_SERIES)]
         for ticks in _polls():
-            body = write_request(*(time_series(name, [(T + tick, tick) for tick in ticks]) for name in names))
-            yield "/v1/prometheus/write", {"content": body}, dict.fromkeys(names, ticks)
+            body = write_request(*(time_series(name, [(T + tick, _load(tick)) for tick in ticks]) for name in names))
+            yield "/v1/prometheus/write", {"content": body}, dict.fromkeys(names, _loads(ticks))
 
     def _value_lists(self):
         names = {"plugin": self.prefix, "plugin_instance": "", "type": "gauge", "interval": 1}
         for ticks in _polls():
-            body = json.dumps([value_list([tick], T + tick, "gauge", **names) for tick in ticks])
-            yield "/v1/collectd", {"content": body}, {f"{self.prefix}.gauge.rx:host.edge1": ticks}
+            body = json.dumps([value_list([_load(tick)], T + tick, "gauge", **names) for tick in ticks])
+            yield "/v1/collectd", {"content": body}, {f"{self.prefix}.gauge.rx:host.edge1": _loads(ticks)}
+
+
+def _load(tick):
+    """It goes up and down, or it would be taken for a counter."""
+    return tick + 10**7 * (tick % 2)
+
+
+def _loads(ticks):
+    return list(map(_load, ticks))
 
 
 def _polls():
@@ -182,7 +191,7 @@ class Repairers:
         )
         period, chunk = (
             {"from": T + ticks.start, "to": T + ticks.stop},
-            {"values": [*ticks], "times": [T + t for t in ticks]},
+            {"values": _loads(ticks), "times": [T + t for t in ticks]},
         )
 
         def ask(method, **request):
@@ -202,7 +211,7 @@ class Repairers:
                 assert ask("DELETE", params=period)["removed"] in (len(ticks), 0)  # none, if a reply was lost
                 assert ask("GET", params=period)["count"] == 0
                 assert ask("POST", params={"backfill": True}, json=chunk)["accepted"] in (len(ticks), 0)
-                assert ask("GET", params=period)["values"] == [*ticks]
+                assert ask("GET", params=period)["values"] == _loads(ticks)
                 self.repairs[repairer] += 1
 
 
