@@ -11,6 +11,7 @@ import numpy as np
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.columns.counters import chunk_warnings
 from traffictwin.readers.columns.tools import tool_by_mark
+from traffictwin.readers.counting import count_lines
 from traffictwin.readers.float64 import read_float64
 from traffictwin.readers.json_chunk import is_chunk, read_json
 from traffictwin.readers.limits import UNLIMITED, Limits
@@ -33,6 +34,7 @@ from traffictwin.stream.settings import Settings
 
 _DEFAULTS = Settings()
 _HEAD_LINES, _HEAD_CHARACTERS = 500, 2**18
+_SMALL_BODY = 2**16  # bytes; not worth counting before it is parsed
 _USUAL_WIDTH = 10  # columns
 _NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
 _CHUNK_START = re.compile(r'\{\s*"(values|times|gaps)"|\[[\d.]+\s*(,|\]\s*$)')
@@ -51,10 +53,11 @@ def read_body(
     """One reading, or with `split_by` or `columns` one for each group. `binary` allows bare float64."""
     if binary and is_plain_float64(body):
         return {(): _read_floats(body, options, settings, limits)}
+    lines = count_lines(body, limits) if limits != UNLIMITED and (container(body) or len(body) > _SMALL_BODY) else 0
     file = unpacked(io.BufferedReader(io.BytesIO(body)), limits)
     if binary and container(body) and is_float64(file.peek(HEAD)[:HEAD]):
         return {(): _read_floats(file.read(), options, settings, limits)}
-    opened = open_file(file, options, settings, limits)
+    opened = open_file(file, options, settings, limits, lines)
     if isinstance(opened, ParsedChunk):
         return {(): opened}
     parts, count = [], 0
@@ -85,9 +88,9 @@ def _read_floats(data: bytes | bytearray, options: FileOptions, settings: Settin
 
 
 def open_file(
-    file: io.BufferedReader, options: FileOptions, settings: Settings, limits: Limits = UNLIMITED
+    file: io.BufferedReader, options: FileOptions, settings: Settings, limits: Limits = UNLIMITED, lines: int = 0
 ) -> ParsedChunk | TabularFile:
-    """A JSON chunk is read at once, and a table is left to be read part by part."""
+    """A JSON chunk is read at once, and a table is left to be read part by part. `lines` may have been counted."""
     head = file.peek(HEAD)[:HEAD]
     if not head:
         raise BadInputError('The body is empty. Send JSON such as {"values": [1, 2]}, a file, or float64.')
@@ -106,13 +109,18 @@ def open_file(
         found = _read_text(text_lines(file, options.encoding, limits), options, settings, limits)
     if isinstance(found, ParsedChunk):
         return _as_chunk(found, options, settings)
-    return TabularFile(_within(found, limits), options, settings)
+    return TabularFile(_within(found, limits, lines), options, settings)
 
 
-def _within(tables: Iterator[FileTable], limits: Limits) -> Iterator[FileTable]:
+def _within(tables: Iterator[FileTable], limits: Limits, lines: int) -> Iterator[FileTable]:
     rows = 0.0
     for table in tables:
-        rows += len(table.numbers) * max(len(table.names) / _USUAL_WIDTH, 1)
+        weight = max(len(table.names) / _USUAL_WIDTH, 1)
+        if not rows and table.noun == "line" and len(table.numbers):
+            # The first part shows how many rows the lines make: a tool's own notes may lie between them.
+            first, last = table.numbers[0], table.numbers[-1]
+            limits.check_rows(weight * (lines + 2 - first) * min(len(table.numbers) / (last - first + 1), 1))
+        rows += len(table.numbers) * weight
         limits.check_rows(rows)
         yield table
 

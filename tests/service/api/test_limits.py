@@ -60,7 +60,8 @@ def state_with(**changes):
         ("POST /v1/streams/{new}/samples", bytes(cramjam.zstd.compress(b"1" * 9 * MIB)), 413, "traffictwin send"),
         ("POST /v1/streams/{new}/samples", b"1" * (4 * MIB + 1), 413, "with gzip, or use `traffictwin send`"),
         ("POST /write", BOMB, 413, "unpacks"),
-        ("POST /write", b"m " + b"a=1," * (2 * MIB - 9) + b"a=1", 422, "No line"),
+        ("POST /write", b"m " + b"a=1," * 900_000 + b"a=1", 422, "No line"),
+        ("POST /write", b"m a=1,b=2\n" * 500_001, 413, "1,000,000 samples"),
         ("POST /v1/collectd", BOMB, 413, "unpacks"),
         ("POST /v1/prometheus/write", bytes(cramjam.snappy.compress_raw(bytes(9 * MIB))), 413, "unpacks"),
         ("POST /v1/streams/{new}/samples", b"1\n" * 2 * MIB, 413, "200000 rows"),
@@ -120,6 +121,19 @@ def test_a_large_body_waits_for_room_and_a_small_one_does_not(limited):
             first.close()
             assert (waiting.recv(12), sender.result()) == (b"HTTP/1.1 200", None)
     assert limited.get(name)["count"] == 100_002
+
+
+def test_text_holds_room_for_the_rows_that_it_could_have(limited):
+    """Two arrays of the most rows once took all of a worker's memory, since their bytes fitted side by side."""
+    name, body = limited.create(), b"[" + b"1.5," * 200_000 + b"1]"
+    request = (f"POST /v1/streams/{name}/samples", f"Content-Length: {len(body)}")
+    with begun(limited, *request) as first, begun(limited, *request) as second:
+        first.sendall(body[:1000])
+        limited.send(name, [1])
+        sender = ThreadPoolExecutor(1).submit(second.sendall, body)
+        assert not select.select([second], [], [], 1)[0]
+        first.close()
+        assert (second.recv(12), sender.result()) == (b"HTTP/1.1 200", None)
 
 
 def test_draws_beyond_the_limit_get_503_and_one_that_is_hung_up_on_stops(limited):

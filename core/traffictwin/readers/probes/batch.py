@@ -128,7 +128,7 @@ class Batch:
     def _make_room(self, samples: int = 1) -> None:
         self._room -= samples
         if self._room < 0:
-            raise TooLargeError(f"The request holds over {MOST_SAMPLES:,} samples. Send smaller batches.")
+            check_samples(MOST_SAMPLES - self._room)
 
     def screened(self, now: float) -> Columns:
         """Rows are judged as in a chunk, but all at once, which costs about as much as one series would."""
@@ -162,3 +162,8 @@ class Batch:
         numbers = {name: number for number, name in enumerate(names)}
         owners = np.array([numbers[name] for name in self._names], np.int64)
         return owners, Chunk.of(np.array(self._values, object), self._times)
+
+
+def check_samples(count: int) -> None:
+    if count > MOST_SAMPLES:
+        raise TooLargeError(f"The request holds over {MOST_SAMPLES:,} samples. Send smaller batches.")

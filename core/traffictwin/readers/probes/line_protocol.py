@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.readers.limits import Limits
-from traffictwin.readers.probes.batch import MOST_SAMPLES, Batch, exact_number
+from traffictwin.readers.probes.batch import MOST_SAMPLES, Batch, check_samples, exact_number
 from traffictwin.readers.probes.packing import text_of
 from traffictwin.readers.probes.series import MOST_REMEMBERED, SHORT_SERIES, Labels, ProbeSeries, sorted_labels
 
@@ -34,6 +34,12 @@ _LINE = re.compile(
 _LINE_END = re.compile(r"\r\n?|\n")
 _ESCAPE = re.compile(r"\\([ ,=])")
 _NUMBER = re.compile(r"(-?[0-9]+)[iu]|([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
+_NOT_FIELDS = (  # escapes, strings, and comments, empty lines and indents
+    (re.compile(rb'\\[ ="\\]'), b""),
+    (re.compile(rb'="[^"]*"'), b"="),
+    (re.compile(rb"\n(?:\s|#[^\n]*)++"), b"\n"),
+)
+_NOT_SYNTAX = bytes(set(range(256)) - set(b"\n ="))
 _BOOLEANS = {"t", "true", "f", "false"}
 _UNREADABLE = "it should read `measurement,tag=value field=1 time`"
 
@@ -75,10 +81,24 @@ def _lines(text: str) -> Iterator[tuple[int, re.Match[str]]]:
     """With their numbers, but for comments and blank ones."""
     number = 1
     Limits(rows=2 * MOST_SAMPLES).check_rows(max(text.count("\n"), text.count("\r")))
+    if len(text) > MOST_SAMPLES:
+        check_samples(_count_samples(text))
     for line in _LINE.finditer(text):
         if line["key"] or line["unreadable"]:
             yield number, line
         number += len(_LINE_END.findall(line[0])) if '"' in line[0] else 1
+
+
+def _count_samples(text: str) -> int:
+    """Without parsing: the fields, and one for each line that has none, since it too is reported."""
+    if text.count("=") + text.count("\n") + text.count("\r") < MOST_SAMPLES:
+        return 0
+    data = b"\n" + text.encode(errors="replace").replace(b"\r", b"\n")
+    for ignored, stand_in in _NOT_FIELDS:
+        data = ignored.sub(stand_in, data)
+    lines = data.count(b"\n") - data.endswith(b"\n")
+    # With only spaces and equals signs left, a line's tags are the signs before its first space.
+    return max(lines, re.sub(rb"\n=+", b"", data.translate(None, _NOT_SYNTAX)).count(b"="))
 
 
 def _series(measurement: str, tags: str, field: str) -> ProbeSeries:

@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.models.base import Model
+from traffictwin.readers.bodies import is_plain_float64
 from traffictwin.readers.limits import Limits
 from traffictwin.readers.signatures import container
 from traffictwin_service.api.limits import load_within_limits
@@ -20,6 +21,8 @@ _SMALL_BODY = 2**18  # bytes; a body up to this size waits for no other
 # A packed body reserves this many times its size, since its unpacked size is not yet known.
 _UNPACKED_RATIO = {"": 1, "gzip": 256, "snappy": 8}
 _HIGHEST_RATIO = 2**16  # zstd, xz and the others pack far more than gzip can
+# Memory goes by rows, and two bytes of text can be one. At this ratio the default room holds ten million of them.
+_TEXT_RATIO = 5
 _READ_TIMEOUT = 60.0  # seconds
 
 
@@ -41,6 +44,8 @@ async def buffered_body(request: Request, limit: int, packing: str = "", cure: s
             size, more = len(body), message.get("more_body", False)
             growth = _UNPACKED_RATIO.get(container(body[:32]) or packing, _HIGHEST_RATIO)
             if not held and max(declared, size) * growth > _SMALL_BODY:
+                if growth == 1 and not is_plain_float64(body):
+                    growth = _TEXT_RATIO
                 held = min((declared or (limit if more else size)) * growth, limit)
                 await room.enter_async_context(workload.upload(held))
             if size <= limit and not more:
