@@ -40,7 +40,7 @@ _BYTES_A_SAMPLE = 25  # three floats that zstd cannot shrink, and a share of the
 _LONGEST_JSON = 2**14
 _MOST_ITEMS = 2**13  # in a list; more blocks than the largest `keep` fills
 _UNTIMED = ("size", "duration")
-_CHANGEABLE = {"unit", "labels", "keep", "link_speed", "half_life", "interval"}
+_FIXED = {"kind", "reading", "family", "components", "segment", "step_exponent"}  # once there is a checkpoint
 
 _Value = TypeVar("_Value", bound=Value)
 
@@ -143,7 +143,7 @@ def _check_checkpoint(checkpoint: bytes | None, origin: Origin, settings: Settin
         _require(origin.after is None, "its checkpoint is missing")
         return
     learner = Learner.from_bytes(checkpoint)
-    alike = learner.summaries.settings.model_dump(exclude=_CHANGEABLE) == settings.model_dump(exclude=_CHANGEABLE)
+    alike = learner.summaries.settings.model_dump(include=_FIXED) == settings.model_dump(include=_FIXED)
     _require(alike and learner.timeline.newest == origin.after, "its checkpoint is not its state's")
 
 

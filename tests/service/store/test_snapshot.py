@@ -91,6 +91,13 @@ def test_streams_that_were_imported_emptied_or_sent_untimed_samples_are_copied(s
         assert service.state(copy_of(service, name)) == service.state(name)
 
 
+@pytest.mark.parametrize("change", [{"period": 3600}, {"half_life": 600}, {"unit": "Mbit/s"}, {"keep": 2000}], ids=str)
+def test_a_stream_whose_settings_changed_after_its_checkpoint_is_copied(service, change):
+    name = with_a_past(service)
+    service.http.put(f"/v1/streams/{name}", json=change).raise_for_status()
+    assert service.state(copy_of(service, name)) == service.state(name)
+
+
 def test_a_copy_of_sizes_knows_a_probes_retry(service):
     name, copy = f"{uuid.uuid4().hex}.x", f"{uuid.uuid4().hex}.x"
 
