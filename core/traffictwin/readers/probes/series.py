@@ -17,6 +17,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from traffictwin.readers.columns.names import WIDE_COUNTER
 from traffictwin.readers.probes import meaning
 from traffictwin.stream.guesses import NO_GUESSES, Guesses
 from traffictwin.stream.settings import Settings
@@ -92,6 +93,7 @@ class ProbeSeries:
             reading=self._guesses().reading(),
             unit=(self.unit or "").removesuffix("/s") or meaning.unit(self.metric),
             interval=self.interval,
+            wraps=not WIDE_COUNTER.search(self.metric[-1]),
             labels=self._fitted_labels(),
         )
 

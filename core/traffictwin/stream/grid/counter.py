@@ -5,6 +5,7 @@ A step is *odd* if the counter falls, or rises by over twice what is usual. A 32
 - If a later reading steps oddly back onto the old course, those in between were bad: zero, stale or garbage.
 - Otherwise a fall is a reset, and a rise is a real burst.
 - But a leap from zero, or from a reading that nothing has confirmed, shows that reading to have been bad.
+  And a rising counter's far larger leap is believed only once the counter goes on from there.
 
 A counter that rose steadily, stands still, and then makes up for it, was also stale.
 """
@@ -94,7 +95,7 @@ def _difference(readings: Floats, residuals: Floats, distances: Floats, paces: F
             memory[_BAD] = max(memory[_BAD] - 1, 0)
             continue
         if step == np.inf:
-            memory[_BASELINE], memory[_STREAK] = _RESET if reading < last else _UNCONFIRMED, 0
+            memory[_BASELINE], memory[_STREAK] = _UNCONFIRMED if last < 0 else _RESET, 0
         elif adjacent and (step > 0 or memory[_BASELINE] != _RESET):
             increments[i] = step if step >= SMALLEST else 0.0
             _trust(step, reading, polls, memory)
@@ -130,9 +131,9 @@ def _judged(step: float, readings: Floats, distances: Floats, pace: float, narro
     if step > 2 * usual * max(memory[_SINCE], 1.0):
         memory[_BAD] = _readings_off_course(step, usual, readings, polls, narrow, memory)
         unconfirmed = memory[_BASELINE] != _CONFIRMED or memory[_LAST] == 0
-        if fell or (
-            unconfirmed and max(largest, middle) > 0 and step > _LEAP * max(largest, usual) * max(memory[_SINCE], 1.0)
-        ):
+        leap, goes_on = step / max(largest, usual) / max(memory[_SINCE], 1.0), max(largest, middle) > 0
+        was_rising = memory[_STILL] == 0 and memory[_RECENT_PEAK] > 0
+        if fell or (goes_on and unconfirmed and leap > _LEAP) or (was_rising and not goes_on and leap > _LEAP**2):
             return np.inf
     return step
 

@@ -24,6 +24,9 @@ def infer_interval(times: Floats) -> float:
     for _ in range(3):
         single = distances[np.abs(distances - typical) < 0.45 * typical]
         typical = float(np.sort(single)[(len(single) - 1) // 2])
+    multiples = distances / single.mean()
+    if 2 * len(single) < len(distances) and np.median(np.abs(multiples - multiples.round())) > 2 * _VERY_ALIKE:
+        single = distances[distances < 2 * np.median(distances)]  # the others are no skipped polls, but just uneven
     mean = float(single.mean())
     doubt = 3 * float(single.std()) / np.sqrt(len(single)) + 2 * float(np.spacing(times[-1])) / len(single)
     rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 18))

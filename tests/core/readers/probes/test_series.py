@@ -109,3 +109,7 @@ def test_a_metrics_name_gives_its_reading_and_unit(metric, reading, unit):
 def test_the_senders_word_counts_for_more_than_the_name():
     assert ProbeSeries(("queue_count",), (), counter=False).settings().reading == "amount"
     assert ProbeSeries(("octets_in",), (), counter=True).settings().reading == "counter"
+
+
+def test_a_counter_that_is_named_as_64_bit_never_wraps():
+    assert [ProbeSeries((name,), ()).settings().wraps for name in ("ifHCInOctets", "ifInOctets")] == [False, True]

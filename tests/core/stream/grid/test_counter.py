@@ -69,6 +69,14 @@ def test_a_fault_that_outlasts_the_look_ahead_is_no_burst(fault):
     assert stream_of(readings, POLLS, reading="counter").summary().max == np.delete(STEPS, range(150, 251)).max()
 
 
+@pytest.mark.parametrize("rows", [slice(150, 250), slice(399, 400)], ids=["stuck", "newest"])
+def test_garbage_that_the_counter_does_not_go_on_from_is_no_burst(rows):
+    readings = 8e13 + STEPS.cumsum()
+    readings[rows] = 2.0**64
+    summary = stream_of(readings, POLLS, reading="counter").summary()
+    assert (summary.min > 1e6, summary.max <= STEPS.max()) == (True, True)
+
+
 @pytest.mark.parametrize("first", [[0], [0, 0, 0], [7], [1e18]])
 def test_a_bad_first_reading_is_no_burst(first):
     readings = np.append(first, 8e13 + STEPS.cumsum()[len(first) :])

@@ -32,6 +32,11 @@ def test_times_that_disagree_with_the_stream_draw_a_warning(offsets, warning):
     assert [warning in text for text in warnings] == [True] * bool(warning)
 
 
+def test_very_uneven_polls_have_about_their_mean_distance_as_the_interval():
+    polls = (EPOCH + np.random.default_rng(seed).uniform(100, 500, 64).cumsum() for seed in range(20))
+    assert np.median([stream_of(np.ones(64), times).interval for times in polls]) == pytest.approx(300, rel=0.15)
+
+
 def test_one_timed_sample_does_not_settle_the_interval():
     assert stream_of([1], [EPOCH]).reconfigured({"interval": 60}).summary().interval == 60
 
