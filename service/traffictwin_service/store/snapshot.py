@@ -132,7 +132,11 @@ def _kept(given: Any, pipeline: RatePipeline, most_kept: int) -> KeptSamples:
     start = [] if origin.after is None else [origin.after]
     times = np.concatenate([start, samples.seconds])
     _require((np.diff(times) >= 0).all(), "its kept samples are out of order")
-    _require(pipeline.learnt_until == (times[-1] if len(times) else None), "its kept samples are not its state's")
+    last, learnt = times.max(initial=-1), -1 if pipeline.learnt_until is None else pipeline.learnt_until
+    # Records that were all removed leave their intervals closed, so such a stream is further on than its samples.
+    _require(
+        last <= learnt if settings.reading == "records" else last == learnt, "its kept samples are not its state's"
+    )
     kept = KeptSamples.from_store(origin, checkpoint, samples)
     kept.replace(samples)  # no store has them yet
     return kept
@@ -140,7 +144,7 @@ def _kept(given: Any, pipeline: RatePipeline, most_kept: int) -> KeptSamples:
 
 def _check_checkpoint(checkpoint: bytes | None, origin: Origin, settings: Settings) -> None:
     if checkpoint is None:
-        _require(origin.after is None, "its checkpoint is missing")
+        _require(origin.after is None or settings.reading == "records", "its checkpoint is missing")
         return
     learner = Learner.from_bytes(checkpoint)
     alike = learner.summaries.settings.model_dump(include=_FIXED) == settings.model_dump(include=_FIXED)

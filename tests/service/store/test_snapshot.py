@@ -77,15 +77,16 @@ def test_every_sort_of_stream_is_copied(service, settings, values, times):
     assert len({service.ask(name, "/snapshot").content for name in names}) == 1
 
 
-def test_streams_that_were_imported_emptied_or_sent_untimed_samples_are_copied(service):
-    imported, emptied, mixed = uuid.uuid4().hex, service.create(), with_a_past(service)
+@pytest.mark.parametrize("settings", [{}, {"reading": "records", "interval": 60}], ids=["polls", "records"])
+def test_streams_that_were_imported_emptied_or_sent_untimed_samples_are_copied(service, settings):
+    imported, emptied, mixed = uuid.uuid4().hex, service.create(**settings), with_a_past(service)
     service.http.put(f"/v1/streams/{imported}/state", content=service.state(mixed)).raise_for_status()
     copy_of(service, imported)
     service.send(imported, VALUES[3000:3100], TIMES[3000:3100])
     service.send(emptied, VALUES[:100], TIMES[:100])
     service.send(mixed, VALUES[:100])
-    for name, start in ((imported, 3000), (emptied, 0)):
-        period = {"from": TIMES[start], "to": TIMES[-1]}
+    for name, start in ((imported, TIMES[3000]), (emptied, 0)):
+        period = {"from": start, "to": TIMES[-1]}
         service.http.delete(f"/v1/streams/{name}/samples", params=period).raise_for_status()
     for name in (imported, emptied, mixed):
         assert service.state(copy_of(service, name)) == service.state(name)
