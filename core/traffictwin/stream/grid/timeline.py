@@ -61,6 +61,7 @@ class Timeline:
         self._previous: float | None = None  # the newest time that is no longer held
         self._placed: float | None = None  # the newest of those that was not too close to the one before
         self._untimed = 0  # polls without times since then
+        self._former_speed, self._former_polls = 0.0, 0  # of the link, and how many held polls it applies to
         self._counter, self._resampler = Counter(), Resampler()
 
     @classmethod
@@ -75,6 +76,9 @@ class Timeline:
         self._previous = self._placed = time
 
     def reconfigure(self, settings: Settings) -> None:
+        if settings.speed < self.settings.speed < np.inf:  # the polls that are held came over the faster link
+            self._former_speed = max(self.settings.speed, self._former_speed * bool(self._former_polls))
+            self._former_polls = self.waiting
         self.settings, self.interval = settings, settings.interval or self.interval
 
     @property
@@ -159,6 +163,7 @@ class Timeline:
         else:
             judged = self._of_values(values[:ready], distances[:ready], paces)
         self._held = self._held[:, ready:].copy()
+        self._former_polls = max(self._former_polls - ready, 0)
         self._pace = None if paces[ready - 1] == interval else float(paces[ready - 1])
         if timed:
             self._previous = float(times[ready - 1])
@@ -182,7 +187,7 @@ class Timeline:
             np.where(values[spaced] > 0, values[spaced] * lengths, values[spaced]) if per_second else values[spaced]
         )
         too_fast = np.zeros(ready, bool)
-        too_fast[spaced] = over = self._above_link_speed(amounts, lengths)
+        too_fast[spaced] = over = amounts > self._limits(ready)[spaced] * lengths
         spans = Spans(np.where(over, REJECTED, amounts), lengths, np.fmax(missed, 0) * lengths, lengths == 1, times)
         return Judged(spans, {"too_close": ~spaced, "above_link_speed": too_fast}, paces[:ready])
 
@@ -197,16 +202,15 @@ class Timeline:
         lengths = np.where(on_time, paces / interval, slots[:ready])
         aligned = (lengths == 1) & regular[1 : ready + 1] & regular[2 : ready + 2]
         bad = (amounts == REJECTED) & (readings[:ready] >= 0)
-        over = self._above_link_speed(amounts, np.maximum(lengths, paces / interval))
+        over = amounts > self._limits(ready) * np.maximum(lengths, paces / interval)
         spans = Spans(np.where(over, REJECTED, amounts), lengths, np.zeros(ready), aligned, times[:ready])
         return Judged(spans, {"bad_reading": bad, "above_link_speed": over}, paces)
 
-    def _above_link_speed(self, amounts: Floats, lengths: Floats) -> Mask:
-        return np.asarray(amounts > HEADROOM * self._slot_capacity() * lengths)
-
-    def _slot_capacity(self) -> float:
-        """What the link can carry in one interval, as the stream's samples count it."""
-        return self.settings.speed * (1.0 if self.settings.per_second else self.interval or 1.0)
+    def _limits(self, ready: int) -> Floats:
+        """The most that each of the oldest polls may bring in one interval, as the stream's samples count it."""
+        speeds = np.full(ready, self.settings.speed)
+        speeds[: self._former_polls] = max(self._former_speed, self.settings.speed)
+        return HEADROOM * speeds * (1.0 if self.settings.per_second else self.interval or 1.0)
 
     def _resample(self, judged: Judged, *, last: bool) -> Slots:
         (amounts, lengths, gaps, aligned, times), interval = judged.spans, self.interval or 1.0
@@ -250,6 +254,8 @@ class Timeline:
             "spread": self.spread,
             "resampler": self._resampler.save(),
         }
+        if self._former_polls:
+            timeline |= {"former_speed": self._former_speed, "former_polls": self._former_polls}
         return {"timeline": timeline, "counter": self._counter.save()}
 
     def restore(self, whole: Saved) -> None:
@@ -265,6 +271,8 @@ class Timeline:
             self._resampler.restore(saved.part("resampler"))
         else:
             self.faults["too_close"] = self.unplaced
+        if "former_polls" in saved:
+            self._former_speed, self._former_polls = saved.number("former_speed"), saved.count("former_polls")
         self._held = saved.array("waiting", -1, 3, finite=False).T.copy()
         values, times, residuals = self._held
         first = -1e-9 if self._previous is None else self._previous

@@ -154,9 +154,9 @@ def test_a_setting_is_corrected_while_the_whole_history_is_kept(wrong, right):
 def test_a_link_that_is_made_slower_keeps_its_past_even_through_a_repair():
     values = np.where(np.arange(6000) < 3000, VALUES, VALUES / 100)
     stream = stream_of(values[:2000], TIMES[:2000], link_speed=100, keep=3500)
-    stream.update(values[2000:3100], TIMES[2000:3100])
+    stream.update(values[2000:3000], TIMES[2000:3000])
     stream = stream.reconfigured({"link_speed": 1})
-    stream.update(np.where(np.arange(2900) == 9, 1000, values[3100:]), TIMES[3100:])
+    stream.update(np.where(np.arange(3000) == 9, 1000, values[3000:]), TIMES[3000:])
     stream.remove(TIMES[-1], TIMES[-1] + 1)
     assert (stream.summary().count, stream.summary().rejected) == (5998, 1)
 
