@@ -38,6 +38,13 @@ def module_redis(tmp_path_factory):
         yield server
 
 
+@pytest.fixture(scope="module")
+def running(module_redis, tmp_path_factory):
+    """A service on that Redis."""
+    with Service(tmp_path_factory.mktemp("unused"), "--redis-url", module_redis.url) as service:
+        yield service
+
+
 @pytest.fixture
 def empty_redis(module_redis):
     module_redis.client.flushall()

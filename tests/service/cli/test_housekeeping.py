@@ -12,7 +12,7 @@ import pytest
 
 from tests.catalogue import EPOCH, bursty
 from tests.conftest import READ_TOKEN
-from tests.running import PROGRAM, Service, free_port
+from tests.running import PROGRAM, free_port
 from traffictwin_service.cli import backups, fleet
 from traffictwin_service.cli.backup_file import Damage, Kind, Reader, Record, Writer
 from traffictwin_service.cli.client import UnavailableError
@@ -22,12 +22,6 @@ from traffictwin_service.store.connection import key
 FIXTURE = Path(__file__).parent / "v1.backup"
 NAMES = ["a.1", "a.2", "b.1"]
 ALL = fleet.Selection("", {})
-
-
-@pytest.fixture(scope="module")
-def running(module_redis, tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("unused"), "--redis-url", module_redis.url) as service:
-        yield service
 
 
 @pytest.fixture

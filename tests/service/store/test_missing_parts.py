@@ -4,47 +4,40 @@ import numpy as np
 import pytest
 
 from tests.catalogue import EPOCH, bursty
-from tests.running import Service
 from traffictwin_service.store.connection import CONTENT, key
 
 TIMES = EPOCH + 60.0 * np.arange(2010)
 
 
-@pytest.fixture(scope="module")
-def replica(module_redis, tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("unused"), "--redis-url", module_redis.url) as running:
-        yield running
-
-
 @pytest.fixture
-def name(replica, module_redis):
+def name(running, module_redis):
     """Of a stream with every part, and a cached summary."""
-    name = replica.create()
-    replica.send(name, bursty(2000), TIMES[:2000])
+    name = running.create()
+    running.send(name, bursty(2000), TIMES[:2000])
     for tick in (2000, 2001):
-        replica.send(name, [1], [TIMES[tick]])
-    assert replica.get(name)["count"] == 2002
+        running.send(name, [1], [TIMES[tick]])
+    assert running.get(name)["count"] == 2002
     assert module_redis.client.exists(*(key(name, part) for part in CONTENT)) == len(CONTENT)
     return name
 
 
 @pytest.mark.parametrize("part", CONTENT)
-def test_a_stream_that_lacks_a_part_is_damaged(replica, module_redis, name, part):
+def test_a_stream_that_lacks_a_part_is_damaged(running, module_redis, name, part):
     module_redis.client.delete(key(name, part))
-    replies = [replica.ask(name, route) for route in ("", "/samples", "/history", "/models/mixture")]
-    for reply in (*replies, replica.post(name, [1], [TIMES[-1]]), replica.http.put(f"/v1/streams/{name}")):
+    replies = [running.ask(name, route) for route in ("", "/samples", "/history", "/models/mixture")]
+    for reply in (*replies, running.post(name, [1], [TIMES[-1]]), running.http.put(f"/v1/streams/{name}")):
         assert (reply.status_code, "is gone" in reply.text) == (409, True), reply.request
-    assert replica.http.delete(f"/v1/streams/{name}").status_code == 204
-    assert replica.ask(name).status_code == 404
+    assert running.http.delete(f"/v1/streams/{name}").status_code == 204
+    assert running.ask(name).status_code == 404
 
 
-def test_a_stream_that_lacks_some_pending_chunks_is_damaged(replica, module_redis, name):
+def test_a_stream_that_lacks_some_pending_chunks_is_damaged(running, module_redis, name):
     module_redis.client.lpop(key(name, "pending"))
-    assert "pending chunks are gone" in replica.ask(name, "/state").json()["detail"]
+    assert "pending chunks are gone" in running.ask(name, "/state").json()["detail"]
 
 
 @pytest.mark.parametrize("part", ["kept", "checkpoint"])
-def test_a_stream_that_lacks_only_kept_samples_is_saved_by_an_export(replica, module_redis, name, part):
+def test_a_stream_that_lacks_only_kept_samples_is_saved_by_an_export(running, module_redis, name, part):
     module_redis.client.delete(key(name, part))
-    assert "export its state" in replica.ask(name).json()["detail"]
-    assert replica.http.put(f"/v1/streams/{name}/state", content=replica.state(name)).json()["count"] == 2002
+    assert "export its state" in running.ask(name).json()["detail"]
+    assert running.http.put(f"/v1/streams/{name}/state", content=running.state(name)).json()["count"] == 2002
