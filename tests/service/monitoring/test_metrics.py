@@ -117,4 +117,4 @@ def test_prometheus_takes_the_manuals_job_and_alerts(program, tmp_path):
     command = [program("promtool"), "check", "config", "prometheus.yml"]
     checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert checked.returncode == 0, checked.stdout + checked.stderr
-    assert "4 rules found" in checked.stdout
+    assert f"{alerts.count('- alert:')} rules found" in checked.stdout

@@ -100,6 +100,7 @@ async def test_a_cached_answer_is_not_given_while_the_inbox_has_newer_samples(si
 @scenario
 async def test_any_mix_of_workers_retries_reads_and_deliveries_learns_each_sample_once(site):
     random, sent = np.random.default_rng(1), []
+    await site.poll(site.workers[0], 3)
     for first in range(0, 120, 6):
         polls = [*random.permutation(np.arange(first, first + 6)), *random.choice(sent or [0], 2)]
         jobs = [site.poll(site.workers[random.integers(2)], poll) for poll in polls]
