@@ -18,6 +18,8 @@ from traffictwin.stream.events import ScreenedEvents
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.runtime.small_jobs import run_small
+from traffictwin_service.store import pending
 from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.kept import kept_of
 from traffictwin_service.store.streams import Commit, Idempotency, Stored, StreamStore, Written
@@ -126,13 +128,13 @@ class Folding:
             stored = await self._store.load(name, kept=kept)
         except UnknownStreamError:
             return None
-        if sum(map(len, stored.entries)) < least_bytes:  # another worker came first
+        if (size := sum(map(len, stored.entries))) < least_bytes:  # another worker came first
             return None
-        stream = await self.open(stored)
-        if stored.entries or stored.marked or kept:
-            committed = await self._store.commit(
-                stored, await run_in_threadpool(_trimmed if kept else Commit.of, stream), "none"
-            )
+        is_small = not kept and not any(map(pending.is_marked, stored.entries)) and size < _OVERFULL_TAIL
+        async with self._store.marking_damage(stored):
+            stream, commit = await (run_small if is_small else run_in_threadpool)(_folded, stored, kept)
+        if commit:
+            committed = await self._store.commit(stored, commit, "none")
             if committed and not kept and _is_overfull(stream):
                 await self.fold(name, kept=True)
         return stream
@@ -142,10 +144,11 @@ def _taken(stream: Stream, screened: Screened | ScreenedEvents) -> tuple[Receipt
     return stream.take(screened), Commit.of(stream)
 
 
-def _trimmed(stream: Stream) -> Commit:
-    if (kept := kept_of(stream)) is not None:
+def _folded(stored: Stored, trim: bool) -> tuple[Stream, Commit | None]:
+    stream = stored.open()
+    if trim and (kept := kept_of(stream)) is not None:
         kept.trim(stream.settings)
-    return Commit.of(stream)
+    return stream, Commit.of(stream) if stored.entries or stored.marked or trim else None
 
 
 def _is_overfull(stream: Stream) -> bool:
@@ -154,4 +157,4 @@ def _is_overfull(stream: Stream) -> bool:
 
 def _full_at(name: str) -> int:
     """Differs from stream to stream, so that those which began together are not folded together."""
-    return FULL_TAIL - zlib.crc32(name.encode()) % (FULL_TAIL // 2)
+    return FULL_TAIL - zlib.crc32(name.encode()) % (FULL_TAIL // 4)

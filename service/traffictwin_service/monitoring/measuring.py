@@ -8,13 +8,14 @@ Some samples are rejected only when their stream is opened, too late for the rep
 
 import asyncio
 import logging
+import time
 import uuid
 import zlib
 from collections import deque
-from collections.abc import AsyncIterator, Hashable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Hashable, Iterable
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, Fair
 from traffictwin_service.runtime.background import repeating
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
+from traffictwin_service.runtime.small_jobs import run_small
 from traffictwin_service.store import row
 from traffictwin_service.store.figures import FigureStore, Measured, Measurement, Stale
 from traffictwin_service.store.streams import Stored, StreamStore
@@ -34,6 +36,8 @@ from traffictwin_service.store.streams import Stored, StreamStore
 _SWEEP_PAUSE = 1.0  # seconds between sweeps
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
 _BATCH_SIZE = 32  # streams, which share their round trips to Redis
+_AT_A_TIME = 8  # of those, for which a summary may have to wait
+_REST_A_STREAM = 0.03  # seconds; so a fleet that keeps changing takes about 5% of a core, until that is too slow
 _MOST_VIEWS = 16
 _LOG_SHARES = 16  # among which streams are split, so that a noisy one does not keep all others out of the log
 
@@ -48,20 +52,18 @@ class Measurer:
     def __init__(self, streams: StreamStore, figures: FigureStore, history_seconds: float) -> None:
         self._streams, self._figures, self._spacing = streams, figures, history_seconds
         self._sweeping, self._measuring = CpuBudget(share=0.02, burst=0.1), CpuBudget(share=0.2, burst=2.0)
-        self._thread = ThreadPoolExecutor(1, "measuring")  # its own, since fits can fill the requests' pool
         self._folding = Folding(streams)
         self._holder = uuid.uuid4().hex
         self._swept_to: str | None = None
+        self._rest = 0.0
+        """The seconds for which the figures of a stream that no one looks at are new enough."""
         self._waiting = FairQueue()
         self._views: deque[Hashable] = deque()
         self._damaged: dict[str, Stale] = {}
         self._fault_log = RateLimitedLog(__name__)
 
-    @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
-        with self._thread:
-            async with repeating("Streams are not being measured", self._sweep, self._measure_next):
-                yield
+    def running(self) -> AbstractAsyncContextManager[None]:
+        return repeating("Streams are not being measured", self._sweep, self._measure_next)
 
     def prioritise(self, view: Hashable, names: Iterable[str]) -> None:
         """Give the stale streams that someone is looking at a lane of their own, in place of that view's last."""
@@ -76,9 +78,14 @@ class Measurer:
         """One batch of the index."""
         async with self._sweeping.spending():
             if leased := await self._figures.lease(self._holder, _LEASE_SECONDS):
+                if self._swept_to is None:
+                    self._rest = min(await self._figures.count() * _REST_A_STREAM, self._spacing / 2)
                 names, self._swept_to = await self._figures.names(self._swept_to or "")
                 for stale in await self._stale(names):
-                    self._waiting.extend("unmeasured" if stale.unmeasured else "changed", [stale.name])
+                    if stale.measured_at is None:
+                        self._waiting.extend("unmeasured", [stale.name])
+                    elif abs(time.time() - stale.measured_at) >= self._rest:
+                        self._waiting.extend("changed", [stale.name])
         if not leased or self._swept_to is None:
             await asyncio.sleep(min(_SWEEP_PAUSE, self._spacing))
 
@@ -90,7 +97,9 @@ class Measurer:
             # In this order, every sample of a stored stream came before the time of its figures.
             loaded, seen = await self._streams.load_each(stale), await self._figures.load_each(stale)
             pairs = {name: (stored, seen[name]) for name, stored in loaded.items() if name in seen}
-            outcomes = await asyncio.get_running_loop().run_in_executor(self._thread, self._measure_each, pairs)
+            outcomes, waiting = dict[str, _Outcome](), iter(pairs.items())
+            while some := dict(islice(waiting, _AT_A_TIME)):
+                outcomes |= await run_small(self._measure_each, some)
             await self._figures.record(found for found in outcomes.values() if isinstance(found, Measurement))
             for name, outcome in outcomes.items():
                 await self._note(stale[name], outcome)

@@ -18,6 +18,7 @@ from traffictwin_service.api.limits import check_options
 from traffictwin_service.api.schemas.streams import StreamSummary
 from traffictwin_service.query.shared_fits import SharedFitter, question
 from traffictwin_service.runtime.config import Config
+from traffictwin_service.runtime.small_jobs import run_small
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store import snapshot
 from traffictwin_service.store.cache import AnswerCache
@@ -36,10 +37,10 @@ class Answers:
             stored = await self._store.load(name)
             return stored, await self.summary_of(stored)
 
-        return await self._cache.latest(name, "summary", compute, max_age)
+        return await self._cache.latest(name, "summary", compute, max_age, light=True)
 
     async def summary_of(self, stored: Stored) -> bytes:
-        summary = await run_in_threadpool(lambda: stored.open_for_summary().summary())
+        summary = await run_small(lambda: stored.open_for_summary().summary())
         return StreamSummary(name=stored.name, **dict(summary)).model_dump_json().encode()
 
     async def ranking(self, name: str, max_age: float) -> bytes:

@@ -41,14 +41,22 @@ class AnswerCache:
         self._leases, self._inbox = Leases(redis), Inbox(redis)
         self._recall_script, self._retain_script = Script(redis, "head", "recall"), Script(redis, "head", "retain")
 
-    async def latest(self, name: str, question: str, compute: Compute, max_age: float) -> bytes:
-        """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds."""
+    async def latest(self, name: str, question: str, compute: Compute, max_age: float, *, light: bool = False) -> bytes:
+        """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds.
+
+        A `light` one costs less to compute twice than it would to make sure that it is not.
+        """
         asked = await self._recall(name, question)
         if asked.place and not asked.age < max_age:
             await self._inbox.catch_up(asked.place)
-            asked = await self._recall(name, question)
+            if asked.version == asked.stream_version or not light:
+                asked = await self._recall(name, question)
         if asked.version == asked.stream_version or asked.age < max_age:
             return asked.body
+        if light:
+            stored, body = await compute()
+            await self._retain(stored, question, body)
+            return body
         return await self._once(name, question, compute, lambda found: found.version >= asked.stream_version)
 
     async def exactly(self, stored: Stored, question: str, compute: Compute) -> bytes:

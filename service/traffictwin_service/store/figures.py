@@ -49,7 +49,7 @@ class Stale:
     name: str
     id: bytes
     version: bytes
-    unmeasured: bool
+    measured_at: float | None
 
 
 @dataclass(frozen=True)
@@ -124,8 +124,10 @@ class FigureStore:
 
     async def stale(self, names: Sequence[str]) -> list[Stale]:
         return [
-            Stale(name, stream_id, version, measured is None)
-            for name, (stream_id, version, measured) in await self._heads(names, "id", "version", "measured")
+            Stale(name, stream_id, version, None if measured is None else _seconds(at))
+            for name, (stream_id, version, measured, at) in await self._heads(
+                names, "id", "version", "measured", "measured_at"
+            )
             if version != measured
         ]
 
@@ -174,6 +176,12 @@ class FigureStore:
             elif head[0]:
                 found.append((name, head))
         return found
+
+
+def _seconds(text: bytes | None) -> float:
+    with suppress(ValueError):
+        return float(text or 0)
+    return 0.0
 
 
 def _measured(name: str, reply: list[Any]) -> Measured:
