@@ -8,7 +8,7 @@ from fastapi import Request
 
 from traffictwin_service.ingest.guarded import Guard
 from traffictwin_service.runtime.errors import PreconditionError
-from traffictwin_service.store.streams import Stored
+from traffictwin_service.store.stored import Stored
 
 _TAG = re.compile(r'(?:W/)?"[^"]*"|[^,\s]+')
 

@@ -37,7 +37,8 @@ from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.inbox import Place, shard_of
 from traffictwin_service.store.kept import Comparison
 from traffictwin_service.store.lease import Leases
-from traffictwin_service.store.streams import Extended, StreamStore
+from traffictwin_service.store.stored import Extended
+from traffictwin_service.store.streams import StreamStore
 
 _SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
 _MOST_TRIES, _FEW_STREAMS = 12, 8

@@ -22,7 +22,8 @@ from traffictwin_service.runtime.small_jobs import run_small
 from traffictwin_service.store import pending
 from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.kept import kept_of
-from traffictwin_service.store.streams import Commit, Idempotency, Stored, StreamStore, Written
+from traffictwin_service.store.stored import Commit, Idempotency, Stored, Written
+from traffictwin_service.store.streams import StreamStore
 
 FULL_TAIL = 16 * 1024  # bytes
 _OVERFULL_TAIL = 16 * FULL_TAIL

@@ -8,7 +8,8 @@ from collections.abc import Awaitable, Callable
 
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import BusyError, ChangedError, UnknownStreamError
-from traffictwin_service.store.streams import Commit, Stored, StreamStore
+from traffictwin_service.store.stored import Commit, Stored
+from traffictwin_service.store.streams import StreamStore
 
 Guard = Callable[[Stored | None], Awaitable[None]]
 """Raises unless a write may go ahead on this stream, or with None on a free name."""

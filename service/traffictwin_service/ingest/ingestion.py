@@ -29,7 +29,8 @@ from traffictwin_service.runtime.errors import BusyError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import pending
 from traffictwin_service.store.head import parse_guesses, parse_settings
-from traffictwin_service.store.streams import Idempotency, MarkedAsDamagedError, StreamStore, Written
+from traffictwin_service.store.stored import Idempotency, Written
+from traffictwin_service.store.streams import MarkedAsDamagedError, StreamStore
 
 _SMALL_CHUNK = 1024  # samples
 _QUICKLY_SCREENED = 2**17  # values without times

@@ -22,7 +22,8 @@ from traffictwin_service.ingest.guarded import Guard
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.inbox import shard_of
-from traffictwin_service.store.streams import Change, Commit, Idempotency, Stored, StreamStore, Written
+from traffictwin_service.store.stored import Change, Commit, Idempotency, Stored, Written
+from traffictwin_service.store.streams import StreamStore
 
 Result = TypeVar("Result")
 

@@ -31,7 +31,8 @@ from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.runtime.small_jobs import run_small
 from traffictwin_service.store import row
 from traffictwin_service.store.figures import FigureStore, Measured, Measurement, Stale
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.stored import Stored
+from traffictwin_service.store.streams import StreamStore
 
 _SWEEP_PAUSE = 1.0  # seconds between sweeps
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE

@@ -22,7 +22,8 @@ from traffictwin_service.runtime.small_jobs import run_small
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store import snapshot
 from traffictwin_service.store.cache import AnswerCache
-from traffictwin_service.store.streams import Stored, StreamStore
+from traffictwin_service.store.stored import Stored
+from traffictwin_service.store.streams import StreamStore
 
 
 class Answers:

@@ -13,7 +13,7 @@ from traffictwin.selection.fitting import RANKING, Fitter, Result
 from traffictwin_service.monitoring.metrics import timed_fit
 from traffictwin_service.runtime.workload import Workload
 from traffictwin_service.store.cache import AnswerCache
-from traffictwin_service.store.streams import Stored
+from traffictwin_service.store.stored import Stored
 
 _Arguments = ParamSpec("_Arguments")
 

@@ -15,7 +15,7 @@ from traffictwin_service.store.connection import CONTENT, Connection, key
 from traffictwin_service.store.inbox import Inbox, Place
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script
-from traffictwin_service.store.streams import Stored
+from traffictwin_service.store.stored import Stored
 
 _MOST_ANSWERS, _MOST_BYTES = 48, 2**20  # a stream
 _KEPT_SECONDS = 3600  # after a stream's last answer was computed

@@ -25,7 +25,7 @@ from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Conn
 from traffictwin_service.store.head import read_settings
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script, as_damage
-from traffictwin_service.store.streams import Stored
+from traffictwin_service.store.stored import Stored
 
 _LEASE = "traffictwin:sweeping"
 _PARTS = ("head", "history")

@@ -32,7 +32,7 @@ from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store import blocks, pending
 from traffictwin_service.store.kept import kept_of
-from traffictwin_service.store.streams import Commit, Stored
+from traffictwin_service.store.stored import Commit, Stored
 
 _MAGIC, _FORM = b"TTSN", 1
 _HEADER, _CHECKSUM = struct.Struct("<4sH"), struct.Struct("<I")

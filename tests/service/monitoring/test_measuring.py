@@ -23,7 +23,8 @@ from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.figures import FigureStore, Measurement
-from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
+from traffictwin_service.store.stored import Commit, Idempotency
+from traffictwin_service.store.streams import StreamStore
 
 STATES = sorted((Path(__file__).parents[2] / "core" / "states").glob("*.state"))
 

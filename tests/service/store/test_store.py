@@ -13,7 +13,8 @@ from traffictwin.stream.chunk import Samples
 from traffictwin_service.store.cache import AnswerCache
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.scripting import Script
-from traffictwin_service.store.streams import Commit, Idempotency, StreamStore
+from traffictwin_service.store.stored import Commit, Idempotency
+from traffictwin_service.store.streams import StreamStore
 
 
 @pytest.fixture(scope="module")
