@@ -208,7 +208,7 @@ class Timeline:
 
     def _limits(self, ready: int) -> Floats:
         """The most that each of the oldest polls may bring in one interval, as the stream's samples count it."""
-        speeds = np.full(ready, self.settings.speed)
+        speeds: Floats = np.full(ready, self.settings.speed)
         speeds[: self._former_polls] = max(self._former_speed, self.settings.speed)
         return HEADROOM * speeds * (1.0 if self.settings.per_second else self.interval or 1.0)
 
