@@ -1,11 +1,14 @@
-"""Streams to try the service on. They are synthetic, drawn from parameters that the papers publish."""
+"""Streams to try the service on. They are synthetic: some drawn from the papers' parameters, and a fleet of links."""
 
 import math
+import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from traffictwin import Stream, load_model
+from traffictwin_service.runtime.demo_links import LINKS
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store.streams import StreamStore
 
@@ -21,6 +24,11 @@ class Demo:
     settings: dict[str, Any]
     document: dict[str, Any]
     """The model that the stream's samples are drawn from."""
+
+    def stream(self) -> Stream:
+        stream = Stream(**self.settings, labels={"demo": "synthetic", "source": self.source})
+        stream.update(load_model(self.document).draw(_SAMPLES, seed=1))
+        return stream
 
 
 DEMOS = {
@@ -95,9 +103,9 @@ DEMOS = {
 
 async def add_demo_streams(store: StreamStore) -> None:
     """A stream that is already there is left alone."""
-    for name, demo in DEMOS.items():
+    makers = {name: demo.stream for name, demo in DEMOS.items()}
+    makers |= {name: partial(link.stream, until=time.time()) for name, link in LINKS.items()}
+    for name, make in makers.items():
         with suppress(DamagedStreamError):
             if await store.settings(name) is None:
-                stream = Stream(**demo.settings, labels={"demo": "synthetic", "source": demo.source})
-                stream.update(load_model(demo.document).draw(_SAMPLES, seed=1))
-                await store.create(name, stream)
+                await store.create(name, make())
