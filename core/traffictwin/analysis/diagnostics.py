@@ -16,6 +16,9 @@ from traffictwin.selection.scores import Scores, Tail, autocorrelations, score
 from traffictwin.stream.summaries import Summaries
 
 _DENSITY_BINS, _TAIL_POINTS, _AVERAGED_LAGS = 64, 96, 256
+_RARE = 0.005  # of the samples at either end, which have no say in the density's scale
+_MARGIN = 0.5  # of the others' range: rare samples within it are plotted too
+_SKEWED = 10  # a range this many times that of its lower half is plotted by logarithms
 
 
 class Curve(Value):
@@ -34,6 +37,10 @@ class Density(Curve):
     """Of the bins, whose middles are `x`."""
     components: list[list[float]] = []
     """For a mixture or a hyperexponential, each component's part of `fitted`, in the order of its parameters."""
+    bulk: tuple[int, int] = (0, 0)
+    """The bins worth plotting, as a slice. A bin before or after them holds a few far samples, such as a glitch."""
+    logarithmic: bool = False
+    """Whether the bulk's bins are spaced by their logarithms."""
 
 
 class Progress(Value):
@@ -111,15 +118,35 @@ def diagnose(stream: Traffic, model: Model | str | None = None) -> Diagnostics:
 def _density(model: Model, series: Summaries, tail: Tail) -> Density:
     if len(tail.values) == 1:
         return Density(x=[], measured=[], fitted=[], edges=[])
-    edges = np.append(bin_edges(series.histogram, series.decimals)[0][0], tail.values[1:])
-    spacing = np.geomspace if edges[-1] > 1000 * edges[0] else np.linspace
+    lows, highs = bin_edges(series.histogram, series.decimals)[0], tail.values[1:]
+    first, last, logarithmic = _bulk(series.histogram.counts, lows, highs)
+    fine = np.append(max(lows[first], tail.values[first]), highs[first : last + 1])
+    marks = (np.geomspace if logarithmic else np.linspace)(fine[0], fine[-1], _DENSITY_BINS + 1)
     # Plotted bins end where the histogram's do, so that each one's count is exact.
-    ends = np.unique(np.searchsorted(edges, spacing(edges[0], edges[-1], _DENSITY_BINS + 1)).clip(max=len(edges) - 1))
-    edges = edges[ends]
-    measured, fitted = (-np.diff(above) / np.diff(edges) for above in (tail.survivals[ends], model.survival(edges)))
+    ends = np.unique(np.searchsorted(fine, marks).clip(max=len(fine) - 1))
+    edges, survivals = fine[ends], tail.survivals[first + ends]
+    if first > 0:
+        edges, survivals = np.append(lows[0], edges), np.append(tail.survivals[0], survivals)
+    bulk = int(first > 0), len(edges) - 1
+    if highs[-1] > edges[-1]:
+        edges, survivals = np.append(edges, highs[-1]), np.append(survivals, 0.0)
+    measured, fitted = (-np.diff(above) / np.diff(edges) for above in (survivals, model.survival(edges)))
     components = [(-np.diff(above) / np.diff(edges)).tolist() for above in model.component_survivals(edges)]
     curve = Curve.of((edges[1:] + edges[:-1]) / 2, measured, fitted)
-    return Density(**dict(curve), edges=edges.tolist(), components=components)
+    return Density(**dict(curve), edges=edges.tolist(), components=components, bulk=bulk, logarithmic=logarithmic)
+
+
+def _bulk(counts: Floats, lows: Floats, highs: Floats) -> tuple[int, int, bool]:
+    """The first and the last bin of the histogram to plot, and whether to do so by logarithms."""
+    ranks = np.cumsum(counts)
+    rare = min(max(_RARE * ranks[-1], 1.5), ranks[-1] / 4)  # a short history may have a glitch too
+    first, middle, last = np.searchsorted(ranks, [rare, ranks[-1] / 2, ranks[-1] - rare + 0.5]).clip(max=len(ranks) - 1)
+    logarithmic = bool(lows[first] > 0 and highs[last] - lows[first] > _SKEWED * (highs[middle] - lows[first]))
+    if logarithmic:
+        lows, highs = np.log(lows.clip(min=np.finfo(float).tiny)), np.log(highs)
+    margin = _MARGIN * (highs[last] - lows[first])
+    near = np.flatnonzero((lows >= lows[first] - margin) & (highs <= highs[last] + margin))
+    return int(near[0]), int(near[-1]), logarithmic
 
 
 def _tail(model: Model, tail: Tail) -> Curve:

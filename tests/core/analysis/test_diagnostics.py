@@ -44,3 +44,22 @@ def test_a_short_cycle_is_smoothed_from_long_fitted_lags_as_from_measured_ones()
     curve = diagnose(stream, "mixture").autocorrelation
     assert curve.fitted[5] > 0.9
     np.testing.assert_allclose(curve.fitted, curve.measured, atol=0.1)
+
+
+@pytest.mark.parametrize("glitch", [1e-3, 5e4, 1e9])
+@pytest.mark.parametrize("count", [150, 5000])
+def test_a_glitch_gets_a_bin_of_its_own_and_leaves_the_densitys_bulk_as_it_was(glitch, count):
+    values = np.random.default_rng(0).normal(1000, 50, count)
+    density = diagnose(stream_of(np.append(values, glitch)), "mixture").density
+    first, end = density.bulk
+    assert not density.logarithmic
+    assert end - first > 30
+    assert (density.edges[first], density.edges[end]) == pytest.approx((values.min(), values.max()), rel=0.01)
+    counted = np.histogram(np.append(values, glitch), density.edges, density=True)[0]
+    np.testing.assert_allclose(density.measured, counted, rtol=1e-9)
+
+
+def test_the_density_of_skewed_samples_is_binned_by_logarithms():
+    density = diagnose(stream_of(np.random.default_rng(0).lognormal(8, 1.5, 2000), kind="size"), "mixture").density
+    assert density.logarithmic
+    assert density.bulk == (0, len(density.x))

@@ -19,8 +19,7 @@ from traffictwin.stream.stream import Stream
 MEASURED, FITTED, GUIDE = "#2f74c0", "#dd6b10", "#7a8594"
 _MOST_SAMPLES, _MOST_ARRIVALS, _MOST_BINS = 2016, 20_000, 600  # a week of five-minute polls
 _QUANTILES, _MARKED = 81, {0.5: "median", 0.99: "99%"}
-_LOG_SPREAD = 1000  # beyond this ratio, the density's bins are spaced by their logarithms
-_BULK = 0.995
+_FEW_ZEROS = 0.005
 _FIRST_MONDAY = 4 * DAY  # 1970 began on a Thursday
 
 
@@ -81,11 +80,10 @@ class Panels:
             return _blank(axes, "Density", "All values are zero.")
         edges = self._value(density.edges)
         masses = np.array([density.measured, density.fitted, *density.components], float) * np.diff(density.edges)
-        total, log = masses[0].sum(), bool(edges[-1] > _LOG_SPREAD * edges[0])
+        total, log = masses[0].sum(), density.logarithmic
         # A few far samples would squeeze all the others into a corner, and the tail shows them better.
-        bulk = int(np.searchsorted(masses[0].cumsum(), _BULK * total)) + 1
-        if not log and bulk <= 0.6 * len(edges):
-            edges, masses = edges[: max(bulk, 11) + 2], masses[:, : max(bulk, 11) + 1]
+        first, end = density.bulk
+        edges, masses = edges[first : end + 1], masses[:, first:end]
         places = np.log10(edges) if log else edges
         measured, fitted, *components = masses / np.diff(places) * (1 if log else np.ptp(places))
         middles = np.sqrt(edges[1:] * edges[:-1]) if log else (edges[1:] + edges[:-1]) / 2
@@ -94,7 +92,7 @@ class Panels:
         for index, component in enumerate(components if len(components) > 1 else []):
             axes.plot(middles, component, ":", color=GUIDE, linewidth=1, label=None if index else "Components")
         axes.set_ylim(bottom=0)
-        title = "Density" if total >= _BULK else f"Density, without the {100 * (1 - total):.2g}% of zeros"
+        title = "Density" if 1 - total <= _FEW_ZEROS else f"Density, without the {100 * (1 - total):.2g}% of zeros"
         return _finish(axes, title, self._value, Measure("Share per decade" if log else "Relative density"), "x" * log)
 
     def tail(self, axes: Axes) -> None:

@@ -3,8 +3,7 @@ import { percent } from "../lib/format.js";
 import { plain } from "../lib/units.js";
 import { linear, logShare, logarithmic } from "./axes.js";
 
-const LOG_SPREAD = 1000; // beyond this ratio, the API spaces the bins by their logarithms
-const SHOWN = 0.995;
+const FEW_ZEROS = 0.005;
 
 export const measuredAndFitted = ({ x, measured, fitted }) => [
   { mark: "measured", name: "Measured", x, y: measured },
@@ -13,31 +12,26 @@ export const measuredAndFitted = ({ x, measured, fitted }) => [
 
 /** `parted` is the report whose components are shown, if there is one. */
 export function density(report, parted, measure, noun) {
-  const { edges, measured, fitted } = report.density;
+  const { edges, measured, fitted, bulk, logarithmic: byLog } = report.density;
   const title = "Density";
   const about = "How common each value is.";
   if (!measured.length) return { title, about, blank: `All the ${noun} are zero.` };
   const masses = measured.map((height, bin) => height * (edges[bin + 1] - edges[bin]));
   const total = masses.reduce((sum, mass) => sum + mass);
-  const byLog = edges.at(-1) > LOG_SPREAD * edges[0];
   // A few far samples would squeeze all the others into a corner, and the tail plot shows them better.
-  let below = 0;
-  const bulk = 1 + masses.findIndex((mass) => (below += mass) >= SHOWN * total);
-  const bins = byLog || bulk > 0.6 * masses.length ? masses.length : Math.min(Math.max(bulk + 1, 12), masses.length);
-  const [lows, highs] = [edges.slice(0, bins), edges.slice(1, bins + 1)];
+  const [first, end] = bulk;
+  const [lows, highs] = [edges.slice(first, end), edges.slice(first + 1, end + 1)];
   const x = lows.map((low, bin) => (byLog ? Math.sqrt(low * highs[bin]) : (low + highs[bin]) / 2));
-  const heights = (values) =>
-    lows.map(
-      (low, bin) => values[bin] * (byLog ? (highs[bin] - low) / Math.log10(highs[bin] / low) : highs.at(-1) - lows[0]),
-    );
+  const width = (low, bin) => (byLog ? (highs[bin] - low) / Math.log10(highs[bin] / low) : highs.at(-1) - lows[0]);
+  const heights = (values) => lows.map((low, bin) => values[first + bin] * width(low, bin));
   const shape = heights(measured);
   const components = parted?.density.components.length > 1 ? parted.density.components : [];
   return {
     title,
     about: [
       `How common each value is: the commonest are near ${measure.text(x[shape.indexOf(Math.max(...shape))])}.`,
-      total < SHOWN && `The ${percent(1 - total, 2)} that are zero are left out.`,
-      bins < masses.length && "For the largest, see the tail.",
+      1 - total > FEW_ZEROS && `The ${percent(1 - total, 2)} that are zero are left out.`,
+      end < masses.length && "For the largest, see the tail.",
     ]
       .filter(Boolean)
       .join(" "),
