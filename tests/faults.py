@@ -10,6 +10,7 @@ import uuid
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from importlib.resources import files
 
 import httpx
 import numpy as np
@@ -20,6 +21,9 @@ from redis.retry import Retry
 
 from tests.probing import time_series, value_list, write_request
 from tests.running import free_port, wait_for
+from traffictwin_service import store
+from traffictwin_service.store.scripting import Script
+from traffictwin_service.store.streams import StreamStore
 
 T = 1_700_000_000
 _SERIES, _POLLS = 4, 150
@@ -118,35 +122,35 @@ class Senders:
     def _timed(self):
         name = f"{self.prefix}.timed"
         for ticks in _polls():
-            chunk = {"values": _loads(ticks), "times": [T + tick for tick in ticks]}
-            yield f"/v1/streams/{name}/samples", {"json": chunk}, {name: _loads(ticks)}
+            chunk = {"values": loads(ticks), "times": [T + tick for tick in ticks]}
+            yield f"/v1/streams/{name}/samples", {"json": chunk}, {name: loads(ticks)}
 
     def _lines(self):
         for ticks in _polls():
-            lines = (f"{self.prefix}_lines load{i}={_load(tick)} {T + tick}" for i in range(_SERIES) for tick in ticks)
-            samples = {f"{self.prefix}_lines.load{i}": _loads(ticks) for i in range(_SERIES)}
+            lines = (f"{self.prefix}_lines load{i}={load(tick)} {T + tick}" for i in range(_SERIES) for tick in ticks)
+            samples = {f"{self.prefix}_lines.load{i}": loads(ticks) for i in range(_SERIES)}
             yield "/api/v2/write?precision=s", {"content": "\n".join(lines)}, samples
 
     def _remote_writes(self):
         names = [f"{self.prefix}_load{i}" for i in range(_SERIES)]
         for ticks in _polls():
-            body = write_request(*(time_series(name, [(T + tick, _load(tick)) for tick in ticks]) for name in names))
-            yield "/v1/prometheus/write", {"content": body}, dict.fromkeys(names, _loads(ticks))
+            body = write_request(*(time_series(name, [(T + tick, load(tick)) for tick in ticks]) for name in names))
+            yield "/v1/prometheus/write", {"content": body}, dict.fromkeys(names, loads(ticks))
 
     def _value_lists(self):
         names = {"plugin": self.prefix, "plugin_instance": "", "type": "gauge", "interval": 1}
         for ticks in _polls():
-            body = json.dumps([value_list([_load(tick)], T + tick, "gauge", **names) for tick in ticks])
-            yield "/v1/collectd", {"content": body}, {f"{self.prefix}.gauge.rx:host.edge1": _loads(ticks)}
+            body = json.dumps([value_list([load(tick)], T + tick, "gauge", **names) for tick in ticks])
+            yield "/v1/collectd", {"content": body}, {f"{self.prefix}.gauge.rx:host.edge1": loads(ticks)}
 
 
-def _load(tick):
+def load(tick):
     """It goes up and down, or it would be taken for a counter."""
     return tick + 10**7 * (tick % 2)
 
 
-def _loads(ticks):
-    return list(map(_load, ticks))
+def loads(ticks):
+    return list(map(load, ticks))
 
 
 def _polls():
@@ -191,7 +195,7 @@ class Repairers:
         )
         period, chunk = (
             {"from": T + ticks.start, "to": T + ticks.stop},
-            {"values": _loads(ticks), "times": [T + t for t in ticks]},
+            {"values": loads(ticks), "times": [T + t for t in ticks]},
         )
 
         def ask(method, **request):
@@ -211,7 +215,7 @@ class Repairers:
                 assert ask("DELETE", params=period)["removed"] in (len(ticks), 0)  # none, if a reply was lost
                 assert ask("GET", params=period)["count"] == 0
                 assert ask("POST", params={"backfill": True}, json=chunk)["accepted"] in (len(ticks), 0)
-                assert ask("GET", params=period)["values"] == _loads(ticks)
+                assert ask("GET", params=period)["values"] == loads(ticks)
                 self.repairs[repairer] += 1
 
 
@@ -289,6 +293,14 @@ class RedisCluster(ExitStack):
         return next(node for node in self.nodes if node.port == port)
 
 
+def script(name):
+    """The bytes by which the store's script that ends with this file is known on the wire."""
+    ending = (files(store) / "scripts" / f"{name}.lua").read_text()
+    scripts = [own for own in vars(StreamStore(None)).values() if isinstance(own, Script)]
+    [digest] = {own._digest for own in scripts if own._source.endswith(ending)}
+    return digest.encode()
+
+
 class Proxy:
     """Stands between a service and Redis. `once` lets a test step in when a command passes."""
 
@@ -305,9 +317,9 @@ class Proxy:
         self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
-    def once(self, marker, *, before=None, lose_reply=False):
-        """For the next command that has these bytes. Returns an event that is set when it has come."""
-        self._awaited = [(marker, before, lose_reply, came := threading.Event())]
+    def once(self, marker, *, before=None, lose_reply=False, skip=0):
+        """For the next command that has these bytes, after `skip` such. Returns an event that is set when it comes."""
+        self._awaited = [(marker, before, lose_reply, itertools.count(-skip), came := threading.Event())]
         return came
 
     def _accept(self):
@@ -323,8 +335,8 @@ class Proxy:
                 target=self._reply, args=(server, client, losing := threading.Event()), daemon=True
             ).start()
             while data := client.recv(2**20):
-                for marker, before, lose_reply, came in self._awaited:
-                    if marker in data and not came.is_set():
+                for marker, before, lose_reply, turns, came in self._awaited:
+                    if marker in data and next(turns) == 0:
                         came.set()
                         if before:
                             before()

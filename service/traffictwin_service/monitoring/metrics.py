@@ -40,6 +40,7 @@ _measurements = Counter(
     "traffictwin_measurements", "Streams measured in the background.", ("outcome",), registry=_registry
 )
 _expired = Counter("traffictwin_streams_expired", "Streams deleted for being silent.", registry=_registry)
+_lost = Counter("traffictwin_inbox_lost_samples", "Probes' samples that Redis lost from the inbox.", registry=_registry)
 
 
 def count_samples(source: str, *, accepted: int = 0, rejected: int = 0, missing: int = 0, late: int = 0) -> None:
@@ -66,6 +67,10 @@ def count_measurement(outcome: Literal["done", "failed"]) -> None:
 
 def count_expired() -> None:
     _expired.inc()
+
+
+def count_lost(samples: int) -> None:
+    _lost.inc(samples)
 
 
 def own_metrics() -> Iterable[Metric]:

@@ -6,7 +6,7 @@ entries are delivered together. The `delivered` position in its head lets that h
 read first delivers the rows of its own stream, so it covers all that was acknowledged.
 
     log        a sorted set of entries by position; an entry is an array of `ROW`
-    streams    each stream's name by its key, which is the start of its id
+    streams    each stream's name by its key, which is the start of its id; and `checked`, once compared with the index
     about      the `bytes` in the log, its `last` position, and the `edition` of `streams`
 
 Rows are taken only from a worker that knows the current edition, so none are taken for a stream that was deleted.
@@ -23,13 +23,16 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from redis.exceptions import ResponseError
 
 from traffictwin.base.arrays import Ints
 from traffictwin.stream.chunk import Samples
+from traffictwin_service.monitoring.metrics import count_lost
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import Arguments, Connection
+from traffictwin_service.store.index import ids_of
 from traffictwin_service.store.scripting import Script
 
 SHARDS = 8
@@ -165,17 +168,36 @@ class Inbox:
         """Deliver all that the shard has, and drop it."""
         async with self._emptying[shard]:
             if not (found := await self._entries(shard, 0, -1)):
+                if int(await self._redis.hget(_keys(shard)[2], "bytes") or 0):
+                    await self._drop(shard, 0)
                 return Tails()
             entries, tails = await asyncio.to_thread(_Entries.of, found), Tails()
             waiting = iter((await asyncio.to_thread(entries.by_stream)).items())
             while some := dict(islice(waiting, _STREAMS_AN_EXCHANGE)):
-                names: Any = await self._redis.hmget(_keys(shard)[1], [f"{key:016x}" for key in some])
+                names = await self._names(shard, [f"{key:016x}" for key in some])
                 places = zip(names, some.items(), strict=True)
                 await self._deliver_all(
                     shard, entries, {Place(name.decode(), key, 0): rows for name, (key, rows) in places if name}, tails
                 )
-            await self._trim.run(_keys(shard), [entries.last])
+            await self._drop(shard, entries.last)
             return tails
+
+    async def _drop(self, shard: int, until: int) -> None:
+        if lost := await self._trim.run(_keys(shard), [until]) // ROW.itemsize:
+            count_lost(lost)
+            self._log.warn("lost", f"{lost:,} samples are lost: {_keys(shard)[0]} was gone, as when Redis evicts keys.")
+
+    async def _names(self, shard: int, keys: list[str]) -> list[bytes | None]:
+        """None for a stream that was struck off. A list that Redis may have lost is first made again from the index."""
+        found: Any = await self._redis.hmget(_keys(shard)[1], ["checked", *keys])
+        if found[0] or all(found[1:]):
+            return list(found[1:])
+        ids = await ids_of(self._redis, lambda name: shard_of(name) == shard)
+        listed: Any = {stream_id[:16]: name.encode() for name, stream_id in ids.items()}
+        await self.revise(shard)  # so that workers enrol any that the index lacks
+        with suppress(ResponseError):  # a full Redis must still deliver
+            await self._redis.hset(_keys(shard)[1], mapping=listed | {"checked": 1})
+        return [name or listed.get(key) for key, name in zip(keys, found[1:], strict=True)]
 
     async def _entries(self, shard: int, after: int, most: int) -> list[Any]:
         found: list[Any] = await self._redis.zrangebyscore(

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from tests.catalogue import EPOCH, bursty
-from tests.faults import Proxy
+from tests.faults import Proxy, script
 from tests.running import Service
 from traffictwin import Stream
-from traffictwin_service.store.scripting import Script
 
 TIMES = EPOCH + 60.0 * np.arange(100)
 WRITES = {
@@ -74,8 +73,7 @@ def test_one_of_many_racing_creations_wins(site, write):
 
 
 def script_of(write):
-    commit = ("head", "writing", "holding", "keeping", "commit")
-    return Script(None, *{"delete": ["delete"], "restore": ["keeping", "create"]}.get(write, commit))._digest.encode()
+    return script({"delete": "delete", "restore": "create"}.get(write, "commit"))
 
 
 @every_write

@@ -1,8 +1,10 @@
 """The probes' samples that wait in the inbox. Each `Batches` stands for a worker, and none delivers by itself."""
 
 import asyncio
+import itertools
 from contextlib import asynccontextmanager
 from functools import partial
+from inspect import Signature, signature
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,12 +12,14 @@ import pytest
 from redis.exceptions import ConnectionError as LostConnection
 
 from tests.catalogue import EPOCH, learnt, stream_of
+from tests.faults import Proxy
 from tests.probing import time_series, write_request
 from traffictwin import Stream
 from traffictwin.readers.probes.line_protocol import read_line_protocol
 from traffictwin.readers.probes.remote_write import read_remote_write
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.repairs import Repairs
+from traffictwin_service.monitoring.metrics import own_metrics
 from traffictwin_service.runtime.errors import BusyError
 from traffictwin_service.store import inbox
 from traffictwin_service.store.cache import AnswerCache
@@ -53,14 +57,18 @@ async def deployed(redis):
 
 
 def scenario(test):
-    def run(empty_redis, monkeypatch):
+    """Runs a test with a site, and any fixtures or parameters that it names after that."""
+
+    def run(empty_redis, monkeypatch, **given):
         async def within():
             async with deployed(empty_redis) as site:
                 site.client, site.monkeypatch = empty_redis.client, monkeypatch
-                await test(site)
+                await test(site, **given)
 
         asyncio.run(within())
 
+    named = [*signature(run).parameters.values()][:-1] + [*signature(test).parameters.values()][1:]
+    run.__signature__ = Signature(named)
     return run
 
 
@@ -166,6 +174,71 @@ async def test_a_redis_that_has_lost_everything_is_noticed_at_once(site):
     for poll in range(1, 4):
         await site.poll(site.workers[0], poll)
     await assert_has_polls(site, slice(1, 4))
+
+
+def lose(site, *parts):
+    for part in parts:
+        assert site.client.delete(*site.client.keys(f"traffictwin:inbox:*:{part}*"))
+
+
+def counted_as_lost():
+    return next(each for each in own_metrics() if each.name == "traffictwin_inbox_lost_samples").samples[0].value
+
+
+@pytest.mark.parametrize("parts", [["streams"], ["about"], ["streams", "about"]], ids=" and ".join)
+@scenario
+async def test_an_inbox_that_loses_any_key_but_its_log_loses_no_sample(site, parts):
+    before = counted_as_lost()
+    for first in (0, 4):
+        for poll in range(first, first + 3):
+            await site.poll(site.workers[0], poll)
+        lose(site, *parts)
+        await site.poll(site.workers[0], first + 3)
+        await site.empty(site.workers[1])
+    await assert_has_polls(site, slice(8))
+    assert (counted_as_lost(), sum(await site.store.inbox.sizes())) == (before, 0)
+
+
+@pytest.mark.parametrize("polls", [3, 4], ids=["silent since", "written since"])
+@scenario
+async def test_a_lost_log_is_reported_and_its_samples_can_be_sent_again(site, polls, caplog):
+    before = counted_as_lost()
+    for poll in range(polls):
+        await site.poll(site.workers[0], poll)
+        if poll == 2:
+            lose(site, "log")
+    for worker in site.workers:
+        await site.empty(worker)
+    assert (counted_as_lost() - before, sum(await site.store.inbox.sizes())) == (2 * SERIES, 0)
+    assert "samples are lost" in caplog.text
+    assert (await site.poll(site.workers[0], 1, 2)).samples_stored == 2 * SERIES
+    await assert_has_polls(site, slice(polls))
+
+
+@pytest.mark.slow
+def test_samples_count_once_whichever_reply_from_redis_is_lost(empty_redis):
+    async def trial(skip):
+        async with deployed(proxy) as site:
+            await site.poll(worker := site.workers[0], 0)
+            came = proxy.once(b"traffictwin:", lose_reply=True, skip=skip)
+            await site.poll(worker, 1, 2)
+            await assert_has_polls(site, slice(3), [0])
+            await site.poll(worker, 3)
+            await worker.dispatcher.empty(inbox.shard_of(NAMES[0]))
+            await site.poll(worker, 4)
+            proxy.once(b"no such command")
+            await site.empty(worker)
+            await assert_has_polls(site, slice(5))
+            assert (counted_as_lost(), sum(await site.store.inbox.sizes())) == (before, 0)
+            return came.is_set()
+
+    before = counted_as_lost()
+    with Proxy(empty_redis.port) as proxy:
+        for skip in itertools.count():
+            empty_redis.client.flushall()
+            if not asyncio.run(trial(skip)):
+                break
+    assert skip >= 5  # three requests, a read and a delivery
 
 
 @scenario

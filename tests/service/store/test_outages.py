@@ -6,14 +6,14 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import redis
 
 from tests.catalogue import bursty
-from tests.faults import Proxy, RedisServer, Senders, T
+from tests.faults import Proxy, RedisServer, Senders, T, load, loads, script
 from tests.running import Service, free_port, wait_for
 from traffictwin_service.store.connection import INDEX, connect, key
-from traffictwin_service.store.scripting import Script
 
 pytestmark = pytest.mark.slow
 
@@ -40,11 +40,6 @@ def site(deploy, program):
 def refusal(reply):
     assert (reply.status_code, reply.headers["retry-after"]) == (503, "1")
     return reply.json()["detail"]
-
-
-def digest(*names):
-    """The bytes by which a script is known on the wire."""
-    return Script(None, *names)._digest.encode()
 
 
 def test_redis_is_killed_then_unreachable_then_loading(site):
@@ -137,27 +132,27 @@ def test_flushed_scripts_and_cut_connections_cost_no_sample(site):
         site.redis.client_kill_filter(_type="normal")
 
 
-@pytest.mark.parametrize(("size", "script"), [(3, "append"), (2000, "commit")])
-def test_a_chunk_without_a_key_counts_once_when_the_reply_from_redis_is_lost(site, size, script):
+@pytest.mark.parametrize(("size", "write"), [(3, "append"), (2000, "commit")])
+def test_a_chunk_without_a_key_counts_once_when_the_reply_from_redis_is_lost(site, size, write):
     name = site.service.create(range(size), kind="size")
-    came = site.proxy.once(digest("head", "writing", script), lose_reply=True)
+    came = site.proxy.once(script(write), lose_reply=True)
     receipt = site.service.send(name, range(size))
     assert came.is_set()
     assert (receipt["accepted"], receipt["repeated"]) == (size, False)
     assert site.service.get(name)["count"] == 2 * size
 
 
-@pytest.mark.parametrize("script", [["head", "extend"], ["create"], ["admit"], ["head", "writing", "commit"]])
-def test_a_probes_samples_count_once_when_the_reply_from_redis_is_lost(site, script):
+@pytest.mark.parametrize("write", ["extend", "create", "admit", "commit"])
+def test_a_probes_samples_count_once_when_the_reply_from_redis_is_lost(site, write):
     for attempt in ("warm", "lost"):
-        came = site.proxy.once(digest(*script), lose_reply=attempt == "lost")
-        measurement = f"{attempt}_{script[-1]}"
-        lines = "\n".join(f"{measurement} a={tick},b=1 {T + tick}" for tick in range(1101))
+        came = site.proxy.once(script(write), lose_reply=attempt == "lost")
+        measurement = f"{attempt}_{write}"
+        lines = "\n".join(f"{measurement} a={load(tick)},b=1 {T + tick}" for tick in range(1101))
         assert site.service.http.post("/write?precision=s", content=lines).status_code == 204
         assert came.wait(60)
         wait_for(lambda name=measurement: not any(site.redis.exists(key(f"{name}.{f}", "pending")) for f in "ab"))
     summary = site.service.get(f"{measurement}.a")
-    assert (summary["count"], summary["mean"]) == (1101, pytest.approx(550))
+    assert (summary["count"], summary["mean"]) == (1101, pytest.approx(np.mean(loads(range(1101)))))
 
 
 @pytest.mark.parametrize("command", [b"\r\nDEL\r\n", b"\r\nZREM\r\n"])
@@ -169,7 +164,7 @@ def test_a_deletion_succeeds_when_the_reply_from_redis_is_lost(site, command):
 
 def test_a_stream_deleted_during_a_fold_stays_deleted(site):
     name = site.service.create(range(1024), kind="size")
-    came = site.proxy.once(digest("head", "writing", "commit"), before=lambda: delete(site, name))
+    came = site.proxy.once(script("commit"), before=lambda: delete(site, name))
     site.service.send(name, range(1024))
     assert came.is_set()
     assert site.service.ask(name).status_code == 404
@@ -179,7 +174,7 @@ def test_a_stream_deleted_during_a_fold_stays_deleted(site):
 
 def test_a_large_chunk_whose_stream_is_deleted_during_its_fold_begins_a_new_one(site):
     name = site.service.create([7] * 10)
-    site.proxy.once(digest("head", "writing", "commit"), before=lambda: delete(site, name))
+    site.proxy.once(script("commit"), before=lambda: delete(site, name))
     site.service.send(name, [1] * 2000)
     summary = site.service.get(name)
     assert (summary["count"], summary["mean"]) == (2000, 1)
