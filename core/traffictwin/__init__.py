@@ -18,6 +18,7 @@ from importlib.metadata import version as _version
 from traffictwin.analysis.capacity import capacity_curve, link_loss, required_capacity
 from traffictwin.analysis.comparison import compare
 from traffictwin.analysis.diagnostics import diagnose
+from traffictwin.analysis.forecasting.forecast import forecast
 from traffictwin.analysis.plots.figure import plot
 from traffictwin.analysis.queueing import mg1
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "diagnose",
     "fit",
+    "forecast",
     "link_loss",
     "load_model",
     "mg1",

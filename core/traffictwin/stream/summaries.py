@@ -15,6 +15,7 @@ from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.serialization import Part, Saved
 from traffictwin.base.threads import side_by_side
 from traffictwin.online.autocovariance import LEVELS, Autocovariance
+from traffictwin.online.calendar import Calendar
 from traffictwin.online.candidates import Candidates
 from traffictwin.online.forgetting import LEAST_WEIGHT, Forgetting
 from traffictwin.online.histogram import MOST_BINS, Histogram
@@ -25,7 +26,7 @@ from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
 from traffictwin.stream.chunk import count_values
 from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings, effective_interval
 
-_LATER_PARTS = ("splits", "peaks")  # since formats 2 and 4; they start empty in an older state
+_LATER_PARTS = ("splits", "peaks", "calendar")  # since formats 2, 4 and 4; they start empty in an older state
 _WORTH_A_THREAD = 2**16  # samples
 _SHORTEST_HALF_LIFE = LEAST_WEIGHT * 0.7  # slots; the one that leaves that weight
 
@@ -59,6 +60,8 @@ class Summaries:
         self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(limits.levels)
         self.splits = Splits(limits.split_bytes) if settings.kind == "rate" else None
         self.peaks = Peaks() if settings.kind == "rate" and limits is _ONE_SERIES else None
+        self.calendar = Calendar() if settings.kind == "rate" else None
+        """Its pipeline updates it, since only that knows the date of each slot."""
         self._limits = limits
         families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
         most = MOST_COMPONENTS if settings.components == "auto" else settings.components
@@ -200,6 +203,7 @@ class Summaries:
             "log_autocovariance": self.log_autocovariance,
             "splits": self.splits,
             "peaks": self.peaks,
+            "calendar": self.calendar,
             **self.candidates,
         }
 

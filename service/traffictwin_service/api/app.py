@@ -12,6 +12,7 @@ from traffictwin_service.api.methods import HeadAsGet
 from traffictwin_service.api.routes import (
     arrivals,
     capacity,
+    forecast,
     health,
     matrices,
     models,
@@ -68,7 +69,7 @@ def create_app() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in turn, so the busiest come first.
-    for routes in (samples, health, models, streams, probes, synthetic, capacity, monitoring):
+    for routes in (samples, health, models, streams, probes, synthetic, capacity, forecast, monitoring):
         app.include_router(routes.router)
     for routes in (sizes, arrivals, matrices, state, snapshots, pages):
         app.include_router(routes.router)

@@ -1,6 +1,8 @@
 """The read path: summaries, models and diagnostics as JSON, from the cache or computed off the event loop."""
 
+import time
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import orjson
 from anyio import CapacityLimiter, to_thread
@@ -9,10 +11,12 @@ from starlette.concurrency import run_in_threadpool
 from traffictwin.analysis.capacity import CurveTarget, Link, Target, size_link
 from traffictwin.analysis.comparison import compare, compare_outcomes
 from traffictwin.analysis.diagnostics import diagnose
+from traffictwin.analysis.forecasting.forecast import forecast
 from traffictwin.analysis.link_simulation import require_load
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model, NoOptions
+from traffictwin.online.calendar import DAY
 from traffictwin.selection import fitting
 from traffictwin_service.api.limits import check_options
 from traffictwin_service.api.schemas.streams import StreamSummary
@@ -87,6 +91,16 @@ class Answers:
             return fitter.compute(size_link, asked, fitter.replicas(fitter.fit(model, chosen)))
 
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
+
+    async def forecast(self, name: str, asked: Mapping[str, Any], max_age: float) -> bytes:
+        """It is light too. Its warning that a stream has gone silent depends on the date, so it keeps for a day."""
+
+        async def compute() -> tuple[Stored, bytes]:
+            stored = await self._store.load(name)
+            found = await run_small(lambda: forecast(stored.open_for_summary(), **asked))
+            return stored, found.model_dump_json().encode()
+
+        return await self._cache.latest(name, f"forecast {time.time() // DAY} {asked}", compute, max_age, light=True)
 
     async def state(self, name: str) -> bytes:
         return await self.state_of(await self._store.load(name, complete=True, export=True))

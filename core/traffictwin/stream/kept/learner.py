@@ -42,6 +42,8 @@ class Learner:
             if summaries.start is None and times is not None and (known := values >= 0).any():
                 summaries.start = max(float(times[known.argmax()]), 0.0)
             summaries.learn(values, steps, sources)
+            if summaries.calendar and times is not None:
+                summaries.calendar.update(values, times)
 
     def reconfigure(self, settings: Settings) -> None:
         self.timeline.reconfigure(settings)

@@ -125,6 +125,8 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         closed, missing = self._counts.add(events)
         for intervals in closed:
             self.summaries.load.learn(intervals.sums, intervals.steps)
+            if self.summaries.timed and (calendar := self.summaries.load.calendar):
+                calendar.update(intervals.sums, self._counts.origin + intervals.slots * self._counts.interval)
         self.summaries.load.skip(missing)
 
     @property
