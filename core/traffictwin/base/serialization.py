@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from traffictwin.base.errors import BadInputError
 
 FORMAT_VERSION = 4
-MOST_BYTES = 256 * 1024
+MOST_BYTES = 384 * 1024
+"""Of arrivals with sizes. Any other state has at most 256 KiB."""
 
 MAGIC = b"TTWN"
 _HEADER = struct.Struct("<4sH")

@@ -167,7 +167,7 @@ def test_a_million_clients_fit_in_the_state_and_their_sessions_are_still_seen_wh
     assert model.fit.rate == pytest.approx(len(times) / np.ptp(times), rel=1e-3)
 
 
-def test_the_state_stays_within_256_kib_with_every_part_full():
+def test_the_state_stays_within_its_limit_with_every_part_full():
     random, count = np.random.default_rng(0), 700_000
     gaps = random.lognormal(0, 2, count) * np.repeat(random.lognormal(0, 2, count // 1000), 1000)
     bulks = np.where(random.random(count) < 0.002, random.integers(1, 400, count), 1)
@@ -185,4 +185,7 @@ def test_the_state_stays_within_256_kib_with_every_part_full():
     spare += 16 * (MOST_OPEN - len(sessions_seen._clients)) + 24 * 31  # the last for rows ahead of the clock
     spare += 2 * (MOST_OPEN + MOST_HELD + 31) + 100  # the residuals of all these times, and the names of their fields
     assert stream.load.autocovariance.by_scale().scales[-1] == 2**16
-    assert len(stream.to_bytes()) + spare <= 256 * 1024
+    calendar = learnt.load.calendar
+    spare += 44 * 310 + 12 * 160 - 44 * len(calendar._closed) - 12 * len(calendar._bins)
+    assert len(stream.to_bytes()) + spare <= 384 * 1024
+    assert len(stream.to_bytes()) + spare - 32 * learnt.sizes._most_bins <= 256 * 1024  # without sizes
