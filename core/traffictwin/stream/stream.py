@@ -260,7 +260,7 @@ class Stream:
         return stream
 
     def to_bytes(self) -> bytes:
-        """All that the stream has learnt, in at most 256 KiB, or 384 for arrivals with sizes. Kept samples are left out.
+        """All that the stream has learnt, in at most 256 KiB (384 for arrivals with sizes), but no kept samples.
 
         Examples
         --------

@@ -71,7 +71,7 @@ def state_with(**changes):
         ("PUT /v1/streams/{new}", b'{"labels": {"a": "", "b": "", "c": "", "d": ""}}', 422, "MAX_LABELS"),
         ("PUT /v1/streams/{new}", b'{"a":' * 33 + b"1" + b"}" * 33, 422, "nested more than 32"),
         ("PUT /v1/streams/{new}", b" " * (2 * MIB + 1), 413, "2097152 bytes"),
-        ("PUT /v1/streams/{new}/state", bytes(MIB), 413, "262144 bytes"),
+        ("PUT /v1/streams/{new}/state", bytes(MIB), 413, "393216 bytes"),
         ("PUT /v1/streams/{new}/state", state_with(components=10**9), 422, "components"),
         ("PUT /v1/streams/{new}/state", state_with(labels=dict.fromkeys("abcd", "")), 422, "MAX_LABELS"),
         ("GET /v1/streams/{old}/synthetic?model=mixture&duration=2e9", b"", 422, "MAX_TRACE_SAMPLES"),

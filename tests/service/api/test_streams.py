@@ -33,7 +33,7 @@ def test_put_creates_then_changes_only_what_it_may(service):
         ("PUT", "/v1/streams/nobody", b'{"self": 0}', 422, "self"),
         ("PUT", "/v1/streams/nobody?kind=size", None, 422, "kind"),
         ("PUT", "/v1/streams/nobody/state", b"junk", 422, "not a traffictwin state"),
-        ("PUT", "/v1/streams/nobody/state", bytes(300_000), 413, "262144 bytes"),
+        ("PUT", "/v1/streams/nobody/state", bytes(400_000), 413, "393216 bytes"),
         ("GET", "/v1/streams?limit=0", None, 422, "limit"),
         ("GET", "/v1/streams/nobody/history", None, 404, "no stream"),
         ("GET", "/v1/streams/nobody/history?from=now-6h", None, 422, "from: 'now-6h' is not a time"),
