@@ -76,17 +76,18 @@ class Autocovariance:
         values, weights = self._rows[level, _VALUES], self._rows[level, _WEIGHTS]
         return np.asarray(self._origin + values[weights >= 0.5] / weights[weights >= 0.5])
 
-    def covariances(self) -> tuple[Floats, Floats]:
-        """γ_j(k), and the weight of the pairs behind it, each of shape (levels, LAGS)."""
-        return self._products_about(self._sums[0, _TOTAL] / max(self._rows[0, _PAIRS, -1] + self._sums[0, _FULL], 1.0))
+    def covariances(self, lags: int = LAGS) -> tuple[Floats, Floats]:
+        """γ_j(k), and the weight of the pairs behind it, each of shape (levels, lags)."""
+        mean = self._sums[0, _TOTAL] / max(self._rows[0, _PAIRS, -1] + self._sums[0, _FULL], 1.0)
+        return self._products_about(mean, lags)
 
     def raw_products(self) -> tuple[Floats, Floats]:
         """The mean of x_t·x_{t-k} at lags 0 to 39, with nothing subtracted, and the number of pairs behind each."""
         products, pairs = self._products_about(-self._origin)
         return products[0], pairs[0]
 
-    def _products_about(self, centre: float) -> tuple[Floats, Floats]:
-        rows = self._rows[:, :, ::-1]
+    def _products_about(self, centre: float, lags: int = LAGS) -> tuple[Floats, Floats]:
+        rows = self._rows[:, :, ::-1][:, :, :lags]
         pairs = rows[:, _PAIRS] + self._sums[:, _FULL, None]
         newest = np.cumsum(rows[:, _VALUES], axis=1) - rows[:, _VALUES]
         members = 2 * self._sums[:, _TOTAL, None] - newest - rows[:, _LOST]
@@ -105,7 +106,7 @@ class Autocovariance:
 
     def by_scale(self) -> VarianceByScale:
         """Each octave that has eight blocks or more."""
-        covariances, pairs = self.covariances()
+        covariances, pairs = self.covariances(1)
         known = pairs[:, 0] >= 8
         return VarianceByScale(2 ** np.flatnonzero(known), np.maximum(covariances[known, 0], 0), pairs[known, 0])
 

@@ -5,7 +5,7 @@ median of the newest three from the mean, in standard deviations of older blocks
 widen the yardstick, while one clear step does not.
 """
 
-import numpy as np
+import math
 
 from traffictwin.base.arrays import Floats
 from traffictwin.online.autocovariance import Autocovariance
@@ -22,16 +22,17 @@ def drift_score(moments: Moments, correlator: Autocovariance) -> float | None:
     """None while the history is too short, or too patchy."""
     if moments.weight < _FEWEST_SAMPLES:
         return None
-    level = min(int(np.log2(moments.weight / 32)), correlator.levels - 1)
+    level = min(int(math.log2(moments.weight / 32)), correlator.levels - 1)
     blocks = correlator.newest_blocks(level)
     if len(blocks) < _FEWEST_BLOCKS:
         return None
-    older, independent = blocks[: len(blocks) * 5 // 8], np.sqrt(moments.variance / 2**level)
+    older, independent = blocks[: len(blocks) * 5 // 8], math.sqrt(moments.variance / 2**level)
     spread = max(_spread(older), independent, _LEAST_SPREAD * moments.mean)
-    return float(abs(np.median(blocks[-3:]) - moments.mean) / spread) if spread else 0.0
+    return float(abs(sorted(blocks[-3:].tolist())[1] - moments.mean) / spread) if spread else 0.0
 
 
 def _spread(blocks: Floats) -> float:
     """Their standard deviation; about their two levels, if they are little but a step from one to the other."""
-    step = variances_between(blocks).max()
-    return float(np.sqrt(max(blocks.var() - step * (step > _CLEAR_STEP * blocks.var()), 0)))
+    step, deviations = variances_between(blocks).max(), blocks - blocks.sum() / len(blocks)
+    variance = deviations @ deviations / len(blocks)
+    return math.sqrt(max(variance - step * (step > _CLEAR_STEP * variance), 0))

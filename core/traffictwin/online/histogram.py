@@ -39,7 +39,8 @@ class Histogram:
     def update(self, values: Floats) -> None:
         while len(values):
             used = len(self._keys)
-            keys, tallies = np.zeros(self._most_bins + 1, np.int64), np.zeros((self._most_bins + 1, 3))
+            room = min(used + len(values), self._most_bins) + 1
+            keys, tallies = np.zeros(room, np.int64), np.zeros((room, 3))
             keys[:used], tallies[:used] = self._keys, self._tallies
             taken, used, zeros = _tally(values, values.view(np.int64), self.count, self._shift, keys, tallies, used)
             order = np.argsort(keys[:used], kind="stable")

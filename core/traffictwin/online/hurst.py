@@ -10,10 +10,12 @@ variance-time plot leaves it out, and so reads too low where H is high.
 
 import numpy as np
 
-from traffictwin.online.autocovariance import VarianceByScale
+from traffictwin.online.autocovariance import LEVELS, VarianceByScale
 
 _FEWEST_OCTAVES = 5
 _EXPONENTS = np.arange(1, 200) / 200
+_POWERS = 2 * _EXPONENTS - 2
+_DECAYS = 2.0 ** (np.arange(LEVELS)[:, None] * _POWERS)  # m^(2H-2), a row for each octave
 
 
 def hurst_exponent(measured: VarianceByScale) -> float | None:
@@ -23,9 +25,8 @@ def hurst_exponent(measured: VarianceByScale) -> float | None:
         return None
     # The finest three octaves show short-range structure rather than scaling; drop those that can be spared.
     used = slice(min(3, octaves - _FEWEST_OCTAVES), None)
-    power = 2 * _EXPONENTS[:, None] - 2
-    expected = measured.scales[used] ** power - measured.blocks[0] ** power
-    residuals = np.log(measured.variances[used]) - np.log(np.maximum(expected, 1e-300))
+    expected = _DECAYS[np.log2(measured.scales[used]).astype(int)] - measured.blocks[0] ** _POWERS
+    residuals = np.log(measured.variances[used, None]) - np.log(np.maximum(expected, 1e-300))
     weights = np.minimum(measured.blocks[used], 256)  # few blocks make a noisy variance
-    residuals -= np.average(residuals, axis=1, weights=weights)[:, None]
-    return float(_EXPONENTS[(residuals**2 @ weights).argmin()])
+    residuals -= weights @ residuals / weights.sum()
+    return float(_EXPONENTS[(weights @ residuals**2).argmin()])

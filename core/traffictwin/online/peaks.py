@@ -49,10 +49,13 @@ def first_outlying_bin(histogram: Histogram) -> int | None:
     In a power-law tail whose logarithms exceed a level by g on average (Hill's estimate), the logarithm of the j-th
     largest sample exceeds that of the next by g/j on average, and that excess is exponential.
     """
-    counts, logs = histogram.counts, np.log(histogram.means)
+    counts, means = histogram.counts, histogram.means
+    if not len(gaps := np.flatnonzero(means[1:] >= _LEAST_RATIO * means[:-1]) + 1):
+        return None
+    logs = np.log(means)
     above = np.cumsum(counts[::-1])[::-1]
     few = min(max(_LARGEST_SHARE * counts.sum(), 1.0), MOST_PEAKS)
-    for first in (np.flatnonzero((np.diff(logs) >= np.log(_LEAST_RATIO)) & (above[1:] <= few)) + 1).tolist():
+    for first in gaps[above[gaps] <= few].tolist():
         tail = np.diff(np.minimum(above[: first + 1] - above[first], _TAIL)) * -1  # each bin's share of its samples
         if tail.sum() < _TAIL - 0.5:
             continue

@@ -7,7 +7,7 @@ one interval of a rate, or simply the next position for sizes and gaps.
 import math
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from traffictwin.online.segment import Cells
 from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
 from traffictwin.stream.chunk import count_values
 from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings, effective_interval
+
+Purpose = Literal["summary", "figures"]
+"""What a stream can be opened for at less cost: its summary, or that without the warnings."""
 
 _LATER_PARTS = ("splits", "peaks", "calendar")  # since formats 2, 4 and 4; they start empty in an older state
 _WORTH_A_THREAD = 2**16  # samples
@@ -130,10 +133,11 @@ class Summaries:
             if self.splits is not None and self.splits.origin is not None:
                 self._fade_splits()
 
-    def leave_out_models(self) -> None:
-        """Drop the parts that only models need, which are most of the work. It cannot be saved or fitted then."""
+    def serve_only(self, purpose: Purpose) -> None:
+        """Drop the parts that only models need, which are most of the work."""
         self.candidates = {}
-        if self.settings.reading == "counter":  # otherwise the splits show whether it should have been read as one
+        # A summary's warnings ask the splits whether the stream should have been read as a counter.
+        if purpose == "figures" or self.settings.reading == "counter":
             self.splits = None
 
     def skip(self, slots: int) -> None:

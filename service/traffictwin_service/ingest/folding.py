@@ -131,7 +131,7 @@ class Folding:
             return None
         if (size := sum(map(len, stored.entries))) < least_bytes:  # another worker came first
             return None
-        is_small = not kept and not any(map(pending.is_marked, stored.entries)) and size < _OVERFULL_TAIL
+        is_small = not kept and not pending.any_marked(stored.entries) and size < _OVERFULL_TAIL
         async with self._store.marking_damage(stored):
             stream, commit = await (run_small if is_small else run_in_threadpool)(_folded, stored, kept)
         if commit:

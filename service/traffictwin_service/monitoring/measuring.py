@@ -139,7 +139,7 @@ class Measurer:
         return outcomes
 
     def _measure(self, stored: Stored, seen: Measured) -> Measurement | None:
-        if (stream := stored.open_for_summary()).settings.reading != seen.settings.reading and stored.entries:
+        if (stream := stored.open_for_summary("figures")).settings.reading != seen.settings.reading and stored.entries:
             return None
         figures = Figures.of(stream, seen.now)
         if not seen.rows:

@@ -34,8 +34,8 @@ def encode(chunk: Samples | Events) -> bytes:
     return _MARKS.pack(_MARKED, fills, chunk.ahead) + entry if fills or chunk.ahead else entry
 
 
-def is_marked(entry: bytes) -> bool:
-    return entry[:2] == bytes([_MARKED, 0])
+def any_marked(entries: Iterable[bytes]) -> bool:
+    return bytes([_MARKED, 0]) in map(itemgetter(slice(2)), entries)
 
 
 def as_fills() -> bytes:

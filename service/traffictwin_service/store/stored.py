@@ -11,6 +11,7 @@ from traffictwin.stream.pipelines import restored
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.summaries import Purpose
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import Arguments
@@ -47,16 +48,16 @@ class Stored:
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
         return replace(self, version=self.version + 1, revision=self.revision + 1, state=b"", entries=[], marked=False)
 
-    def open_for_summary(self) -> Stream:
+    def open_for_summary(self, purpose: Purpose = "summary") -> Stream:
         """As reads see it, but without what only models need. It must not be committed."""
-        stream = self.open(for_models=any(map(pending.is_marked, self.entries)))  # which may need a checkpoint
+        stream = self.open(None if pending.any_marked(self.entries) else purpose)  # which may need a checkpoint
         stream.pipeline.settle()
         return stream
 
-    def open(self, *, for_models: bool = True) -> Stream:
+    def open(self, only: Purpose | None = None) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""
         try:
-            stream = Stream.around(restored(self.state, for_models=for_models))
+            stream = Stream.around(restored(self.state, only))
             stream.pipeline.guesses = parse_guesses(self.settings)
             self.kept.attach_to(stream, self.most_kept)
             for samples in pending.decode(self.entries):

@@ -73,6 +73,8 @@ class Quarantine(Generic[Rows]):
 
     def restore(self, saved: Saved) -> None:
         self.rejected = saved.count("rejected")
+        if saved.fields.get("rows") == b"":
+            return
         times, values, extras = saved.array("rows", -1, 3, finite=False).T.copy()
         usable = not (((values < 0) & (values != REJECTED)) | (values > LARGEST)).any() and np.isfinite(extras).all()
         in_order = (np.diff(times, prepend=0, append=1e10) >= 0).all()

@@ -8,6 +8,7 @@ one before is rounded to whole steps. A counter's increment covers the time that
 simply follow on.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
@@ -63,6 +64,8 @@ class Timeline:
         self._untimed = 0  # polls without times since then
         self._former_speed, self._former_polls = 0.0, 0  # of the link, and how many held polls it applies to
         self._counter, self._resampler = Counter(), Resampler()
+        self.most_held = _HELD
+        """More may be held where `settle` is sure to follow, which then judges them all in one pass."""
 
     @classmethod
     def resumed(cls, settings: Settings, interval: float | None, pace: float | None, after: float | None) -> "Timeline":
@@ -107,7 +110,7 @@ class Timeline:
         return None if pace == interval else float(pace)
 
     def _holds_times(self) -> bool:
-        return self.waiting > 0 and not np.isnan(self._held[1, -1])
+        return self.waiting > 0 and not math.isnan(self._held[1, -1])
 
     def place(self, polls: Samples) -> Iterator[Slots]:
         """The slots that are certain once these polls have come. Their times rise, and are newer than all before."""
@@ -124,7 +127,7 @@ class Timeline:
             if self.interval is None and polls.times is not None and self.waiting < _TO_INFER:
                 return
             self.interval = self.likely_interval
-            if self.waiting > _HELD:
+            if self.waiting > self.most_held:
                 yield self._resample(self._judge(self.waiting - _HELD), last=False)
 
     def settle(self) -> Iterator[Slots]:
@@ -146,7 +149,7 @@ class Timeline:
 
     def _distances(self, times: Floats, after: float | None) -> Floats:
         """From the poll before, less the intervals that polls without times have filled since."""
-        distances: Floats = times - np.append(np.nan if after is None else after, times[:-1])
+        distances: Floats = times - np.concatenate([[np.nan if after is None else after], times[:-1]])
         if self._untimed and len(times):
             interval = self.interval or 1.0
             distances[0] = np.maximum(distances[0] - self._untimed * interval, interval)
@@ -197,7 +200,7 @@ class Timeline:
         if not self.settings.wraps:
             self._counter.widen()
         amounts = self._counter.increments(readings, residuals, slots, paces / interval)
-        regular = np.append(np.abs(slots - 1) <= _ON_TIME, [True, True])
+        regular = np.concatenate([np.abs(slots - 1) <= _ON_TIME, [True, True]])
         on_time = np.abs(slots[:ready] * interval / paces - 1) <= _ON_TIME
         lengths = np.where(on_time, paces / interval, slots[:ready])
         aligned = (lengths == 1) & regular[1 : ready + 1] & regular[2 : ready + 2]
@@ -220,7 +223,7 @@ class Timeline:
         spans = Spans(np.where(known, amounts * (filled / lengths), amounts), filled, gaps, aligned, times)
         slots = self._resampler.add(spans, interval, rounded=not self.settings.per_second, last=last)
         for fault, rows in judged.faults.items():
-            self.faults[fault] += int(rows.sum())
+            self.faults[fault] += int(np.count_nonzero(rows))
         rejected = len(judged.paces) - len(amounts) + int(np.count_nonzero(amounts == REJECTED))
         self.unplaced += rejected - int(np.count_nonzero(slots.values == REJECTED))
         fruits = np.full(len(judged.paces), np.nan)

@@ -7,6 +7,7 @@ from traffictwin.stream.pipelines.polls import PollPipeline
 from traffictwin.stream.pipelines.records import RecordPipeline
 from traffictwin.stream.pipelines.sizes import SizePipeline
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.summaries import Purpose
 
 
 def pipeline_for(settings: Settings) -> type[AnyPipeline]:
@@ -15,12 +16,12 @@ def pipeline_for(settings: Settings) -> type[AnyPipeline]:
     return ArrivalPipeline if settings.kind == "arrivals" else SizePipeline
 
 
-def restored(state: bytes, *, for_models: bool = True) -> AnyPipeline:
-    """If it is not `for_models`, it gives only a summary, but opens and learns several times as fast."""
+def restored(state: bytes, only: Purpose | None = None) -> AnyPipeline:
+    """For `only` one purpose, it opens and learns several times as fast."""
     saved = serialization.decode(state)
     settings = Settings.parse(saved.part("settings").fields).require_complete()
     pipeline = pipeline_for(settings)(settings)
-    if not for_models:
-        pipeline.summaries.leave_out_models()
+    if only:
+        pipeline.serve_only(only)
     pipeline.restore(saved)
     return pipeline

@@ -16,7 +16,7 @@ from traffictwin.stream.chunk import Chunk, Receipt, Samples, Screened
 from traffictwin.stream.events import Events, ScreenedEvents
 from traffictwin.stream.guesses import NO_GUESSES
 from traffictwin.stream.settings import Settings
-from traffictwin.stream.summaries import Summaries
+from traffictwin.stream.summaries import Purpose, Summaries
 
 STALLED = 10  # rows in a row that were not learnt
 
@@ -119,6 +119,10 @@ class Pipeline(ABC, Generic[Given, Valid, Rows]):
 
     @abstractmethod
     def _learn(self, rows: Rows) -> None: ...
+
+    def serve_only(self, purpose: Purpose) -> None:
+        """Spare the work that this does not need. The pipeline must then be settled, and cannot be saved or fitted."""
+        self.summaries.serve_only(purpose)
 
     @abstractmethod
     def settle(self) -> None:

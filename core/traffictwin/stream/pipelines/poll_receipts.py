@@ -12,7 +12,9 @@ from traffictwin.stream.settings import Settings
 
 
 def is_fresh(times: Floats, newest: float | None) -> Mask:
-    return (np.diff(times, prepend=-np.inf) > 0) & (times > (-np.inf if newest is None else newest))
+    fresh = times > (-np.inf if newest is None else newest)
+    fresh[1:] &= times[1:] > times[:-1]
+    return fresh
 
 
 def poll_receipt(screened: Screened, position: Position, settings: Settings) -> Receipt:

@@ -19,13 +19,14 @@ from traffictwin.stream.kept.learner import Learner
 from traffictwin.stream.kept.log import NOTHING, KeptSamples
 from traffictwin.stream.pipelines.base import STALLED, NumberPipeline, Position
 from traffictwin.stream.settings import Settings
-from traffictwin.stream.summaries import Summaries
+from traffictwin.stream.summaries import Purpose, Summaries
 
 WRAPS_TWICE = (
     "This 32-bit counter is fast enough to wrap twice between polls, which would hide traffic. "
     "Poll its 64-bit counterpart, such as ifHCInOctets, or poll more often."
 )
 _CORRECTABLE = ("reading", "interval", "half_life")
+_JUDGED_AT_ONCE = 2**14  # polls
 _LEAST_SPREAD = 0.01  # of the samples, to be worth a warning once the polls are no longer slow
 
 
@@ -68,10 +69,15 @@ class RatePipeline(NumberPipeline):
             self.kept.trim(self.summaries.settings)
 
     def settle(self) -> None:
-        for samples in self._in_order(self._quarantine.settle(self.newest)):
-            self._pass_on(samples)
+        if self._quarantine.held:
+            for samples in self._in_order(self._quarantine.settle(self.newest)):
+                self._pass_on(samples)
         self._settle_order()
         self._learner.settle()
+
+    def serve_only(self, purpose: Purpose) -> None:
+        super().serve_only(purpose)
+        self._learner.timeline.most_held = _JUDGED_AT_ONCE
 
     def _settle_order(self) -> None:
         """Pass on whatever waits to be put in order."""
