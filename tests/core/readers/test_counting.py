@@ -1,10 +1,15 @@
 """What is too large is refused before it is parsed, and what only looks so is not."""
 
 import gzip
+import io
+import json
 
+import openpyxl
 import pytest
 
+from tests.files import frame, pcap
 from traffictwin.base.errors import TooLargeError
+from traffictwin.readers import counting
 from traffictwin.readers.bodies import read_body
 from traffictwin.readers.limits import Limits
 from traffictwin.readers.probes import batch, line_protocol
@@ -21,8 +26,10 @@ LOG = b'10.0.0.1 - - [14/Mar/2026:10:00:00 +0000] "GET / HTTP/1.1" 200 5123\n'
         (gzip.compress(b"bytes\r\n" + b"1234\r\n" * 600_001), "rows"),
         ((b"1," * 39 + b"1\n") * 150_001, "rows"),
         (gzip.compress(LOG * 300_000), "unpacks"),
+        (b"[\n" + b'{"bytes": 1234},\n' * 600_001 + b"{}]", "rows"),
+        (gzip.compress(pcap([(0, 60, frame(bytes(4), 60))] * 340_000), 1), "unpacks"),
     ],
-    ids=["rows", "packed rows", "wide rows", "packed log"],
+    ids=["rows", "packed rows", "wide rows", "packed log", "json records", "packed capture"],
 )
 def test_no_column_of_a_body_that_is_too_large_is_read(monkeypatch, body, cause):
     monkeypatch.delattr(TabularFile, "parts")
@@ -43,6 +50,27 @@ def test_no_column_of_a_body_that_is_too_large_is_read(monkeypatch, body, cause)
 def test_a_table_of_just_the_most_rows_is_read(body):
     limits = Limits(rows=ROWS * (6 if body.startswith(b"[") else 1))  # JSON's brackets and names count too
     assert len(read_body(body, limits=limits)[()].chunk) == ROWS
+
+
+@pytest.mark.parametrize("block", [1, 7, 2**18])
+@pytest.mark.parametrize("indent", [None, 1])
+def test_json_records_are_counted_exactly_whatever_they_hold(monkeypatch, block, indent):
+    monkeypatch.setattr(counting, "_BLOCK", block)
+    records = [{"a": {"b": [{}, []]}}, {"}": '"},{"'}, {"a": "\\", "b": '\\"]]', "c": "é\n"}, [1, [2]]] * 5
+    body = json.dumps(records, indent=indent).encode()
+    counting.count_lines(body, Limits(rows=len(records)))
+    with pytest.raises(TooLargeError, match="rows"):
+        counting.count_lines(body, Limits(rows=len(records) - 1))
+
+
+def test_a_workbook_that_is_too_large_is_not_opened(monkeypatch):
+    book = openpyxl.Workbook()
+    for row in range(1001):
+        book.active.append([row])
+    book.save(file := io.BytesIO())
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(TooLargeError, match="rows"):
+        read_body(file.getvalue(), limits=Limits(rows=1000))
 
 
 @pytest.mark.parametrize(
