@@ -9,7 +9,7 @@ import time
 import uuid
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.resources import files
 
 import httpx
@@ -22,6 +22,7 @@ from redis.retry import Retry
 from tests.probing import time_series, value_list, write_request
 from tests.running import free_port, wait_for
 from traffictwin_service import store
+from traffictwin_service.ingest import dispatching
 from traffictwin_service.store.scripting import Script
 from traffictwin_service.store.streams import StreamStore
 
@@ -155,6 +156,47 @@ def loads(ticks):
 
 def _polls():
     return (list(range(first, first + _POLLS)) for first in itertools.count(1, _POLLS))
+
+
+class Fleet:
+    """A probe that polls enough series to reach every shard of the inbox, and repeats what is not acknowledged."""
+
+    def __init__(self, *services, series=40):
+        self.prefix, self.polls, self._services = f"f{uuid.uuid4().hex[:8]}", 0, services
+        self.names = [f"{self.prefix}.load{i}" for i in range(series)]
+
+    def post(self, service):
+        fields = ",".join(f"load{i}={load(self.polls) + i}" for i in range(len(self.names)))
+        reply = service.http.post("/write?precision=s", content=f"{self.prefix} {fields} {T + self.polls}")
+        assert reply.status_code in (204, 503), reply.text
+        self.polls += reply.is_success
+        return reply
+
+    def poll(self, times):
+        for service in itertools.islice(itertools.cycle(self._services), times):
+            wait_for(lambda service=service: self.post(service).is_success)
+
+    def assert_whole(self):
+        for (i, name), service in zip(enumerate(self.names), itertools.cycle(self._services)):
+            summary = service.get(name)
+            assert (name, summary["count"], summary["missing"]) == (name, self.polls, 0)
+            assert summary["mean"] == pytest.approx(np.mean(loads(range(self.polls))) + i, rel=1e-10)
+
+
+def metric(service, name):
+    """None while Redis does not answer."""
+    lines = map(str.split, service.http.get("/metrics?limit=0").text.splitlines())
+    return next((float(words[1]) for words in lines if words[0] == f"traffictwin_{name}"), None)
+
+
+@contextmanager
+def undelivered(client):
+    """Samples stay in the inbox until they are read, as when the worker that delivers them has hung."""
+    client.set(dispatching._LEASE, "a test")
+    try:
+        yield
+    finally:
+        wait_for(lambda: client.delete(dispatching._LEASE) >= 0)
 
 
 class Repairers:

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import redis
 
-from tests.faults import Repairers, Senders
+from tests.faults import Fleet, Repairers, Senders, metric, undelivered
 from tests.running import Service, wait_for
 from traffictwin_service.runtime.config import StartupError
 from traffictwin_service.store.embedded import embedded_redis
@@ -54,6 +54,46 @@ def append_only_file(folder):
     return max(folder.glob("appendonlydir/*.incr.aof"), key=os.path.getmtime)
 
 
+def kill_everything(service):
+    orphans = family(service)
+    for process in [psutil.Process(service.process.pid), *orphans]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    service.process.wait()
+    wait_for(lambda: all(map(has_ended, orphans)), 60)
+
+
+class EmbeddedClient:
+    """Asks the server where its socket is, since a restart may move one whose path would be too long."""
+
+    def __init__(self, service):
+        self._service = service
+
+    def __getattr__(self, command):
+        def run(*arguments):
+            path = next(c.laddr for c in embedded_server(self._service.process.pid).net_connections("unix") if c.laddr)
+            with redis.Redis(unix_socket_path=path) as client:
+                return getattr(client, command)(*arguments)
+
+        return run
+
+
+def test_samples_in_the_inbox_outlive_kill_9_of_a_worker_of_redis_and_of_everything(victim):
+    fleet = Fleet(victim)
+    with undelivered(EmbeddedClient(victim)):
+        fleet.poll(6)
+        serving_workers(victim)[0].kill()
+        fleet.poll(6)
+        embedded_server(victim.process.pid).kill()
+        fleet.poll(6)
+        waiting = metric(victim, "inbox_samples")
+        kill_everything(victim)
+        victim.start()
+        assert metric(victim, "inbox_samples") == waiting > 0
+    wait_for(lambda: metric(victim, "inbox_samples") == 0)
+    fleet.assert_whole()
+
+
 def test_a_killed_worker_is_replaced(victim):
     with Senders(victim, hang_ups=True):
         before = set(family(victim))
@@ -95,12 +135,7 @@ def test_nothing_outlives_kill_9_of_the_parent_alone(victim):
 def test_kill_9_of_everything_leaves_no_repair_half_made(victim):
     with Senders(victim, hang_ups=True) as senders, Repairers(senders) as repairers:
         for _ in range(2):
-            orphans = family(victim)
-            for process in [psutil.Process(victim.process.pid), *orphans]:
-                with suppress(psutil.NoSuchProcess):
-                    process.kill()
-            victim.process.wait()
-            wait_for(lambda orphans=orphans: all(map(has_ended, orphans)), 60)
+            kill_everything(victim)
             victim.start()
             repairers.await_progress()
 

@@ -1,24 +1,29 @@
 """Two replicas of the service on Debian's Redis: one server, and a cluster of three primaries."""
 
 import asyncio
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from types import SimpleNamespace
 
 import pytest
+import redis as redis_py
 from redis.asyncio.connection import AbstractConnection
 from redis.crc import key_slot
 
 from tests.catalogue import bursty
-from tests.faults import RedisCluster, RedisServer, Repairers, Senders, T
+from tests.faults import Fleet, RedisCluster, RedisServer, Repairers, Senders, T, metric, undelivered
 from tests.probing import COUNTER, metadata, time_series, write_request
-from tests.running import Service, wait_for
+from tests.running import PROGRAM, Service, wait_for
 from traffictwin.readers.probes.line_protocol import read_line_protocol
 from traffictwin_service.ingest.batches import Batches
+from traffictwin_service.store import inbox
 from traffictwin_service.store.cache import AnswerCache
-from traffictwin_service.store.connection import INDEX, connect, key
+from traffictwin_service.store.connection import CONTENT, INDEX, connect, key
+from traffictwin_service.store.expiry import Expiry
+from traffictwin_service.store.readiness import Readiness
 from traffictwin_service.store.streams import StreamStore
 
 pytestmark = pytest.mark.slow
@@ -131,6 +136,99 @@ def test_a_probes_request_is_one_exchange_with_each_node(on_a_cluster, monkeypat
     assert len(ports) == len(set(ports)) >= 3
 
 
+@contextmanager
+def held_up(site):
+    """Gives a client of the site's Redis, in which samples stay in the inbox."""
+    kind = redis_py.RedisCluster if isinstance(site.redis, RedisCluster) else redis_py.Redis
+    with kind.from_url(site.redis.url) as client, undelivered(client):
+        yield client
+
+
+def await_delivery(site):
+    wait_for(lambda: metric(site.replicas[0], "inbox_samples") == 0)
+
+
+def test_a_read_on_either_replica_covers_the_samples_in_the_inbox(site):
+    fleet = Fleet(*site.replicas)
+    with held_up(site):
+        fleet.poll(10)
+        fleet.assert_whole()
+        fleet.poll(4)
+    await_delivery(site)
+    fleet.assert_whole()
+
+
+def test_past_the_inboxs_bound_a_probe_gets_503_and_its_retry_counts_once(site):
+    fleet, (first, _) = Fleet(site.replicas[0]), site.replicas
+    await_delivery(site)
+    with held_up(site) as client:
+        fleet.poll(3)
+        # To send so much would take minutes, so one shard only says that it has.
+        about = inbox._keys(inbox.shard_of(fleet.names[0]))[2]
+
+        def refused():
+            client.hset(about, "bytes", inbox.MOST_BYTES)
+            if metric(first, "inbox_fill_ratio") == 1:  # unless a delivery was still under way
+                replies.append(fleet.post(first))
+            return replies and replies[-1].is_error
+
+        replies = []
+        wait_for(refused)
+        assert (replies[-1].headers["retry-after"], "faster than" in replies[-1].text) == ("1", True)
+        fleet.poll(2)  # the worker that refuses also makes room
+    fleet.assert_whole()
+
+
+def test_a_backup_has_the_samples_in_the_inbox_and_a_restored_stream_goes_on(site, tmp_path):
+    def run(service, *words):
+        command = [PROGRAM, *words, "--prefix", fleet.prefix, "--url", f"127.0.0.1:{service.port}"]
+        subprocess.run(command, check=True, timeout=120, stdin=subprocess.DEVNULL)
+
+    fleet, (first, second) = Fleet(*site.replicas), site.replicas
+    with held_up(site):
+        fleet.poll(10)
+        run(first, "backup", tmp_path / "backup")
+        fleet.poll(4)  # these go with the streams, and must not reach the restored ones
+        run(second, "delete", "--yes")
+        assert listed(first, fleet.prefix) == []
+        run(second, "restore", tmp_path / "backup")
+    await_delivery(site)
+    fleet.polls = 10
+    fleet.assert_whole()
+    fleet.poll(6)
+    fleet.assert_whole()
+
+
+def test_silent_streams_expire_on_a_cluster_and_those_with_samples_in_the_inbox_stay(on_a_cluster):
+    async def sweep():
+        async with connect(on_a_cluster.redis.url) as redis:
+            await Expiry(StreamStore(redis), Readiness(redis), 3600).sweep()
+
+    silent, polled = (Fleet(*on_a_cluster.replicas) for _ in range(2))
+    for fleet in (silent, polled):
+        fleet.poll(4)
+    await_delivery(on_a_cluster)
+    with held_up(on_a_cluster) as client:
+        asyncio.run(sweep())
+        polled.poll(2)
+        client.hincrby("traffictwin:expiry:clock", "time", 3600_000)
+        asyncio.run(sweep())
+        assert not any(client.exists(key(name, part)) for name in silent.names for part in CONTENT)
+    assert listed(on_a_cluster.replicas[0], silent.prefix) == []
+    polled.poll(2)
+    polled.assert_whole()
+
+
+def test_a_cluster_that_loses_the_inboxs_lists_of_streams_loses_no_sample(on_a_cluster):
+    fleet = Fleet(*on_a_cluster.replicas)
+    with held_up(on_a_cluster) as client:
+        fleet.poll(6)
+        assert sum(client.delete(inbox._keys(shard)[1]) for shard in range(inbox.SHARDS))
+        fleet.poll(2)
+    await_delivery(on_a_cluster)
+    fleet.assert_whole()
+
+
 def slot_of(name):
     return key_slot(key(name, "head").encode())
 
@@ -172,6 +270,17 @@ def test_slots_move_to_a_new_node_and_no_sender_is_refused(on_a_cluster):
     assert not senders.refused
     assert all(new.client.exists(key(name, "head")) for name in senders.sent)
     assert len(listed(second, senders.prefix)) == len(senders.sent)
+
+
+def test_the_inbox_moves_to_another_node_with_its_samples(on_a_cluster):
+    cluster, fleet = on_a_cluster.redis, Fleet(*on_a_cluster.replicas)
+    with held_up(on_a_cluster):
+        for shard in range(inbox.SHARDS):
+            fleet.poll(2)
+            slot = key_slot(inbox._keys(shard)[0].encode())
+            migrate(cluster, slot, next(node for node in cluster.nodes if node is not cluster.owner(slot)))
+    await_delivery(on_a_cluster)
+    fleet.assert_whole()
 
 
 def test_a_planned_failover_and_then_the_death_of_the_seed_are_ridden_out(on_a_cluster):
