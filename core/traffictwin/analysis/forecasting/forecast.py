@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from traffictwin.analysis.forecasting.method import Trend
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past
+from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past, Weekly
 from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
 from traffictwin.base.errors import ConflictError
 from traffictwin.base.keywords import known_keywords
@@ -75,6 +75,7 @@ class Forecast(Value):
     """Null while the history is too short for one."""
     warnings: list[str]
     history: History
+    weekly: Weekly
     points: Points
 
     def _headline(self) -> dict[str, Any]:
@@ -153,5 +154,6 @@ def forecast(
         backtest=None,
         warnings=["The newest sample is old. The period and the days left count from it, not from today."] * stale,
         history=past.history(),
+        weekly=past.weekly(),
         points=Points(times=times.tolist(), p95=p95[:-1].tolist(), low=low[:-1].tolist(), high=high[:-1].tolist()),
     )

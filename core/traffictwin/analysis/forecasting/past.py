@@ -25,6 +25,15 @@ class History(Value):
     """The share of each period that has samples."""
 
 
+class Weekly(Value):
+    """The 95th percentile of each week, which is what the forecast continues."""
+
+    times: list[float]
+    """The middle of each week."""
+    p95: list[float | None]
+    """Null for a gap."""
+
+
 class Weeks(NamedTuple):
     """Oldest first, and the last ends with the history. NaN where a week has too few samples."""
 
@@ -68,6 +77,11 @@ class Past:
             max=rows[:, MAXIMUM].tolist(),
             coverage=(rows[:, COUNT] * self.interval / durations).clip(max=1).tolist(),
         )
+
+    def weekly(self) -> Weekly:
+        p95 = self.weeks().p95
+        times = self._today() * DAY - WEEK * (np.arange(len(p95))[::-1] + 0.5)
+        return Weekly(times=times.tolist(), p95=[None if np.isnan(value) else value for value in p95])
 
     def _today(self) -> float:
         """The midnight from which whole days are counted back. A day that has only begun comes on top of them."""
