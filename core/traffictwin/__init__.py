@@ -29,6 +29,7 @@ from traffictwin.online.em import RecursiveEM
 from traffictwin.readers.files import read, read_streams
 from traffictwin.selection.fitting import fit, load_model, rank
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.sums.adding import sum_streams
 
 __version__ = _version("traffictwin")
 
@@ -54,6 +55,7 @@ __all__ = [
     "read",
     "read_streams",
     "required_capacity",
+    "sum_streams",
     "superpose",
     "write_trace",
 ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -22,6 +23,7 @@ MOST_PHASES = 20
 SHORTEST_INTERVAL = 1e-9
 _REORDER_WINDOW = 60.0
 DEFAULT_KEEP = 32_768
+MOST_MEMBERS = 64
 
 Kind = Literal["rate", "duration", "size", "arrivals"]
 Reading = Literal["amount", "per_second", "counter", "records"]
@@ -78,6 +80,13 @@ class Settings(Value):
     """Whether a counter that has stayed within 32 bits may wrap. If not, as for `ifHCInOctets`, a fall is a reset."""
     keep: Annotated[int, Between(0, 2**24)] = DEFAULT_KEEP
     """How many of a timed rate stream's newest samples are kept as they came, to read back and to repair it by."""
+    sum: dict[str, float] | None = None
+    """The streams that this one is the sum of, each with its factor, or a list of their names."""
+
+    @field_validator("sum", mode="plain", json_schema_input_type=dict[str, float] | list[str] | None)
+    @classmethod
+    def _members_with_factors(cls, given: Any) -> dict[str, float] | None:
+        return None if given is None else _factors(given)
 
     @field_validator("link_speed", mode="plain", json_schema_input_type=float | str | None)
     @classmethod
@@ -114,6 +123,8 @@ class Settings(Value):
             raise ValueError(f"period applies to rates and arrivals, not to kind={self.kind}")
         if self.kind != "rate" and self.link_speed is not None:
             raise ValueError(f"link_speed applies to rate streams, not to kind={self.kind}")
+        if self.sum and (self.kind != "rate" or self.reading in ("counter", "records")):
+            raise ValueError("a sum has kind=rate, and reading=amount or per_second, whatever its members have")
         return self
 
     def require_complete(self) -> Self:
@@ -140,6 +151,23 @@ class Settings(Value):
 
     def revised(self, changes: dict[str, Any]) -> "Settings":
         return Settings.parse(self.model_dump() | changes) if changes else self
+
+
+def _factors(given: Any) -> dict[str, float]:
+    """In the order of the names, in which they are also added."""
+    if not isinstance(given, Mapping | list | tuple) or not all(isinstance(name, str) for name in given):
+        raise ValueError('should be a list of names, or names with their factors, such as {"east": 1, "west": 0.5}')
+    if not 1 <= len(given) <= MOST_MEMBERS:
+        raise ValueError(f"should have from 1 to {MOST_MEMBERS} members, not {len(given)}. For more, add up sums")
+    factors = given if isinstance(given, Mapping) else dict.fromkeys(given, 1.0)
+    if len(factors) < len(given):
+        raise ValueError("names a member twice. Give it a factor of 2 instead")
+    for name, factor in factors.items():
+        if not 1 <= len(name.encode(errors="replace")) <= 200 or not name.isprintable():
+            raise ValueError("a member's name should have from 1 to 200 printable characters")
+        if isinstance(factor, bool) or not isinstance(factor, Real) or factor < 1e-12 or not factor <= 1e12:
+            raise ValueError(f"the factor of {name!r} should be a number above 0, from 1e-12 to 1e12")
+    return {name: float(factors[name]) for name in sorted(factors)}
 
 
 def expected_settings(known: Settings | None, changes: dict[str, Any]) -> Settings:

@@ -65,6 +65,8 @@ class Stream:
         False for a 64-bit counter, such as ifHCInOctets, whose fall is then never taken for a wrap at 32 bits.
     keep
         How many of a timed rate's newest samples are kept as they came, to read back and to repair the stream by.
+    sum
+        The members and factors of a stream that `sum_streams` has made.
 
     Examples
     --------
@@ -97,6 +99,7 @@ class Stream:
         link_speed: float | str | None = None,
         wraps: bool = True,
         keep: int = DEFAULT_KEEP,
+        sum: Mapping[str, float] | None = None,
     ) -> None:
         given = locals() | {"labels": labels or {}}
         chosen = Settings.parse({name: in_seconds(given[name], name) for name in Settings.model_fields})
@@ -252,7 +255,7 @@ class Stream:
         """
         given = {name: in_seconds(value, name) for name, value in changes.items()}
         settings = self.settings.revised(given).require_complete()
-        if not self.pipeline.summaries.slots and not self.pipeline.waiting:
+        if not (self.pipeline.summaries.slots or self.pipeline.waiting or self.settings.sum):
             stream = Stream(**dict(settings))
         else:
             stream = self.around(self.pipeline.reconfigured(settings, relearn=relearn))

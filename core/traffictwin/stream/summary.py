@@ -53,6 +53,8 @@ class Summary(Value):
     """How what was learnt may differ from the real traffic."""
     start: float | None
     """The time of the first sample that had one, in seconds since 1970."""
+    end: float | None = None
+    """For a sum, the time of its last sample. It covers the intervals from `start` to this that are not `missing`."""
     settings: Settings
 
 
@@ -70,6 +72,7 @@ def summary_of(pipeline: AnyPipeline) -> Summary:
         suspects=suspects_of(summaries),
         warnings=pipeline.warnings(),
         start=summaries.start,
+        end=pipeline.newest if summaries.settings.sum else None,
         settings=summaries.settings,
         **_measured_figures(summaries, summaries.load),
     )

@@ -31,6 +31,7 @@ from traffictwin_service.api.writes import SafeWrites
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.ingest.repairs import Repairs
+from traffictwin_service.ingest.sums import Sums
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.monitoring.metrics import RequestMetrics
 from traffictwin_service.query.answers import Answers
@@ -97,17 +98,21 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
     async with connect(url, timeout) as redis, connect(url, timeout) as background:
         store = StreamStore(redis, config.max_streams, config.max_keep)
         ingestion, workload = Ingestion(store, config.idempotency_seconds), Workload(config)
-        answers = Answers(store, AnswerCache(redis), workload, config)
+        sums, following = Sums(store), Sums(StreamStore(background, most_kept=config.max_keep))
+        answers = Answers(store, sums, AnswerCache(redis, sums.follow), workload, config)
         measurer = Measurer(
             StreamStore(background, most_kept=config.max_keep), FigureStore(background), config.history_seconds
         )
         listing, batches = Listing(FigureStore(redis), measurer, store.inbox), Batches(store, config.history_seconds)
         readiness = Readiness(redis, Disk(config.redis_dir, config.min_free_bytes) if config.redis_dir else None)
-        service = Service(config, store, ingestion, batches, Repairs(store), answers, listing, workload, readiness)
+        service = Service(
+            config, store, ingestion, batches, Repairs(store), sums, answers, listing, workload, readiness
+        )
         expiring = Expiry(StreamStore(background), readiness, config.expire_after).steps if config.expire_after else ()
         async with (
             measurer.running(),
             repeating("Samples are waiting in the inbox", batches.dispatcher.go_round),
+            repeating("Sums are not following their members", following.go_round),
             repeating("Silent streams are not expiring", *expiring),
         ):
             yield {"service": service}

@@ -68,6 +68,7 @@ CHUNK_QUERY = {
         {"name": name, "in": "query", "required": False, "description": schema["description"]}
         | {"schema": {key: value for key, value in schema.items() if value is not None}}
         for name, schema in ChunkQuery.model_json_schema()["properties"].items()
+        if name != "sum"  # which takes no chunks
     ]
 }
 CHUNK_BODY = request_body({"application/json": {"schema": _CHUNKS, "example": _CHUNK}} | _CSV | BYTES)

@@ -71,6 +71,8 @@ class _Tally:
             return self.without_repeats(name, run, Comparison(repeats, ~repeats))
         elif reply.outcome == "arrivals":
             self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
+        elif reply.outcome == "sum":
+            self.batch.drop(name, "the stream is a sum of others, and takes no samples of its own", len(run.samples))
         elif reply.outcome == "damaged":
             self.batch.drop(name, _DAMAGED, len(run.samples))
         elif run.usable or reply.outcome in ("doubted", "older", "behind"):

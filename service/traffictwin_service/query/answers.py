@@ -20,6 +20,7 @@ from traffictwin.online.calendar import DAY
 from traffictwin.selection import fitting
 from traffictwin_service.api.limits import check_options
 from traffictwin_service.api.schemas.streams import StreamSummary
+from traffictwin_service.ingest.sums import Sums
 from traffictwin_service.query.shared_fits import SharedFitter, question
 from traffictwin_service.runtime.config import Config
 from traffictwin_service.runtime.small_jobs import run_small
@@ -31,7 +32,8 @@ from traffictwin_service.store.streams import StreamStore
 
 
 class Answers:
-    def __init__(self, store: StreamStore, cache: AnswerCache, workload: Workload, config: Config) -> None:
+    def __init__(self, store: StreamStore, sums: Sums, cache: AnswerCache, workload: Workload, config: Config) -> None:
+        self._sums = sums
         self._store, self._cache, self._workload, self._config = store, cache, workload, config
         self._waiting_threads = CapacityLimiter(config.max_heavy_requests)
 
@@ -103,16 +105,16 @@ class Answers:
         return await self._cache.latest(name, f"forecast {time.time() // DAY} {asked}", compute, max_age, light=True)
 
     async def state(self, name: str) -> bytes:
-        return await self.state_of(await self._store.load(name, complete=True, export=True))
+        return await self.state_of(await self._sums.load(name, export=True))
 
     async def state_of(self, stored: Stored) -> bytes:
         return await run_in_threadpool(lambda: stored.open().to_bytes())
 
     async def snapshot(self, name: str) -> bytes:
-        return await self._workload.compute(snapshot.encode, await self._store.load(name, kept=True, complete=True))
+        return await self._workload.compute(snapshot.encode, await self._sums.load(name, kept=True))
 
     async def period(self, name: str, start: float | None, end: float | None, points: int | None, raw: bool) -> bytes:
-        return await self.period_of(await self._store.load(name, kept=True, complete=True), start, end, points, raw)
+        return await self.period_of(await self._sums.load(name, kept=True, stopped=False), start, end, points, raw)
 
     async def period_of(
         self, stored: Stored, start: float | None, end: float | None, points: int | None = None, raw: bool = False

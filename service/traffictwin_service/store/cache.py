@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from redis.exceptions import RedisError, ResponseError
 
+from traffictwin.base.errors import ConflictError
 from traffictwin_service import RELEASE
 from traffictwin_service.runtime.errors import UnknownStreamError
 from traffictwin_service.store.connection import CONTENT, Connection, key
@@ -31,22 +32,30 @@ class _Recalled:
     stream_id: bytes
     stream_version: int
     place: Place | None
+    is_sum: bool
     version: int = -1
     age: float = float("inf")
     body: bytes = b""
 
 
 class AnswerCache:
-    def __init__(self, redis: Connection) -> None:
+    def __init__(self, redis: Connection, follow: Callable[[str], Awaitable[str | None]] | None = None) -> None:
+        """`follow` brings a sum up to date with its members, and returns why it has stopped, if it has."""
+        self._follow = follow
         self._leases, self._inbox = Leases(redis), Inbox(redis)
         self._recall_script, self._retain_script = Script(redis, "head", "recall"), Script(redis, "head", "retain")
 
     async def latest(self, name: str, question: str, compute: Compute, max_age: float, *, light: bool = False) -> bytes:
         """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds.
 
-        A `light` one costs less to compute twice than it would to make sure that it is not.
+        A `light` one costs less to compute twice than it would to make sure that it is not. It is the summary, which
+        alone can say that a sum has stopped.
         """
         asked = await self._recall(name, question)
+        if asked.is_sum and self._follow and not asked.age < max_age:
+            if (fault := await self._follow(name)) and not light:
+                raise ConflictError(fault)
+            asked = await self._recall(name, question)
         if asked.place and not asked.age < max_age:
             await self._inbox.catch_up(asked.place)
             if asked.version == asked.stream_version or not light:
@@ -82,12 +91,12 @@ class AnswerCache:
         reply = await self._recall_script.on(name, ["head", "fits", *CONTENT[1:]], [_field(question)])
         if not reply:
             raise UnknownStreamError(name)
-        stream_id, stream_version, now, cached, delivered = reply
+        stream_id, stream_version, now, cached, delivered, is_sum = reply
         place = Place.of(name, stream_id, delivered)
         if not (stamp := _STAMP.match(cached)):
-            return _Recalled(stream_id, int(stream_version), place)
+            return _Recalled(stream_id, int(stream_version), place, is_sum > 0)
         age = max(now - int(stamp[2]), 0) / 1000
-        return _Recalled(stream_id, int(stream_version), place, int(stamp[1]), age, cached[stamp.end() :])
+        return _Recalled(stream_id, int(stream_version), place, is_sum > 0, int(stamp[1]), age, cached[stamp.end() :])
 
     async def _retain(self, stored: Stored, question: str, body: bytes) -> None:
         if len(body) < _MOST_BYTES // 2:  # a larger one would drive out the fits that it was made from

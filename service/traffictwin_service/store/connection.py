@@ -16,6 +16,7 @@ from traffictwin_service.store.cluster import Cluster
 
 INDEX = "traffictwin:streams"
 DECLARED = "traffictwin:declared"
+SUMS = "traffictwin:sums"
 SPEEDS = "traffictwin:speeds"
 CONTENT = ("head", "state", "pending", "kept", "checkpoint")
 """The parts of a stream that it cannot do without. A script checks that those which it is given are there."""

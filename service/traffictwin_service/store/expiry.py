@@ -3,7 +3,7 @@
 Silence is measured by a clock in Redis that runs only while some worker reads it, so an outage ages no stream. A sweep
 notes in each head, as `quiet`, the version that it found and that clock's time. A stream expires if it still has that
 version when the time is up. So writers do nothing for this, and a new, imported or restored stream, whose head has no
-note, starts afresh.
+note, starts afresh. A sum has no sender, and stays for as long as any of its members does.
 """
 
 import asyncio
@@ -17,6 +17,7 @@ from traffictwin_service.monitoring.metrics import count_expired
 from traffictwin_service.runtime.errors import ChangedError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store.connection import Arguments, key
 from traffictwin_service.store.figures import FigureStore
+from traffictwin_service.store.head import parse_settings
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.readiness import Readiness
 from traffictwin_service.store.scripting import Script
@@ -79,7 +80,8 @@ class Expiry:
         with suppress(UnknownStreamError, DamagedStreamError, ChangedError):
             await store.bypass_inbox(head.name)
             stored = await store.load(head.name, complete=True)
-            if (stored.id, stored.version) == (head.id, int(head.version)):
+            members = await store.head_fields(parse_settings(stored.settings).sum or (), "id") if stored.is_sum else {}
+            if not members and (stored.id, stored.version) == (head.id, int(head.version)):
                 await store.delete(head.name, stored)
                 count_expired()
                 _log.warning("The stream %s was silent for %.0f s, and has expired.", head.name, silence)

@@ -15,7 +15,7 @@ from traffictwin.stream.summaries import Purpose
 from traffictwin_service.runtime.errors import DamagedStreamError
 from traffictwin_service.store import pending
 from traffictwin_service.store.connection import Arguments
-from traffictwin_service.store.head import parse_guesses, settings_text
+from traffictwin_service.store.head import parse_guesses, parse_settings, settings_text
 from traffictwin_service.store.inbox import Place
 from traffictwin_service.store.kept import StoredSamples, changes_to_store
 
@@ -43,6 +43,10 @@ class Stored:
     def stamp(self) -> bytes:
         """Changes with whatever a client could see."""
         return b"%s %d" % (self.id, self.version)
+
+    @property
+    def is_sum(self) -> bool:
+        return parse_settings(self.settings).sum is not None
 
     def after_change(self) -> "Stored":
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
@@ -115,7 +119,7 @@ class Commit:
 
 @dataclass(frozen=True)
 class Extended:
-    outcome: Literal["written", "behind", "older", "late", "absent", "arrivals", "doubted", "damaged"]
+    outcome: Literal["written", "behind", "older", "late", "absent", "arrivals", "sum", "doubted", "damaged"]
     """Nothing is written but for the first. Samples no newer than the stream are `older` if they could fill a hole."""
     newest: float | None = None
     """The stream's time before these samples."""

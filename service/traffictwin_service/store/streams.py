@@ -14,6 +14,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     kept, origin    see `kept`
     damaged         set when the stream failed to open; it then takes no samples until a writer has opened it
     quiet           see `expiry`
+    followed        see `sums`
     pending_bytes, last_seen
     measured, measured_at, figures, repaired: see `figures`
 """
@@ -40,7 +41,7 @@ from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.runtime.errors import ChangedError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.store import pending
-from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
+from traffictwin_service.store.connection import CONTENT, INDEX, SUMS, Arguments, Connection, key
 from traffictwin_service.store.head import parse_guesses, parse_settings, read_settings
 from traffictwin_service.store.inbox import Inbox, Place, shard_of
 from traffictwin_service.store.kept import Recent, StoredSamples
@@ -56,7 +57,7 @@ class MarkedAsDamagedError(Exception):
 
 class StreamStore:
     def __init__(self, redis: Connection, max_streams: int = sys.maxsize, most_kept: int = sys.maxsize) -> None:
-        self.redis, self._max_streams, self._most_kept = redis, max_streams, most_kept
+        self.redis, self._max_streams, self.most_kept = redis, max_streams, most_kept
         self._admit, self._create = Script(redis, "admit"), Script(redis, "keeping", "create")
         self._append, self._hold = Script(redis, "head", "writing", "append"), Script(redis, "head", "holding", "hold")
         self._commit = Script(redis, "head", "writing", "holding", "keeping", "commit")
@@ -145,7 +146,7 @@ class StreamStore:
         stream_id, version, revision, settings, state, entries, marked, delivered, samples, newest = reply
         kept, place = StoredSamples(*samples), Place.of(name, stream_id, delivered)
         seen = (stream_id, int(version), int(revision), settings, state, entries)
-        return Stored(name, *seen, marked > 0, kept, self._most_kept, place, _number(newest))
+        return Stored(name, *seen, marked > 0, kept, self.most_kept, place, _number(newest))
 
     @asynccontextmanager
     async def marking_damage(self, stored: Stored) -> AsyncIterator[None]:
@@ -178,10 +179,14 @@ class StreamStore:
             )
         replaced = await self.place(name) if overwrite else None
         new = stream if isinstance(stream, Commit) else Commit.of(stream)
+        if is_sum := parse_settings(new.settings).sum:  # before and after, as for the index
+            await self.redis.sadd(SUMS, name)
         created = await self._create.on(name, [*CONTENT, "fits"], [uuid.uuid4().hex, allowed, *new.arguments])
         if created < 0:
             raise ChangedError
         await self.redis.zadd(INDEX, {name: 0})
+        if is_sum:
+            await self.redis.sadd(SUMS, name)
         await self._strike_off(replaced)
         return bool(created)
 
@@ -217,7 +222,7 @@ class StreamStore:
         for name, reply in replies.items():
             if reply and not isinstance(reply, DamagedStreamError):
                 with suppress(DamagedStreamError):
-                    keep = min(read_settings(name, reply[0]).keep, self._most_kept)
+                    keep = min(read_settings(name, reply[0]).keep, self.most_kept)
                     found[name] = Recent(reply[1], keep, *reply[2:])
         return found
 

@@ -106,8 +106,14 @@ class Timeline:
         if (interval := self.likely_interval) is None or not self._holds_times():
             return self._pace
         times = self._held[1]
-        pace = paces_of(self._distances(times, self._previous), times, self._pace or interval, interval, len(times))[-1]
+        pace = self._paces(self._distances(times, self._previous), self._pace or interval, interval, len(times))[-1]
         return None if pace == interval else float(pace)
+
+    def _paces(self, distances: Floats, pace: float, interval: float, rows: int) -> Floats:
+        """A sum's samples are intervals already, however regular the holes between them."""
+        return (
+            np.full(rows, interval) if self.settings.sum else paces_of(distances, self._held[1], pace, interval, rows)
+        )
 
     def _holds_times(self) -> bool:
         return self.waiting > 0 and not math.isnan(self._held[1, -1])
@@ -160,7 +166,7 @@ class Timeline:
         (values, times, _), interval = self._held, self.interval or 1.0
         timed = self._holds_times()
         distances = self._distances(times, self._previous) if timed else np.full(len(times), interval)
-        paces = paces_of(distances, times, (timed and self._pace) or interval, interval, min(ready + 1, len(times)))
+        paces = self._paces(distances, (timed and self._pace) or interval, interval, min(ready + 1, len(times)))
         if self.settings.reading == "counter":
             judged = self._of_counter(distances, paces[:ready])
         else:
@@ -211,6 +217,8 @@ class Timeline:
 
     def _limits(self, ready: int) -> Floats:
         """The most that each of the oldest polls may bring in one interval, as the stream's samples count it."""
+        if self.settings.sum:  # which is there to show whether its link would be overrun
+            return np.full(ready, np.inf)
         speeds: Floats = np.full(ready, self.settings.speed)
         speeds[: self._former_polls] = max(self._former_speed, self.settings.speed)
         return HEADROOM * speeds * (1.0 if self.settings.per_second else self.interval or 1.0)

@@ -43,7 +43,7 @@ def period_of(
     points: int | None,
     raw: bool,
 ) -> Period:
-    (start, end), samples = period, kept.samples if raw else _learnt(kept, settings)
+    (start, end), samples = period, kept.samples if raw else traffic_of(kept, settings)
     samples = samples.take((samples.seconds >= start) & (samples.seconds < end) & (samples.values >= 0))
     values, listed = samples.values, samples.take(_extremes(samples.seconds, samples.values, points))
     as_set = settings.reading == "per_second" or (raw and settings.reading == "counter")
@@ -62,7 +62,7 @@ def period_of(
     )
 
 
-def _learnt(kept: KeptSamples, settings: Settings) -> Samples:
+def traffic_of(kept: KeptSamples, settings: Settings) -> Samples:
     """The traffic of each interval, as the summaries were given it."""
     parts = [Samples(slots.values, slots.times) for slots in _slots(kept, settings) if slots.times is not None]
     samples = Samples.joined([NOTHING, *parts])

@@ -6,11 +6,14 @@ from traffictwin.stream.pipelines.base import AnyPipeline
 from traffictwin.stream.pipelines.polls import PollPipeline
 from traffictwin.stream.pipelines.records import RecordPipeline
 from traffictwin.stream.pipelines.sizes import SizePipeline
+from traffictwin.stream.pipelines.sums import SumPipeline
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.summaries import Purpose
 
 
 def pipeline_for(settings: Settings) -> type[AnyPipeline]:
+    if settings.sum:
+        return SumPipeline
     if settings.kind == "rate":
         return RecordPipeline if settings.reading == "records" else PollPipeline
     return ArrivalPipeline if settings.kind == "arrivals" else SizePipeline

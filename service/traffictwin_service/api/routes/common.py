@@ -10,6 +10,7 @@ from traffictwin_service.api.conditions import etag, is_known, require_match
 from traffictwin_service.ingest.batches import Batches
 from traffictwin_service.ingest.ingestion import Ingestion
 from traffictwin_service.ingest.repairs import Repairs
+from traffictwin_service.ingest.sums import Sums
 from traffictwin_service.query.answers import Answers
 from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.config import Config
@@ -27,6 +28,7 @@ class Service:
     ingestion: Ingestion
     batches: Batches
     repairs: Repairs
+    sums: Sums
     answers: Answers
     listing: Listing
     workload: Workload

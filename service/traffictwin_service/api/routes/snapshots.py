@@ -33,6 +33,7 @@ async def import_snapshot(request: Request, name: Name, _: Annotated[NoQuery, Qu
     async with buffered_body(request, snapshot.most_bytes(config.max_keep)) as body:
         settings, commit = await service(request).workload.compute(snapshot.to_commit, body, config.max_keep)
     check_settings(dict(settings), config)
+    await service(request).sums.refuse_loop(name, settings)
     guard = guard_of(request, lambda stored: service(request).answers.snapshot(stored.name))
     created = await guarded.restore(service(request).store, name, commit, guard)
     return await summary_response(request, name, created)

@@ -32,6 +32,7 @@ async def import_state(request: Request, name: Name, _: Annotated[NoQuery, Query
     """Restore an exported state under this name, replacing any stream that has it."""
     stream = await service(request).workload.compute(Stream.from_bytes, await read_body(request, MOST_BYTES))
     check_settings(dict(stream.settings), service(request).config)
+    await service(request).sums.refuse_loop(name, stream.settings)
     guard = guard_of(request, service(request).answers.state_of)
     created = await guarded.restore(service(request).store, name, stream, guard)
     return await summary_response(request, name, created)

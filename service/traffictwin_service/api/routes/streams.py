@@ -41,7 +41,8 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     Settings.parse(changes)
     check_settings(changes, service(request).config)
     guard = guard_of(request, service(request).answers.summary_of)
-    created = await service(request).repairs.configure(name, changes, relearn=True, guard=guard)
+    if (created := await service(request).sums.configure(name, changes, guard)) is None:
+        created = await service(request).repairs.configure(name, changes, relearn=True, guard=guard)
     return await summary_response(request, name, created)
 
 

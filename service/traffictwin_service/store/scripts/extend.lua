@@ -9,6 +9,7 @@ if damaged then return {'doubted'} end
 local readable, chosen = pcall(cjson.decode, settings)
 if not readable or type(chosen) ~= 'table' then return redis.error_reply('DAMAGED Its settings are damaged.') end
 if chosen.kind == 'arrivals' then return {'arrivals'} end
+if type(chosen.sum) == 'table' then return {'sum'} end
 if delivered and caught_up == '0' then return {'behind', newest, 0, id, delivered} end
 local polled = chosen.kind == 'rate' and chosen.reading ~= 'records'
 local advance = tonumber(last) - (tonumber(newest) or -math.huge)

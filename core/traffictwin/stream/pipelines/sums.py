@@ -1,0 +1,90 @@
+"""A rate that is the sum of other streams. It takes no samples of its own: `stream/sums` works them out."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.serialization import Saved
+from traffictwin.base.values import Between, Value
+from traffictwin.stream.chunk import Chunk, Samples, Screened
+from traffictwin.stream.pipelines.polls import PollPipeline
+from traffictwin.stream.pipelines.rates import RatePipeline
+from traffictwin.stream.settings import Settings
+
+Marks = Literal["start", "end"] | None
+"""Which edge of its interval a sample's time is, if that is known."""
+
+SHAPING = ("sum", "unit", "reading", "interval")
+"""The settings that a sum's samples depend on."""
+
+
+class Makeup(Value):
+    """How a sum's samples were made, and how it stands with its members."""
+
+    chosen: tuple[Literal["sum", "unit", "reading", "interval"], ...] = ()
+    """The settings that a user gave. The others follow the members."""
+    phase: Annotated[float, Between(-1e10, 1e10)] = 0.0
+    """The seconds by which its times lie after a multiple of its interval."""
+    marks: Marks = None
+    overrun: Annotated[float, Between(0, 1e11)] | None = None
+    """The last time before which a member dropped samples that the sum had not yet seen."""
+    fault: str | None = None
+    """Why it cannot follow its members."""
+    held_up: bool = False
+    """Whether one member lags far behind the others."""
+    notes: tuple[str, ...] = ()
+
+
+class SumPipeline(PollPipeline):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.makeup = Makeup()
+
+    @classmethod
+    def validate(cls, chunk: Chunk, settings: Settings) -> Screened:
+        raise ConflictError("This stream is a sum of others, and takes no samples of its own. Send them to a member.")
+
+    def remove(self, start: float, end: float) -> int:
+        raise ConflictError("This stream is a sum of others. Remove the period from a member, and the sum will follow.")
+
+    def rewrite(self, samples: Samples) -> Literal["same", "extended", "repaired"]:
+        """Have these in place of the kept samples. If they only add to those, the rest are not learnt again."""
+        old = self.kept.samples
+        shared = min(len(old), len(samples))
+        differs = (old.seconds[:shared] != samples.seconds[:shared]) | (old.values[:shared] != samples.values[:shared])
+        if (same := int(np.append(differs, True).argmax())) == len(old) == len(samples):
+            return "same"
+        if same == len(old):
+            self.learn(samples.take(slice(same, None)))
+            return "extended"
+        self._relearn(samples)
+        # A member's newest interval is an estimate until its next poll.
+        return "extended" if same == len(old) - 1 < len(samples) else "repaired"
+
+    def reconfigured(self, settings: Settings, *, relearn: bool) -> RatePipeline:
+        old = self.summaries.settings
+        if settings.sum is None:  # an ordinary stream from now on, with all that it has learnt
+            plain = PollPipeline(settings)
+            copied = super().reconfigured(old, relearn=False)
+            plain._learner, plain.kept = copied._learner, copied.kept
+            plain._learner.reconfigure(old.revised({"sum": None}))
+            return plain.reconfigured(settings, relearn=relearn)
+        for name in SHAPING:
+            if getattr(settings, name) != getattr(old, name):
+                raise self._conflict(name, settings, "Add its members up again, with sum_streams.")
+        return super().reconfigured(settings, relearn=relearn)
+
+    @property
+    def stalled(self) -> bool:
+        return self.makeup.held_up or self.makeup.fault is not None
+
+    def warnings(self) -> list[str]:
+        return [self.makeup.fault] if self.makeup.fault else list(self.makeup.notes)
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"makeup": self.makeup.model_dump()}
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        self.makeup = Makeup.parse(saved.part("makeup").fields)
