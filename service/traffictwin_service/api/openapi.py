@@ -84,6 +84,7 @@ _PACKETS = {
     FORMATS["ns3"].media_type: {"schema": {"type": "string"}, "example": "1 P 1 1000\n2 P 21 1000\n"},
     FORMATS["pcap"].media_type: BYTES["application/octet-stream"],
 }
+LIST_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": _CSV}}
 TRACE_REPLY: dict[int | str, dict[str, Any]] = {200: {"model": JsonTrace, "content": _CSV | BYTES | _PACKETS}}
 _REFUSED = Problem(title="Unprocessable Entity", status=422, detail="components: should be 'auto' or from 1 to 8.")
 _UNAVAILABLE = Problem(title="Service Unavailable", status=503, detail="Redis is not available. Try again.")

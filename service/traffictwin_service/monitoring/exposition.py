@@ -29,6 +29,15 @@ _FAULT_GAUGES = {  # not counters, since a repair can lower them
     "suspects": ("suspects", "Samples that were learnt, but lie far beyond all others."),
     "stalled": ("stalled", "1 if the stream is sent samples and learns none."),
 }
+_OUTLOOK_GAUGES = {
+    "recent_p95": ("recent_p95", "The 95th percentile of the last 28 days, in the stream's unit a second."),
+    "link_speed": ("link_speed", "In the stream's unit a second."),
+    "utilisation_ratio": ("utilisation", "The recent 95th percentile over the link's speed."),
+    "growth_ratio": ("growth", "The forecast growth of the 95th percentile, as a fraction a year."),
+    "days_left": ("days_left", "Until the 95th percentile is forecast to reach 80% of the link's speed."),
+    "runs_out_timestamp_seconds": ("runs_out", "When it is forecast to."),
+    "runs_out_earliest_timestamp_seconds": ("runs_out_earliest", "When the forecast's high bound does."),
+}
 _QUANTILES = {"0.5": "p50", "0.95": "p95", "0.99": "p99"}
 
 
@@ -85,6 +94,8 @@ def _stream_gauges(streams: Sequence[Listed]) -> Iterator[Metric]:
     # Prometheus keeps the label `quantile` for its summaries.
     quantiles = ((s, {"p": p}, getattr(s.figures, field)) for s in measured for p, field in _QUANTILES.items())
     yield gauge("quantile", "The value that a share p of the samples do not exceed.", quantiles)
+    for name, (field, meaning) in _OUTLOOK_GAUGES.items():
+        yield gauge(name, meaning, ((s, {}, getattr(s.outlook, field)) for s in streams if s.outlook))
     faults = [(s, s.figures.faults) for s in streams if s.figures and s.figures.faults]
     for name, (field, meaning) in _FAULT_GAUGES.items():
         yield gauge(name, meaning, ((s, {}, getattr(found, field)) for s, found in faults))

@@ -24,6 +24,7 @@ from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.faults import NO_FAULTS, Faults
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.metrics import count_measurement
+from traffictwin_service.monitoring.outlook import Outlook
 from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, FairQueue
 from traffictwin_service.runtime.background import repeating
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
@@ -144,7 +145,7 @@ class Measurer:
         figures = Figures.of(stream, seen.now)
         if not seen.rows:
             self._log_faults(stored.name, figures.faults, NO_FAULTS)
-            return Measurement(stored, seen, figures)
+            return Measurement(stored, seen, figures, outlook=Outlook.of(stream))
         (newest,) = seen.open(slice(-1, None))
         self._log_faults(stored.name, figures.faults, newest.faults)
         # A reading that turns out to be bad may have been counted already.
@@ -154,9 +155,11 @@ class Measurer:
         at = newest.at if figures.has_same_samples(newest) else max(seen.now, newest.at + 0.001)
         figures = replace(figures, at=at)
         keep = history.is_final(newest, figures, len(seen.rows) == 1, self._spacing)
-        if not keep or len(seen.rows) < history.MOST_ROWS:
-            return Measurement(stored, seen, figures, keep)
-        return Measurement(stored, seen, figures, keep, history.row_to_drop(np.append(row.times(seen.rows), at)))
+        is_full = keep and len(seen.rows) >= history.MOST_ROWS
+        drop = history.row_to_drop(np.append(row.times(seen.rows), at)) if is_full else None
+        holds = seen.outlook is not None and seen.outlook.holds_for(stored.name, stream, figures.corrections)
+        outlook = None if holds else Outlook.of(stream, figures.corrections)
+        return Measurement(stored, seen, figures, keep, drop, outlook)
 
     def _log_faults(self, name: str, now: Faults | None, before: Faults | None) -> None:
         for topic, line in now.news(before).items() if now and before else ():

@@ -5,6 +5,7 @@ The figures lie in the stream's `head`, so that one command a stream lists it, a
     measured        the version that they are of
     measured_at
     figures         the newest row of the history; those before it are in the list `history`
+    outlook         the figures for planning, which have no history
     repaired        the version at which the kept samples were last learnt again, which a commit notes
 """
 
@@ -18,9 +19,10 @@ from redis.exceptions import ResponseError
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.settings import Settings
 from traffictwin_service.monitoring.figures import Figures
+from traffictwin_service.monitoring.outlook import Outlook
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
-from traffictwin_service.store import row
+from traffictwin_service.store import outlook, row
 from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
 from traffictwin_service.store.head import read_settings
 from traffictwin_service.store.lease import Leases
@@ -29,7 +31,7 @@ from traffictwin_service.store.stored import Stored
 
 _LEASE = "traffictwin:sweeping"
 _PARTS = ("head", "history")
-_BATCH = 250  # names; each batch holds up the event loop for a few milliseconds
+BATCH = 250  # names; each batch holds up the event loop for a few milliseconds
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Listed:
     figures: Figures | None
     measured_at: float | None
     stale: bool
+    outlook: Outlook | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Measured:
     """Oldest first."""
     repaired: bool
     """Whether it has been repaired since."""
+    outlook: Outlook | None = None
 
     def open(self, which: slice = slice(None)) -> list[Figures]:
         try:
@@ -83,6 +87,8 @@ class Measurement(NamedTuple):
     """Whether that row stays."""
     drop: int | None = None
     """The row that makes room in a full history."""
+    outlook: Outlook | None = None
+    """None if the one that was `seen` still holds."""
 
 
 class FigureStore:
@@ -96,9 +102,9 @@ class FigureStore:
     async def names(self, after: str, prefix: str = "") -> tuple[list[str], str | None]:
         """A batch in name order, and the `after` of the next batch if there may be one."""
         first = f"({after}" if after >= prefix else f"[{prefix}"
-        batch: Any = await self._redis.zrange(INDEX, first, f"({prefix}~", bylex=True, offset=0, num=_BATCH)
+        batch: Any = await self._redis.zrange(INDEX, first, f"({prefix}~", bylex=True, offset=0, num=BATCH)
         names = [name.decode() for name in batch]
-        return names, names[-1] if len(names) == _BATCH else None
+        return names, names[-1] if len(names) == BATCH else None
 
     async def page(
         self, prefix: str, labels: dict[str, str], after: str | None, limit: int, damaged: list[str] | None = None
@@ -108,19 +114,35 @@ class FigureStore:
         damaged = [] if damaged is None else damaged
         while after is not None and len(found) < limit:
             names, after = await self.names(after, prefix)
-            fields = ("settings", "last_seen", "figures", "measured_at", "measured", "version")
-            heads = await self._heads(names, *fields)
-            damaged += await self._with_remains(set(names) - {name for name, _ in heads})
-            for name, (text, *head) in heads:
-                try:
-                    settings = read_settings(name, text)
-                except DamagedStreamError as error:
-                    self._log.warn("heads", str(error))
-                    damaged.append(name)
-                    continue
-                if labels.items() <= settings.labels.items():
-                    found.append(_listed(name, settings, *head))
+            found += await self.listed(names, labels, damaged)
         return found[:limit]
+
+    async def listed(self, names: Sequence[str], labels: dict[str, str], damaged: list[str]) -> list[Listed]:
+        """Those of a batch that have these labels. Any whose settings cannot be read are added to `damaged`."""
+        fields = ("settings", "last_seen", "figures", "measured_at", "measured", "version", "outlook")
+        heads, found = await self._heads(names, *fields), []
+        damaged += await self._with_remains(set(names) - {name for name, _ in heads})
+        for name, (text, *head) in heads:
+            try:
+                settings = read_settings(name, text)
+            except DamagedStreamError as error:
+                self._log.warn("heads", str(error))
+                damaged.append(name)
+                continue
+            if labels.items() <= settings.labels.items():
+                found.append(_listed(name, settings, *head))
+        return found
+
+    async def outlooks(self, prefix: str) -> dict[str, bytes | None]:
+        """Of all streams with this prefix, as stored. Like the index, it may name some that are gone."""
+        found: dict[str, bytes | None] = {}
+        after: str | None = ""
+        while after is not None:
+            names, after = await self.names(after, prefix)
+            commands = [("HGET", key(name, "head"), "outlook") for name in names]
+            replies = zip(names, await self._redis.exchange(commands, raise_on_error=False), strict=True)
+            found |= {name: reply if isinstance(reply, bytes) else None for name, reply in replies}
+        return found
 
     async def stale(self, names: Sequence[str]) -> list[Stale]:
         return [
@@ -149,9 +171,10 @@ class FigureStore:
     async def record(self, measurements: Iterable[Measurement]) -> None:
         """In one exchange. Each does nothing if another worker came first."""
         arguments: dict[str, Arguments] = {}
-        for stored, seen, figures, keep, drop in measurements:
+        for stored, seen, figures, keep, drop, ahead in measurements:
             kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
             rows = (row.encode(figures), *map(row.without_faults, (kept, dropped)))
+            rows += (outlook.encode(ahead) if ahead else b"",)
             arguments[stored.name] = (stored.id, seen.version, stored.version, seen.now, *rows)
         await self._record.on_each(_PARTS, arguments)
 
@@ -187,17 +210,17 @@ def _seconds(text: bytes | None) -> float:
 def _measured(name: str, reply: list[Any]) -> Measured:
     if not reply:
         raise UnknownStreamError(name)
-    milliseconds, settings, version, newest, older, repaired = reply
+    milliseconds, settings, version, newest, older, repaired, ahead = reply
     rows = [*older, newest] if newest else []
-    return Measured(name, milliseconds / 1000, read_settings(name, settings), int(version), rows, repaired > 0)
+    chosen = read_settings(name, settings)
+    return Measured(name, milliseconds / 1000, chosen, int(version), rows, repaired > 0, outlook.decode(ahead))
 
 
-def _listed(
-    name: str, settings: Settings, last_seen: bytes, newest: bytes, at: bytes, measured: bytes, version: bytes
-) -> Listed:
+def _listed(name: str, settings: Settings, *head: bytes) -> Listed:
+    last_seen, newest, at, measured, version, ahead = head
     figures, measured_at = None, None
     with suppress(ValueError, TypeError):  # one stream's damage must not fail the list; its history names the cause
         if newest:
             figures, measured_at = row.decode(newest), float(at)
     seen = int(last_seen) if last_seen and last_seen.isdigit() else None
-    return Listed(name, settings, seen, figures, measured_at, measured != version)
+    return Listed(name, settings, seen, figures, measured_at, measured != version, outlook.decode(ahead))

@@ -16,7 +16,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     quiet           see `expiry`
     followed        see `sums`
     pending_bytes, last_seen
-    measured, measured_at, figures, repaired: see `figures`
+    measured, measured_at, figures, outlook, repaired: see `figures`
 """
 
 import asyncio

@@ -1,3 +1,5 @@
+import csv
+import io
 import time
 import uuid
 from datetime import datetime, timedelta, timezone
@@ -157,3 +159,23 @@ def test_the_demo_streams_say_that_they_are_synthetic(service):
     assert len(rows) >= 3
     assert all(row["name"].startswith("demo.") and row["labels"]["source"] for row in rows)
     assert service.get("demo.three-gaussians")["mean"] == pytest.approx(107.9, abs=0.1)
+
+
+def test_the_list_as_csv_has_dates_and_numbers_but_no_formula(service):
+    def table(**query):
+        reply = service.http.get("/v1/streams", params={"format": "csv", **query}).raise_for_status()
+        assert reply.headers["content-type"].startswith("text/csv")
+        return list(csv.DictReader(io.StringIO(reply.text)))
+
+    name = f"-{uuid.uuid4().hex}"
+    service.http.put(f"/v1/streams/{name}", json={"unit": " =1+1", "labels": {"a": 'é,"x";@SUM(1)\n+2'}})
+    (row,) = table(prefix=name)
+    assert (row["name"], row["unit"], row["labels"]) == (f"'{name}", "' =1+1", "a:é,\"x\";'@SUM(1)\n'+2")
+    service.http.delete(f"/v1/streams/{name}")
+
+    wait_for(lambda: all(row["count"] for row in table(prefix="demo.link.")))
+    shrinking, *_ = table(prefix="demo.link.", sort="growth")
+    assert (float(shrinking["growth"]) < 0, shrinking["runs_out"]) == (True, "")
+    (first,) = table(prefix="demo.link.", sort="days_left", limit=1)
+    assert abs(datetime.fromisoformat(first["runs_out"]).timestamp() - time.time()) < 3 * 86_400
+    assert service.http.get("/v1/streams?sort=hurst").status_code == 422

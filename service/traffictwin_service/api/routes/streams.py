@@ -19,9 +19,14 @@ router = APIRouter(prefix="/v1/streams", tags=["streams"])
 _HISTORY = TypeAdapter(list[HistoryRow])
 
 
-@router.get("", response_model=StreamPage)
+@router.get("", response_model=StreamPage, responses=openapi.LIST_REPLY)
 async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
-    """Streams in name order, a page at a time, with their figures as last measured."""
+    """Streams with their figures as last measured: a page at a time, or as CSV."""
+    if query.format == "csv":
+        table = await service(request).listing.table(query, limited="limit" in request.query_params)
+        reply = etag_response(request, table, "text/csv")
+        reply.headers["Content-Disposition"] = 'attachment; filename="streams.csv"'
+        return reply
     page = await service(request).listing.page(query)
     return etag_response(request, page.model_dump_json().encode())
 

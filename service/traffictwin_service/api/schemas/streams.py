@@ -1,12 +1,13 @@
 """A stream, and the list of them."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from traffictwin.base.values import Value
 from traffictwin.stream.settings import Kind
 from traffictwin.stream.summary import Summary
+from traffictwin_service.query.order import Sort
 
 
 class StreamSummary(Summary):
@@ -20,9 +21,13 @@ class Selection(Value):
 
 
 class ListQuery(Selection):
-    after: Annotated[str, Field(max_length=200)] = ""
+    after: Annotated[str, Field(max_length=256)] = ""
     """The `next` of the page before."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    sort: Sort = "name"
+    """Across all pages. A leading `-` sorts from high to low. Unknown values come last."""
+    format: Literal["json", "csv"] = "json"
+    """CSV has no pages: it holds all the streams, unless a `limit` is given."""
 
 
 class MetricsQuery(Selection):
@@ -57,6 +62,22 @@ class StreamRow(Value):
     """Whether the last 10 or more rows that were sent have all been late, rejected or empty."""
     measured_at: float | None = None
     """The figures cover the chunks that came before this time, in seconds since 1970."""
+    recent_p95: float | None = None
+    """The 95th percentile of the last 28 days, in the stream's unit a second."""
+    link_speed: float | None = None
+    """In the stream's unit a second."""
+    utilisation: float | None = None
+    """`recent_p95` over `link_speed`."""
+    growth: float | None = None
+    """Of the 95th percentile, as a fraction a year. Null if there is too little history for a forecast."""
+    days_left: float | None = None
+    """From the stream's newest sample until `runs_out`; 0 if the link has run out."""
+    runs_out: float | None = None
+    """When the 95th percentile is forecast to reach 80% of `link_speed`, in seconds since 1970, if that is in sight."""
+    runs_out_earliest: float | None = None
+    """When the forecast's high bound does."""
+    sparkline: list[float | None] | None = None
+    """The 95th percentile of each of the last 36 weeks, or days under 12 weeks of history. Null is a gap."""
 
 
 class StreamPage(Value):
