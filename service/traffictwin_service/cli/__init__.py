@@ -203,17 +203,50 @@ def list_(
     prefix: Prefix = None,
     label: Labels = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print all that is listed, as a JSON object a line.")] = False,
+    forecast: Annotated[
+        bool, typer.Option("--forecast", help="Show each link's utilisation, growth and run-out instead.")
+    ] = False,
+    sort: Annotated[
+        str,
+        typer.Option(
+            metavar="FIGURE",
+            help="name, or else utilisation, growth, days_left or recent_p95, which imply --forecast. "
+            "A leading - sorts from high to low.",
+        ),
+    ] = "name",
     url: Url = _LOCAL_URL,
 ) -> None:
     """List the service's streams.
 
     In a pipe, the columns are separated by tabs and have no header: name, kind, samples, mean, unit, last seen, labels.
+    With --forecast: name, recent p95, link speed, unit, utilisation, growth, days left, runs out, earliest, labels.
     If the service needs a token, set TRAFFICTWIN_READ_TOKEN or TRAFFICTWIN_WRITE_TOKEN.
     """
     from traffictwin_service.cli.fleet import Fleet, Selection
     from traffictwin_service.cli.streams import list_streams
 
-    list_streams(Fleet(url, patience=10, reading=True), names or [], Selection.of(prefix, label), as_json)
+    fleet = Fleet(url, patience=10, reading=True)
+    list_streams(fleet, names or [], Selection.of(prefix, label), as_json, sort, forecast)
+
+
+@app.command()
+def report(
+    output: Output = None,
+    prefix: Prefix = None,
+    label: Labels = None,
+    top: Annotated[int, typer.Option(min=1, max=1000, metavar="N", help="How many links to plot.")] = 10,
+    title: Annotated[str, typer.Option(metavar="TEXT", help="The page's heading.")] = "Capacity report",
+    url: Url = _LOCAL_URL,
+    patience: Patience = 120,
+) -> None:
+    """Write an HTML page, fit to print, of the links that run out first.
+
+    If the service needs a token, set TRAFFICTWIN_READ_TOKEN or TRAFFICTWIN_WRITE_TOKEN.
+    """
+    from traffictwin_service.cli.fleet import Fleet, Selection
+    from traffictwin_service.cli.report import write_report
+
+    write_report(Fleet(url, patience, reading=True), Selection.of(prefix, label), top, title, output)
 
 
 @app.command()

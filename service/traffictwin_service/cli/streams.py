@@ -3,32 +3,46 @@
 import json
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from functools import partial
+from typing import get_args
 
 import typer
 
+from traffictwin_service.cli import wording
 from traffictwin_service.cli.client import is_unknown_stream, require_name
 from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, printable, say, streams
+from traffictwin_service.query.order import Order, Sort
 from traffictwin_service.runtime.errors import CommandError
 
 _COLUMNS = ("NAME", "KIND", "SAMPLES", "MEAN", "UNIT", "LAST SEEN", "LABELS")
-_NUMBERS = ("SAMPLES", "MEAN")
+_FORECAST_COLUMNS = ("NAME", "P95", "SPEED", "USED", "GROWTH", "DAYS LEFT", "RUNS OUT", "EARLIEST", "LABELS")
+_NUMBERS = ("SAMPLES", "MEAN", "P95", "SPEED", "USED", "GROWTH", "DAYS LEFT")
 _LEAST_LABELS = 20  # characters
 _MOST_SHOWN = 20  # of the streams that would be deleted
 
 
-def list_streams(fleet: Fleet, names: list[str], selection: Selection, as_json: bool) -> None:
+def list_streams(
+    fleet: Fleet, names: list[str], selection: Selection, as_json: bool, sort: str = "name", forecast: bool = False
+) -> None:
+    if sort not in get_args(Sort):
+        figures = ", ".join(name for name in get_args(Sort) if not name.startswith("-"))
+        raise typer.BadParameter(f"give one of {figures}, perhaps after a -.", param_hint="--sort")
     _require_one_way(names, selection)
     absent: list[str] = []
     rows = _named(fleet, names, absent) if names else fleet.rows(selection)
+    if sort != "name":
+        # Sorted here, since a stream whose figure changes between two sorted pages could be on both or neither.
+        order, by_name = Order(sort), {row["name"]: row for row in rows}
+        values = {name: None if order.field == "name" else row.get(order.field) for name, row in by_name.items()}
+        rows, forecast = (by_name[name] for name in order.arrange(values)), forecast or order.field != "name"
     if as_json:
         lines: Iterable[str] = map(json.dumps, rows)
     elif sys.stdout.isatty():
-        lines = _table(rows) or ([] if names else [f"There are no {'such ' * bool(selection)}streams."])
+        lines = _table(rows, forecast) or ([] if names else [f"There are no {'such ' * bool(selection)}streams."])
     else:
-        lines = ("\t".join(_cells(row, exact=True)) for row in rows)
+        lines = ("\t".join((_forecast_cells if forecast else _cells)(row, exact=True)) for row in rows)
     for line in lines:
         print(line)
     sys.stdout.flush()
@@ -112,12 +126,35 @@ def _cells(row: Row, *, exact: bool) -> list[str]:
         None if mean is None else format(mean, "" if exact else ",.0f" if 1e3 <= mean < 1e15 else ".4g"),
         row.get("unit"),
         None if seen is None else _iso(seen) if exact else _ago(seen),
-        ",".join(f"{name}:{value}" for name, value in row["labels"].items()),
+        _labels(row),
     )
     return [printable(cell or "-") for cell in cells]
 
 
-def _iso(seconds: int) -> str:
+def _forecast_cells(row: Row, *, exact: bool) -> list[str]:
+    def cell(field: str, show: Callable[[float], str]) -> str:
+        return "" if row.get(field) is None else show(row[field])
+
+    rate = str if exact else partial(wording.rate, unit=row.get("unit"))
+    cells = (
+        row["name"],
+        cell("recent_p95", rate),
+        cell("link_speed", rate),
+        *[row.get("unit")] * exact,
+        cell("utilisation", str if exact else wording.share),
+        cell("growth", str if exact else wording.growth),
+        cell("days_left", "{:.0f}".format),
+        *(cell(field, lambda seconds: _iso(seconds)[:10]) for field in ("runs_out", "runs_out_earliest")),
+        _labels(row),
+    )
+    return [printable(cell or "-") for cell in cells]
+
+
+def _labels(row: Row) -> str:
+    return ",".join(f"{name}:{value}" for name, value in row["labels"].items())
+
+
+def _iso(seconds: float) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
@@ -127,14 +164,15 @@ def _ago(seconds: int) -> str:
     return f"{passed // length:.0f} {unit} ago"
 
 
-def _table(rows: Iterable[Row]) -> list[str]:
+def _table(rows: Iterable[Row], forecast: bool = False) -> list[str]:
     """Labels are cut to the terminal's width. Names never are, so that they can be copied."""
-    table = [list(_COLUMNS), *(_cells(row, exact=False) for row in rows)]
+    titles, cells_of = (_FORECAST_COLUMNS, _forecast_cells) if forecast else (_COLUMNS, _cells)
+    table = [list(titles), *(cells_of(row, exact=False) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)][:-1]
     room = max(shutil.get_terminal_size().columns - sum(widths) - 2 * len(widths), _LEAST_LABELS)
     lines = []
     for *cells, labels in table:
-        columns = zip(_COLUMNS, cells, widths, strict=False)
+        columns = zip(titles, cells, widths, strict=False)
         padded = [cell.rjust(width) if title in _NUMBERS else cell.ljust(width) for title, cell, width in columns]
         lines.append("  ".join([*padded, labels if len(labels) <= room else f"{labels[: room - 3]}..."]))
     return lines if len(table) > 1 else []

@@ -1,0 +1,64 @@
+"""Where each stream stands in a report: when it runs out, or why that is not known."""
+
+import math
+from collections.abc import Iterable
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from traffictwin_service.cli.fleet import Row
+
+
+class Standing(Enum):
+    RUNS_OUT = auto()
+    MAY_RUN_OUT = auto()
+    """Only the high end of its range does."""
+    LASTS = auto()
+    NO_SPEED = auto()
+    TOO_NEW = auto()
+    UNDATED = auto()
+    UNMEASURED = auto()
+    DAMAGED = auto()
+    NOT_A_LINK = auto()
+
+    @property
+    def is_forecast(self) -> bool:
+        return self in (Standing.RUNS_OUT, Standing.MAY_RUN_OUT, Standing.LASTS)
+
+
+class Link(NamedTuple):
+    """One that is plotted."""
+
+    row: Row
+    forecast: dict[str, Any] | None
+    refusal: str = ""
+    """Why there is no forecast."""
+
+
+def sort_out(rows: Iterable[Row]) -> dict[Standing, list[Row]]:
+    """Each group has its most pressing stream first."""
+    groups: dict[Standing, list[Row]] = {standing: [] for standing in Standing}
+    for row in sorted(rows, key=_urgency):
+        groups[_standing(row)].append(row)
+    return groups
+
+
+def _urgency(row: Row) -> tuple[float, float, float, str]:
+    days, earliest = row.get("days_left"), row.get("runs_out_earliest")
+    if days is not None:
+        return days, 0, -row["utilisation"], row["name"]
+    return math.inf, earliest or math.inf, -(row.get("utilisation") or 0), row["name"]
+
+
+def _standing(row: Row) -> Standing:
+    if row.get("damaged"):
+        return Standing.DAMAGED
+    conditions = {
+        Standing.NOT_A_LINK: row["kind"] != "rate",
+        Standing.NO_SPEED: row["link_speed"] is None,
+        Standing.UNMEASURED: row["count"] is None,
+        Standing.UNDATED: row["recent_p95"] is None,
+        Standing.TOO_NEW: row["growth"] is None,
+        Standing.RUNS_OUT: row["days_left"] is not None,
+        Standing.MAY_RUN_OUT: row["runs_out_earliest"] is not None,
+    }
+    return next((standing for standing, holds in conditions.items() if holds), Standing.LASTS)
