@@ -127,6 +127,7 @@ def _row(stream: Listed, sparkline: list[float | None] | None = None) -> StreamR
         unit=settings.unit,
         labels=settings.labels,
         last_seen=stream.last_seen,
+        members=len(settings.sum) if settings.sum else None,
         sparkline=sparkline,
         **measured,
     )

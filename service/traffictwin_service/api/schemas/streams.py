@@ -44,6 +44,8 @@ class StreamRow(Value):
     labels: dict[str, str]
     last_seen: int | None
     """When the last chunk came, in seconds since 1970."""
+    members: int | None = None
+    """For a sum, the number of streams that it adds up."""
     interval: float | None = None
     reading: str | None = None
     count: int | None = None
