@@ -2,6 +2,8 @@
 
 from playwright.sync_api import expect
 
+from tests.running import wait_for
+
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -23,13 +25,25 @@ def chart(page, title):
     return card
 
 
+def _plotted(card, expression):
+    """The page replaces a plot when more of its data comes, and may do so between finding it and reading it."""
+    found = []
+
+    def read():
+        found[:] = card.locator(".canvas").evaluate(f"canvas => canvas.data ? [{expression}] : []")
+        return found
+
+    wait_for(read)
+    return found[0]
+
+
 def scale(card):
-    return card.locator(".canvas").evaluate("canvas => canvas.layout.yaxis.range")
+    return _plotted(card, "canvas.layout.yaxis.range")
 
 
 def curves(card):
     """The points that plotly was given, by the curves' names."""
-    traces = card.locator(".canvas").evaluate("canvas => canvas.data.map(({x, y, text}) => ({x, y, text}))")
+    traces = _plotted(card, "canvas.data.map(({x, y, text}) => ({x, y, text}))")
     return {trace["text"][0].split("<br>")[0]: trace for trace in traces}
 
 

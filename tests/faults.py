@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 import socket
 import subprocess
 import threading
@@ -184,9 +185,15 @@ class Fleet:
 
 
 def metric(service, name):
-    """None while Redis does not answer."""
-    lines = map(str.split, service.http.get("/metrics?limit=0").text.splitlines())
-    return next((float(words[1]) for words in lines if words[0] == f"traffictwin_{name}"), None)
+    """A scrape leaves it out if Redis is slow to answer, and is then repeated."""
+    found = []
+
+    def scraped():
+        found[:] = re.findall(rf"(?m)^traffictwin_{name} (.+)", service.http.get("/metrics?limit=0").text)
+        return found
+
+    wait_for(scraped)
+    return float(found[0])
 
 
 @contextmanager
