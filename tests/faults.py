@@ -217,6 +217,8 @@ class Repairers:
         self._names = [f"{senders.prefix}.timed", f"{senders.prefix}.timed", f"{senders.prefix}_load0"]
 
     def __enter__(self):
+        for name in set(self._names):  # or fast senders would soon leave the periods behind all that is kept
+            self._senders.services[0].http.put(f"/v1/streams/{name}", json={"keep": 2**20}).raise_for_status()
         self._pool = ThreadPoolExecutor(len(self._names))
         self._runs = [self._pool.submit(self._run, *each) for each in enumerate(self._names)]
         self.await_progress()
@@ -257,7 +259,8 @@ class Repairers:
                 return replies[-1].status_code != 503
 
             wait_for(answered)
-            return replies[-1].raise_for_status().json()
+            assert replies[-1].is_success, replies[-1].text
+            return replies[-1].json()
 
         with httpx.Client(timeout=60, trust_env=False, verify=False) as http:
             while not self._stopping.wait(0.05):
