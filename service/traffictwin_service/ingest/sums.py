@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from redis.exceptions import RedisError
+from redis.exceptions import RedisError, ResponseError
 from starlette.concurrency import run_in_threadpool
 
 from traffictwin.base.errors import BadInputError, ConflictError
@@ -49,18 +49,23 @@ class Sums:
 
     async def configure(self, name: str, changes: dict[str, Any], guard: Guard | None) -> bool | None:
         """Whether the sum is new. None if these changes make no sum and reshape none, and are left to the caller."""
-        if not changes.keys() & SHAPING or changes.get("sum", True) is None:
+        asked, head = Settings.parse(changes), (await self._sums.heads([name]))[name]
+        if not (asked.sum or head.members):
             return None
-        deadline, asked = time.monotonic() + _PATIENCE_SECONDS, Settings.parse(changes)
+        await self._follow(name, head, {}, complete=True)  # for a change that holds from now on
+        if "sum" in changes and not asked.sum:
+            return None
+        if "keep" in changes:
+            _require_reach(asked.keep, await self._sums.heads(asked.sum or head.members))
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
             stored = None
-            if asked.sum or (await self._sums.heads([name]))[name].members:
-                with suppress(UnknownStreamError):
-                    stored = await self._store.load(name, kept=True, complete=True)
+            with suppress(UnknownStreamError):
+                stored = await self._store.load(name, kept=True, complete=True)
             known = parse_settings(stored.settings) if stored else Settings()
-            if not (asked.sum or known.sum) or known.has({n: getattr(asked, n) for n in SHAPING if n in changes}):
+            if not (names := asked.sum or known.sum) or known.has(asked.model_dump(include=changes.keys() & SHAPING)):
                 return None
-            commit = await self._made(name, stored, changes, asked.sum or known.sum or {})
+            commit = await self._made(name, stored, changes, names)
             if guard:
                 await guard(stored)
             with suppress(ChangedError):
@@ -100,6 +105,9 @@ class Sums:
         try:
             if (fault := await self.follow(name)) and not stopped:
                 raise ConflictError(fault)
+        except ResponseError:
+            if not stopped:  # Redis is full or read-only. A backup may lag, and catches up once it is restored
+                raise
         except DamagedStreamError:
             if not export:  # which is the way to save a stream that has lost its kept samples
                 raise
@@ -223,6 +231,14 @@ class Sums:
                         await self._sums.strike_off(name)
                 except (UnknownStreamError, DamagedStreamError, BadInputError, BusyError, RedisError) as error:
                     self._log.warn("sums", f"The sum {name} is not up to date: {error}")
+
+
+def _require_reach(keep: int, members: Mapping[str, Head]) -> None:
+    if keep < members[most := max(members, key=lambda name: members[name].keep)].keep:
+        raise ConflictError(
+            f"A sum keeps as many samples as its members, to follow their repairs, and {most!r} has "
+            f"keep={members[most].keep}. Lower that first, or leave keep out."
+        )
 
 
 def _covers(note: Note, wanted: Sequence[Stamp]) -> bool:

@@ -38,6 +38,7 @@ class Head:
     stamp: Stamp = GONE
     members: tuple[str, ...] = ()
     """Empty unless it is a sum."""
+    keep: int = 0
     place: Place | None = None
     last_seen: int | None = None
     newest: float | None = None
@@ -81,6 +82,6 @@ class SumStore:
 
 def _head(name: str, fields: list[bytes]) -> Head:
     stream_id, version, settings, delivered, last_seen, newest, followed = (field or b"" for field in fields)
-    members, place = tuple(parse_settings(settings).sum or ()), Place.of(name, stream_id, delivered)
-    stamp = (stream_id.decode(), int(version))
-    return Head(stamp, members, place, int(last_seen or 0) or None, float(newest) if newest else None, followed)
+    chosen, place = parse_settings(settings), Place.of(name, stream_id, delivered)
+    stamp, times = (stream_id.decode(), int(version)), (int(last_seen or 0) or None, float(newest) if newest else None)
+    return Head(stamp, tuple(chosen.sum or ()), chosen.keep, place, *times, followed)

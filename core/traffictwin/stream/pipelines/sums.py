@@ -1,6 +1,6 @@
 """A rate that is the sum of other streams. It takes no samples of its own: `stream/sums` works them out."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from traffictwin.base.values import Between, Value
 from traffictwin.stream.chunk import Chunk, Samples, Screened
 from traffictwin.stream.pipelines.polls import PollPipeline
 from traffictwin.stream.pipelines.rates import RatePipeline
-from traffictwin.stream.settings import Settings
+from traffictwin.stream.settings import Reading, Settings
 
 Marks = Literal["start", "end"] | None
 """Which edge of its interval a sample's time is, if that is known."""
@@ -27,6 +27,8 @@ class Makeup(Value):
     phase: Annotated[float, Between(-1e10, 1e10)] = 0.0
     """The seconds by which its times lie after a multiple of its interval."""
     marks: Marks = None
+    terms: tuple[tuple[Reading, float, float], ...] = ()
+    """How each member's samples were taken: its reading, its interval, and what its values were multiplied by."""
     overrun: Annotated[float, Between(0, 1e11)] | None = None
     """The last time before which a member dropped samples that the sum had not yet seen."""
     fault: str | None = None
@@ -48,6 +50,17 @@ class SumPipeline(PollPipeline):
     def remove(self, start: float, end: float) -> int:
         raise ConflictError("This stream is a sum of others. Remove the period from a member, and the sum will follow.")
 
+    @property
+    def start(self) -> float | None:
+        """The time of its first sample, even while that is held back."""
+        if self.summaries.start is None:
+            return float(self.kept.samples.seconds[0]) if len(self.kept) else self.newest
+        return self.summaries.start
+
+    def relabelled(self, settings: Settings) -> "SumPipeline":
+        """A copy with another `unit` or `keep`, whose samples stay as they are."""
+        return cast(SumPipeline, super().reconfigured(settings, relearn=False))
+
     def rewrite(self, samples: Samples) -> Literal["same", "extended", "repaired"]:
         """Have these in place of the kept samples. If they only add to those, the rest are not learnt again."""
         old = self.kept.samples
@@ -66,7 +79,7 @@ class SumPipeline(PollPipeline):
         old = self.summaries.settings
         if settings.sum is None:  # an ordinary stream from now on, with all that it has learnt
             plain = PollPipeline(settings)
-            copied = super().reconfigured(old, relearn=False)
+            copied = self.relabelled(old)
             plain._learner, plain.kept = copied._learner, copied.kept
             plain._learner.reconfigure(old.revised({"sum": None}))
             return plain.reconfigured(settings, relearn=relearn)

@@ -17,12 +17,14 @@ from traffictwin.base.times import iso
 from traffictwin.stream.chunk import Samples
 from traffictwin.stream.pipelines.base import STALLED
 from traffictwin.stream.pipelines.sums import SHAPING, Makeup, SumPipeline
-from traffictwin.stream.settings import Settings
+from traffictwin.stream.settings import Reading, Settings
 from traffictwin.stream.sums.grid import Grid, Placed
 from traffictwin.stream.sums.member import Member
 from traffictwin.stream.sums.reconciling import reconciled
 
 Outcome = Literal["same", "extended", "repaired"]
+
+_NEARLY_ALL, _FEWEST_COMPARED = 0.95, 16  # of a sum's samples; if more change at once, that was no repair
 
 
 class Followed(NamedTuple):
@@ -43,6 +45,10 @@ class _Total(NamedTuple):
         return max(part.after for part in self.parts)
 
     @property
+    def terms(self) -> tuple[tuple[Reading, float, float], ...]:
+        return tuple(part.terms for part in self.parts)
+
+    @property
     def horizon(self) -> float:
         """The time up to which it cannot be worked out any more."""
         return self.after * self.grid.interval + self.grid.phase
@@ -57,7 +63,7 @@ def add_up(
     chosen = [name for name in SHAPING if given.get(name, bool(old and name in old.makeup.chosen))]
     settings = reconciled(settings, chosen, members, most_kept)
     total = _total(settings, members, None)
-    if old and (start := old.summaries.start) is not None and start <= total.horizon:
+    if old and (start := old.start) is not None and start <= total.horizon:
         raise ConflictError(
             f"The sum has learnt traffic since {iso(start)}, and with this change it could be worked out again only "
             f"after {iso(total.horizon)}, as far back as the members keep their samples. Use another stream, or delete "
@@ -68,29 +74,19 @@ def add_up(
 
 def follow(pipeline: SumPipeline, members: Sequence[Member]) -> Followed:
     """The pipeline must have its kept samples. It may be changed in place, though not if this raises."""
-    old, makeup, start = pipeline.summaries.settings, pipeline.makeup, pipeline.summaries.start
+    old, makeup, newest = pipeline.summaries.settings, pipeline.makeup, pipeline.newest
     settings = reconciled(old, makeup.chosen, members, pipeline.kept.most)
-    total, own_grid = _total(settings, members, None), Grid(old.interval or 1.0, makeup.phase, makeup.marks)
-    alike = all(getattr(settings, name) == getattr(old, name) for name in SHAPING)
-    alike &= total.grid.marks == own_grid.marks
-    if (newest := pipeline.newest) is None or (start is not None and start > total.horizon):  # nothing can be lost
-        goes_on = alike and total.grid == own_grid and pipeline.kept.origin is not None and not pipeline.kept.checkpoint
-    else:
-        total = total if total.grid == own_grid or not alike else _total(settings, members, own_grid)
-        goes_on = alike and not _is_contradicted(pipeline, total)
-    if not goes_on:
-        total, makeup = _total(settings, members, None), Makeup(chosen=makeup.chosen)
-        return Followed(_afresh(settings, makeup, total, members, pipeline.kept.most), "repaired")
+    fresh = _total(settings, members, None)
+    if (total := _continued(pipeline, settings, members, fresh)) is None:
+        return Followed(_afresh(settings, Makeup(chosen=makeup.chosen), fresh, members, pipeline.kept.most), "repaired")
     if settings != old:
-        pipeline = _checked(pipeline.reconfigured(settings, relearn=False))
-    overrun = newest is not None and total.after > own_grid.slots(np.array(newest))
+        pipeline = pipeline.relabelled(settings)
     outcome = pipeline.rewrite(_merged(pipeline, total))
-    if overrun and pipeline.newest != newest:
+    if newest is not None and pipeline.newest != newest and _is_overrun(total, newest):
         pipeline.makeup = makeup.model_copy(update={"overrun": total.horizon})
     _take_note(pipeline, total, members)
-    return Followed(
-        pipeline, "extended" if outcome == "same" and (old, makeup) != (settings, pipeline.makeup) else outcome
-    )
+    has_news = (old, makeup) != (settings, pipeline.makeup)
+    return Followed(pipeline, "extended" if outcome == "same" and has_news else outcome)
 
 
 def halt(pipeline: SumPipeline, cause: str) -> Followed:
@@ -98,11 +94,6 @@ def halt(pipeline: SumPipeline, cause: str) -> Followed:
     before = pipeline.makeup
     pipeline.makeup = before.model_copy(update={"fault": f"The sum has stopped following its members. {cause}"})
     return Followed(pipeline, "same" if pipeline.makeup == before else "extended")
-
-
-def _checked(pipeline: object) -> SumPipeline:
-    assert isinstance(pipeline, SumPipeline)
-    return pipeline
 
 
 def _total(settings: Settings, members: Sequence[Member], grid: Grid | None) -> _Total:
@@ -127,15 +118,35 @@ def _afresh(
     return pipeline
 
 
+def _continued(pipeline: SumPipeline, settings: Settings, members: Sequence[Member], fresh: _Total) -> _Total | None:
+    """The total on the sum's own grid. None if the sum must begin afresh."""
+    old, makeup, start = pipeline.summaries.settings, pipeline.makeup, pipeline.start
+    grid = Grid(old.interval or 1.0, makeup.phase, makeup.marks)
+    if (settings.reading, settings.interval, fresh.terms) != (old.reading, old.interval, makeup.terms):
+        return None
+    if start is None or start > fresh.horizon:  # nothing can be lost, so it is just as a new sum would be
+        return fresh if fresh.grid == grid and _fixed_until(pipeline, grid) == -np.inf else None
+    total = fresh if fresh.grid == grid else _total(settings, members, grid)
+    return None if _is_contradicted(pipeline, total) else total
+
+
 def _is_contradicted(pipeline: SumPipeline, total: _Total) -> bool:
     """Whether a member has become another, so that what the sum learnt of earlier times cannot be right either."""
     kept = pipeline.kept.samples
     _, ours, theirs = np.intersect1d(total.grid.slots(kept.seconds), total.slots, True, return_indices=True)
-    old, new = kept.values[ours[:-1]], total.values[theirs[:-1]]  # the newest may have been an estimate
-    if 2 * np.count_nonzero(~np.isclose(old, new, atol=0)) > np.count_nonzero(old + new):
+    old, new = kept.values[ours], total.values[theirs]
+    if np.count_nonzero(old != new) > max(_NEARLY_ALL * np.count_nonzero(old + new), _FEWEST_COMPARED):
         return True
+    if not pipeline.kept.checkpoint:
+        return False
     fixed = _fixed_until(pipeline, total.grid)
-    return fixed > -np.inf and any(part.after == -np.inf and not (part.slots <= fixed).any() for part in total.parts)
+    return any(part.end < fixed or (part.after == -np.inf and not part.has_any(-np.inf, fixed)) for part in total.parts)
+
+
+def _is_overrun(total: _Total, newest: float) -> bool:
+    """Whether the members may all have had intervals after this time that cannot be worked out any more."""
+    last = float(total.grid.slots(np.array(newest)))
+    return all(part.after > last or part.has_any(last, total.after) for part in total.parts)
 
 
 def _fixed_until(pipeline: SumPipeline, grid: Grid) -> float:
@@ -159,10 +170,8 @@ def _merged(pipeline: SumPipeline, total: _Total) -> Samples:
 
 def _take_note(pipeline: SumPipeline, total: _Total, members: Sequence[Member]) -> None:
     """The notes name no time that moves with each sample, or the sum would change whenever any member did."""
-    grid, notes, start = total.grid, [], pipeline.summaries.start
-    if start is None and len(pipeline.kept):  # its first samples are still held back
-        start = float(pipeline.kept.samples.seconds[0])
-    ends = [float(part.slots[-1]) if len(part.slots) else part.after for part in total.parts]
+    grid, notes, start = total.grid, [], pipeline.start
+    ends = [part.end for part in total.parts]
     last, held_up = members[int(np.argmin(ends))], min(ends) + STALLED < max(ends)
     if min(ends) == -np.inf:
         notes.append(f"The sum is empty until its member {last.name!r} has samples.")
@@ -182,5 +191,6 @@ def _take_note(pipeline: SumPipeline, total: _Total, members: Sequence[Member]) 
             f"The sum lacks some intervals before {iso(overrun)}, which a member had stopped keeping before they could "
             "be added up. Raise the members' keep."
         )
-    standing = {"phase": grid.phase, "marks": grid.marks, "fault": None, "held_up": held_up, "notes": tuple(notes)}
-    pipeline.makeup = pipeline.makeup.model_copy(update=standing)
+    made = {"phase": grid.phase, "marks": grid.marks, "terms": total.terms}
+    standing = {"fault": None, "held_up": held_up, "notes": tuple(notes)}
+    pipeline.makeup = pipeline.makeup.model_copy(update=made | standing)

@@ -13,7 +13,7 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.stream.pipelines.sums import Marks
-from traffictwin.stream.settings import Settings
+from traffictwin.stream.settings import Reading, Settings
 from traffictwin.stream.sums.member import Member
 from traffictwin.stream.sums.reconciling import unit_factor
 
@@ -25,6 +25,15 @@ class Placed(NamedTuple):
     values: Floats
     after: float
     """The slot up to which the member no longer knows its traffic, or minus infinity."""
+    terms: tuple[Reading, float, float]
+    """As `Makeup` has them."""
+
+    @property
+    def end(self) -> float:
+        return float(self.slots[-1]) if len(self.slots) else self.after
+
+    def has_any(self, after: float, until: float) -> bool:
+        return bool(((self.slots > after) & (self.slots <= until)).any())
 
 
 @dataclass(frozen=True)
@@ -60,7 +69,8 @@ class Grid:
         within = ((slots - 1) * each + 1 >= steps[:1]) & (slots * each <= steps[-1:])
         known = within & (2 * counts >= each)
         scale = seconds * unit_factor(member, settings)
-        return Placed(slots[known], amounts[known] * scale, float(np.ceil(np.floor(after + 0.5) / each)))
+        forgotten = float(np.ceil(np.floor(after + 0.5) / each))
+        return Placed(slots[known], amounts[known] * scale, forgotten, (member.settings.reading, step, scale))
 
     def _positions(self, member: Member, times: Floats) -> Floats:
         """Where samples end, in the member's steps from the end of slot 0. Times of unknown edge are as the others'."""

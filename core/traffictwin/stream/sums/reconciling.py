@@ -5,7 +5,7 @@ from typing import Any
 
 from traffictwin.base.errors import ConflictError
 from traffictwin.base.units import parse_unit
-from traffictwin.stream.settings import Settings, is_per_second
+from traffictwin.stream.settings import Settings
 from traffictwin.stream.sums.member import Member
 
 _TOLERANCE = 1e-6
@@ -19,14 +19,12 @@ def reconciled(settings: Settings, chosen: Collection[str], members: Sequence[Me
     lead = next((member for member in members if member.settings.per_second), members[0])
     found: dict[str, Any] = {
         "unit": lead.settings.unit,
-        "reading": "per_second" if lead.settings.per_second else "amount",
+        "reading": "per_second" if lead.settings.reading == "per_second" else "amount",
         "interval": max((member.interval for member in members if member.interval), default=None),
     }
     # A link's speed is a number in the unit, which must then stay.
     fixed = {*chosen, "unit"} if settings.unit and isinstance(settings.link_speed, float) else chosen
     found |= {name: getattr(settings, name) for name in found if name in fixed}
-    if "reading" in chosen and "unit" not in fixed and is_per_second("rate", "amount", found["unit"]):
-        found["reading"] = "per_second"
     # It must reach as far back as they do, to follow their repairs.
     needed = max(max(member.settings.keep, len(member.traffic)) for member in members)
     found["keep"] = max(settings.keep, min(needed, most_kept, 2**24))
