@@ -46,7 +46,10 @@ class Summary(Value):
     rejected_by_cause: dict[str, int] = {}
     """Those that were valid in themselves: `too_close`, `bad_reading`, `above_link_speed` and `ahead_of_clock`."""
     stalled: bool = False
-    """Whether the last 10 or more rows that were sent have all been late, rejected or empty."""
+    """Whether the last 10 or more rows that were sent have all been late, rejected or empty.
+
+    For a sum, whether a member holds it up. Its `warnings` then say which, and why.
+    """
     suspects: list[Suspect] = []
     """Samples of a rate that lie far beyond all others, the largest first. They are learnt, since real bursts exist."""
     warnings: list[str] = []

@@ -13,6 +13,8 @@ CAUSES = {
     "above_link_speed": f"they are above {HEADROOM:g} times its link_speed",
     "ahead_of_clock": "their times are far ahead of both the clock and the stream",
 }
+_UNLEARNT = f"its last {STALLED} or more samples were all late, rejected or empty"
+_HELD_UP = "one of its members lags far behind, or cannot be added up. Its summary says which"
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Faults:
     def rejected_since(self, earlier: "Faults", cause: str) -> int:
         return self.by_cause.get(cause, 0) - earlier.by_cause.get(cause, 0)
 
-    def news(self, earlier: "Faults") -> dict[str, str]:
+    def news(self, earlier: "Faults", is_sum: bool = False) -> dict[str, str]:
         """What has gone wrong in between, by topic. Each line goes on from the stream's name."""
         lines = {
             cause: f"rejected {count:,} of its samples ({cause}): {reason}."
@@ -41,7 +43,7 @@ class Faults:
             if (count := self.rejected_since(earlier, cause)) > 0
         }
         if self.stalled and not earlier.stalled:
-            lines["stalled"] = f"is stalled: its last {STALLED} or more samples were all late, rejected or empty."
+            lines["stalled"] = f"is stalled: {_HELD_UP if is_sum else _UNLEARNT}."
         return lines
 
 

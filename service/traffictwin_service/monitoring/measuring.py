@@ -144,10 +144,10 @@ class Measurer:
             return None
         figures = Figures.of(stream, seen.now)
         if not seen.rows:
-            self._log_faults(stored.name, figures.faults, NO_FAULTS)
+            self._log_faults(stored, figures.faults, NO_FAULTS)
             return Measurement(stored, seen, figures, outlook=Outlook.of(stream))
         (newest,) = seen.open(slice(-1, None))
-        self._log_faults(stored.name, figures.faults, newest.faults)
+        self._log_faults(stored, figures.faults, newest.faults)
         # A reading that turns out to be bad may have been counted already.
         taken_back = figures.faults and newest.faults and figures.faults.rejected_since(newest.faults, "bad_reading")
         figures = replace(figures, corrections=newest.corrections + bool(seen.repaired or taken_back))
@@ -161,6 +161,7 @@ class Measurer:
         outlook = None if holds else Outlook.of(stream, figures.corrections)
         return Measurement(stored, seen, figures, keep, drop, outlook)
 
-    def _log_faults(self, name: str, now: Faults | None, before: Faults | None) -> None:
-        for topic, line in now.news(before).items() if now and before else ():
+    def _log_faults(self, stored: Stored, now: Faults | None, before: Faults | None) -> None:
+        name = stored.name
+        for topic, line in now.news(before, stored.is_sum).items() if now and before else ():
             self._fault_log.warn(f"{topic} {zlib.crc32(name.encode()) % _LOG_SHARES}", f"The stream {name} {line}")

@@ -44,7 +44,7 @@ class Answers:
             stored = await self._store.load(name)
             return stored, await self.summary_of(stored)
 
-        return await self._cache.latest(name, "summary", compute, max_age, light=True)
+        return await self._cache.latest(name, "summary", compute, max_age, light=True, stopped=True)
 
     async def summary_of(self, stored: Stored) -> bytes:
         summary = await run_small(lambda: stored.open_for_summary().summary())

@@ -45,15 +45,17 @@ class AnswerCache:
         self._leases, self._inbox = Leases(redis), Inbox(redis)
         self._recall_script, self._retain_script = Script(redis, "head", "recall"), Script(redis, "head", "retain")
 
-    async def latest(self, name: str, question: str, compute: Compute, max_age: float, *, light: bool = False) -> bytes:
+    async def latest(
+        self, name: str, question: str, compute: Compute, max_age: float, *, light: bool = False, stopped: bool = False
+    ) -> bytes:
         """An answer that covers every chunk acknowledged so far, or one computed within `max_age` seconds.
 
-        A `light` one costs less to compute twice than it would to make sure that it is not. It is the summary, which
-        alone can say that a sum has stopped.
+        A `light` one costs less to compute twice than it would to make sure that it is not. A sum that has `stopped`
+        is refused, unless the answer itself says so.
         """
         asked = await self._recall(name, question)
         if asked.is_sum and self._follow and not asked.age < max_age:
-            if (fault := await self._follow(name)) and not light:
+            if (fault := await self._follow(name)) and not stopped:
                 raise ConflictError(fault)
             asked = await self._recall(name, question)
         if asked.place and not asked.age < max_age:

@@ -20,7 +20,7 @@ from traffictwin.stream.pipelines.sums import SHAPING, Makeup, SumPipeline
 from traffictwin.stream.settings import Reading, Settings
 from traffictwin.stream.sums.grid import Grid, Placed
 from traffictwin.stream.sums.member import Member
-from traffictwin.stream.sums.reconciling import reconciled
+from traffictwin.stream.sums.reconciling import reconciled, speed_after
 
 Outcome = Literal["same", "extended", "repaired"]
 
@@ -62,6 +62,7 @@ def add_up(
     given = {name: value is not None for name, value in changes.items()}
     chosen = [name for name in SHAPING if given.get(name, bool(old and name in old.makeup.chosen))]
     settings = reconciled(settings, chosen, members, most_kept)
+    settings = settings.revised(speed_after(changes, old.summaries.settings, settings.unit) if old else {})
     total = _total(settings, members, None)
     if old and (start := old.start) is not None and start <= total.horizon:
         raise ConflictError(

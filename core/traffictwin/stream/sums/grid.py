@@ -67,9 +67,9 @@ class Grid:
         amounts = np.bincount(owners, values) * (each / counts)
         seconds = (step if member.settings.per_second else 1.0) / (self.interval if settings.per_second else 1.0)
         within = ((slots - 1) * each + 1 >= steps[:1]) & (slots * each <= steps[-1:])
-        known = within & (2 * counts >= each)
-        scale = seconds * unit_factor(member, settings)
         forgotten = float(np.ceil(np.floor(after + 0.5) / each))
+        known = within & (2 * counts >= each) & (slots > forgotten)
+        scale = seconds * unit_factor(member, settings)
         return Placed(slots[known], amounts[known] * scale, forgotten, (member.settings.reading, step, scale))
 
     def _positions(self, member: Member, times: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The unit, reading and interval in which members can be added up."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from traffictwin.base.errors import ConflictError
@@ -44,6 +44,12 @@ def unit_factor(member: Member, settings: Settings) -> float:
             f"unit={settings.unit}. Give the sum another unit."
         )
     return factor
+
+
+def speed_after(changes: Mapping[str, Any], old: Settings, unit: str | None) -> dict[str, float]:
+    """A sum's traffic is converted to a new unit, and so must its link's speed be, unless that is given too."""
+    factor = _in_terms_of(old.unit, unit)
+    return {"link_speed": old.speed * factor} if old.link_speed and factor and "link_speed" not in changes else {}
 
 
 def _in_terms_of(unit: str | None, other: str | None) -> float | None:
