@@ -31,7 +31,7 @@ def share(fraction: float) -> str:
 
 
 def growth(fraction: float) -> str:
-    return f"{fraction:+.0%}" if abs(fraction) > 0.005 else "0%"
+    return f"{fraction:+,.0%}" if abs(fraction) > 0.005 else "0%"
 
 
 def day(seconds: float) -> str:

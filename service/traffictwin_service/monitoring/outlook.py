@@ -81,7 +81,8 @@ def _sparkline(past: Past) -> Floats:
         points[-len(weeks) :] = weeks
         return points
     days = past.history()
-    ages = (days.times[-1] - np.array(days.times)).astype(int) // DAY
-    shown = ages < SPARKLINE_POINTS
+    # A day that is not over may not have had its busy hours.
+    ages = (((past.end or 0.0) - np.array(days.times)) // DAY - 1).astype(int)
+    shown = (ages >= 0) & (ages < SPARKLINE_POINTS)
     points[-1 - ages[shown]] = np.array(days.p95)[shown]
     return points

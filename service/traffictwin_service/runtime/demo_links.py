@@ -53,8 +53,8 @@ class Link:
 
 
 LINKS = {
-    "demo.link.transit-ams": Link("transit", 100, utilisation=0.74, growth=0.45),
-    "demo.link.peering-fra": Link("peering", 40, utilisation=0.62, growth=0.7, outage=(250, 262)),
+    "demo.link.transit-ams": Link("transit", 100, utilisation=0.77, growth=0.45),
+    "demo.link.peering-fra": Link("peering", 40, utilisation=0.62, growth=0.7, outage=(250, 268)),
     "demo.link.core-ams-lon": Link("core", 400, utilisation=0.63, growth=0.35),
     "demo.link.cache-par": Link("cache", 10, utilisation=0.86, growth=0.2, peak_hour=19, weekend=1.12),
     "demo.link.campus": Link("customer", 10, utilisation=0.35, growth=0.0, peak_hour=13, weekend=0.45),

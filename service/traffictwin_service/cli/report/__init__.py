@@ -7,7 +7,7 @@ from pathlib import Path
 
 from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say, streams
 from traffictwin_service.cli.report.page import page
-from traffictwin_service.cli.report.standing import Link, Standing, sort_out
+from traffictwin_service.cli.report.standing import Link, Standing, sort_out, urgency
 from traffictwin_service.runtime.errors import CommandError
 
 _REFUSALS = (404, 409)  # the stream has gone or changed since it was listed
@@ -27,6 +27,9 @@ def write_report(fleet: Fleet, selection: Selection, top: int, title: str, outpu
         for _, link in fleet.each(partial(_link, fleet), first):
             plotted.append(link)
             progress.update()
+    plotted.sort(key=lambda link: urgency(link.row))
+    fresh = {link.row["name"]: link.row for link in plotted}
+    groups = sort_out(fresh.get(row["name"], row) for row in rows)
     html = page(title, selection, groups, plotted, time.time()).encode()
     if output:
         output.write_bytes(html)
@@ -41,4 +44,4 @@ def _link(fleet: Fleet, row: Row) -> Link:
     reply = fleet.request("GET", row["name"], "/forecast")
     if reply.status_code in _REFUSALS:
         return Link(row, None, fleet.client.refusal(reply))
-    return Link(row, fleet.client.json(reply))
+    return Link.of(row, fleet.client.json(reply))

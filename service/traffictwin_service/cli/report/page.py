@@ -77,9 +77,9 @@ def _first(groups: _Groups, plotted: Sequence[Link], now: float) -> Iterator[Mar
         known = "None of the links that could be forecast has a run-out in sight."
         yield tag("p", known if groups[Standing.LASTS] else "No link could be forecast. The reasons are below.")
         return
-    yield _table([_as_forecast(link) for link in plotted], linked=True)
+    yield _table([link.row for link in plotted], linked=True)
     keys = {
-        "measured": "95th percentile of each day or week",
+        "measured": "95th percentile by week, and lately by day",
         "expected": "forecast",
         "band": "its range",
         "date": "runs out",
@@ -90,24 +90,8 @@ def _first(groups: _Groups, plotted: Sequence[Link], now: float) -> Iterator[Mar
         yield _card(place, link, now, legend if place == 1 else None)
 
 
-def _as_forecast(link: Link) -> Row:
-    """The list's figures may be some hours older than the plot's, and a page should not give two dates for a link."""
-    if not (forecast := link.forecast) or not (out := forecast["runs_out"]):
-        return link.row
-    recent, speed = forecast["recent_p95"], forecast["limit"]
-    return link.row | {
-        "recent_p95": recent,
-        "link_speed": speed,
-        "utilisation": recent / speed,
-        "growth": forecast["growth"],
-        "days_left": out["days_left"],
-        "runs_out": out["date"],
-        "runs_out_earliest": out["earliest"],
-    }
-
-
 def _card(place: int, link: Link, now: float, legend: Markup | None) -> Markup:
-    row, forecast = _as_forecast(link), link.forecast
+    row, forecast = link.row, link.forecast
     heading = tag("h3", f"{place}. {row['name']}")
     if forecast is None:
         return tag("section.link", legend, heading, tag("p.note", link.refusal), id=f"link-{place}")
@@ -118,6 +102,8 @@ def _card(place: int, link: Link, now: float, legend: Markup | None) -> Markup:
     if tested := forecast["backtest"]:
         error = wording.share(tested["error"])
         notes.append(f"Tried on this link's own past, forecasts of the next four weeks were typically {error} off.")
+    if rejected := row["rejected"]:
+        notes.append(f"{rejected:,} of its samples were rejected as faulty or far above its speed, and do not count.")
     if now - forecast["start"] > _OLD:
         facts += f", as of {wording.day(forecast['start'])}"
     return tag(

@@ -39,7 +39,7 @@ def plot(name: str, forecast: dict[str, Any]) -> Markup:
     curves = tag(
         "svg",  # which cuts off what lies outside it
         tag("path.band", d=frame.path([*high, *low[::-1]]) + "Z"),
-        tag("path.measured", d="".join(map(frame.path, _stretches(forecast["history"], frame.first)))),
+        tag("path.measured", d="".join(map(frame.path, _stretches(forecast["history"], frame.first, now)))),
         tag("path.expected", d=frame.path(expected)),
         x=_LEFT,
         y=_TOP,
@@ -64,9 +64,9 @@ def plot(name: str, forecast: dict[str, Any]) -> Markup:
 def _frame(forecast: dict[str, Any]) -> _Frame:
     """It reaches a little beyond the run-out, and twice as far back. A glitch does not set its height."""
     history, ahead, now = forecast["history"], forecast["points"], forecast["start"]
-    out = forecast["runs_out"] or {}
+    out = forecast["runs_out"]
     wanted = max(
-        1.25 * ((out.get("date") or out.get("earliest") or now) - now),
+        1.25 * ((out["date"] or out["earliest"] or now) - now),
         min(now - history["times"][0], 360 * DAY) / 2,
         28 * DAY,
     )
@@ -74,12 +74,12 @@ def _frame(forecast: dict[str, Any]) -> _Frame:
     first = max(history["times"][0], now - max(2 * (last - now), 365 * DAY))
     past = sorted(rate for time, rate in zip(history["times"], history["p95"], strict=True) if time >= first)
     coming = [rate for time, rate in zip(ahead["times"], ahead["p95"], strict=True) if time <= last]
-    usual = max(forecast["limit"] or 0, forecast["recent_p95"], *coming)
+    usual = max(forecast["limit"], forecast["recent_p95"], *coming)
     highest = max([usual, *(rate for rate in past if rate <= 1.5 * usual)])
-    return _Frame(first, last, 1.12 * highest or 1.0)
+    return _Frame(first, last, 1.12 * highest)
 
 
-def _stretches(history: dict[str, list[float]], first: float) -> Iterator[list[_Point]]:
+def _stretches(history: dict[str, list[float]], first: float, now: float) -> Iterator[list[_Point]]:
     """Runs of periods without a gap. Each has its first point twice, so that a period on its own makes a dot."""
     run: list[_Point] = []
     end = -math.inf
@@ -87,15 +87,15 @@ def _stretches(history: dict[str, list[float]], first: float) -> Iterator[list[_
         if time > end and run:
             yield [run[0], *run]
             run = []
-        if (end := time + duration) > first:
+        # A day that is not over may not have had its busy hours, and would look like a collapse.
+        if first < (end := time + duration) and end <= now:
             run.append((time + duration / 2, rate))
     if run:
         yield [run[0], *run]
 
 
 def _limits(frame: _Frame, forecast: dict[str, Any]) -> Iterator[Markup]:
-    if (speed := forecast["limit"]) is None:
-        return
+    speed = forecast["limit"]
     threshold, out = speed * forecast["utilisation"], forecast["runs_out"]
     for style, rate in (("speed", speed), ("threshold", threshold)):
         yield tag(f"path.{style}", d=frame.path([(frame.first, rate), (frame.last, rate)]))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from traffictwin_service.cli.fleet import Row
 
@@ -33,16 +33,26 @@ class Link(NamedTuple):
     refusal: str = ""
     """Why there is no forecast."""
 
+    @classmethod
+    def of(cls, row: Row, forecast: dict[str, Any]) -> Self:
+        """The list's figures may be some hours older than the plot's, and a page should not give a link two dates."""
+        if not (out := forecast["runs_out"]):
+            return cls(row, None, "Its link_speed was removed while this report was made.")
+        recent, speed = forecast["recent_p95"], forecast["limit"]
+        fresh = {"recent_p95": recent, "link_speed": speed, "utilisation": recent / speed, "growth": forecast["growth"]}
+        fresh |= {"days_left": out["days_left"], "runs_out": out["date"], "runs_out_earliest": out["earliest"]}
+        return cls(row | fresh, forecast)
+
 
 def sort_out(rows: Iterable[Row]) -> dict[Standing, list[Row]]:
     """Each group has its most pressing stream first."""
     groups: dict[Standing, list[Row]] = {standing: [] for standing in Standing}
-    for row in sorted(rows, key=_urgency):
+    for row in sorted(rows, key=urgency):
         groups[_standing(row)].append(row)
     return groups
 
 
-def _urgency(row: Row) -> tuple[float, float, float, str]:
+def urgency(row: Row) -> tuple[float, float, float, str]:
     days, earliest = row.get("days_left"), row.get("runs_out_earliest")
     if days is not None:
         return days, 0, -row["utilisation"], row["name"]
