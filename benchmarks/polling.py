@@ -10,7 +10,9 @@ import numpy as np
 from benchmarks.measuring import median_seconds, processor_seconds
 from tests.running import Service, free_port, own_redis, wait_for
 from traffictwin import Stream
-from traffictwin_service.store.connection import INDEX, connect, key
+from traffictwin_service.monitoring.outlook import Outlook
+from traffictwin_service.store import outlook
+from traffictwin_service.store.connection import CONTENT, INDEX, connect, key
 from traffictwin_service.store.streams import StreamStore
 
 VALUES = np.random.default_rng(0).lognormal(7, 1, 5000)
@@ -25,6 +27,25 @@ def copy(redis, source, prefix, count, parts):
                 pipeline.copy(key(source, part), key(name, part))
         pipeline.zadd(INDEX, dict.fromkeys(names, 0)).execute()
     return names
+
+
+def vary_outlooks(redis, names):
+    random = np.random.default_rng(0)
+    with redis.pipeline(transaction=False) as pipeline:
+        for name in names:
+            varied = Outlook(START, 0, days_left=float(random.integers(1000)), sparkline=random.random(36))
+            pipeline.hset(key(name, "head"), "outlook", outlook.encode(varied))
+        pipeline.execute()
+
+
+def page_through(service, count):
+    rows, after = [], ""
+    while after is not None:
+        page = service.http.get("/v1/streams", params={"sort": "days_left", "limit": 1000, "after": after}).json()
+        rows, after = rows + page["streams"], page["next"]
+    places = [(row["days_left"] is None, row["days_left"] or 0, row["name"]) for row in rows]
+    assert len(places) == count
+    assert places == sorted(set(places))
 
 
 def milliseconds(service, url):
@@ -65,18 +86,25 @@ def main(folder, port):
         wait_for(lambda: redis.hexists(key("original", "head"), "measured"))
         redis.copy(key("original", "head"), key("measured", "head"))
         redis.zrem(INDEX, "original")
-        redis.hdel(key("original", "head"), "measured", "measured_at", "figures")
+        redis.hdel(key("original", "head"), "measured", "measured_at", "figures", "outlook")
 
         print("1,000 streams that were never measured")
-        names, began = copy(redis, "original", "a", 1000, ("head", "state")), time.monotonic()
+        names, began = copy(redis, "original", "a", 1000, CONTENT), time.monotonic()
         wait_for(lambda: redis.hexists(key(names[-1], "head"), "measured"))
         print(f"  all have figures after {time.monotonic() - began:.1f} s")
         milliseconds(service, "/v1/streams?limit=1000")
         milliseconds(service, "/metrics")
         background(service, 10)
 
+        print("10,000 idle streams")
+        vary_outlooks(redis, copy(redis, "measured", "b", 9000, ["head"]))  # no state of theirs is ever read
+        milliseconds(service, "/v1/streams?sort=days_left")
+        milliseconds(service, "/v1/streams?sort=days_left&format=csv")
+        page_through(service, 10_000)
+
         print("100,000 idle streams")
-        names = copy(redis, "measured", "b", 99_000, ["head"])  # no state of theirs is ever read
+        vary_outlooks(redis, copy(redis, "measured", "c", 90_000, ["head"]))
+        milliseconds(service, "/v1/streams?sort=days_left")
         milliseconds(service, "/v1/streams?limit=1000")
         milliseconds(service, "/metrics?limit=10000")
         background(service, 20)

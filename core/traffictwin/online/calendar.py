@@ -77,6 +77,11 @@ class Calendar:
             bins, self._shift = bins >> 1, self._shift + 1
         self._bins, self._counts = bins.astype(np.int32), counts
 
+    @property
+    def closed(self) -> NDArray[np.float32]:
+        """The rows without the open day, which cost nothing to read."""
+        return self._closed
+
     def rows(self) -> Floats:
         """One for each period with samples, oldest first. The last is the open day."""
         if self.newest is None:

@@ -28,7 +28,7 @@ class Outlook:
     """The figures are those of a row of the list."""
 
     through: float
-    """The end of the samples that it was worked out from; 0 if they have no dates."""
+    """The time of the newest sample that it was worked out from; 0 if they have no dates."""
     basis: int
     """A checksum of what else it rests on."""
     recent_p95: float | None = None
@@ -43,8 +43,8 @@ class Outlook:
 
     @classmethod
     def of(cls, stream: Stream, corrections: int = 0) -> Self:
-        past, speed = Past(stream), stream.settings.link_speed
-        through, speed = past.end or 0.0, speed if isinstance(speed, float) else None
+        past, calendar, speed = Past(stream), stream.load.calendar, stream.settings.link_speed
+        through, speed = (calendar and calendar.newest) or 0.0, speed if isinstance(speed, float) else None
         outlook = cls(through, _basis(stream, corrections, through), link_speed=speed)
         if (recent := past.recent_p95()) is None:
             return outlook
@@ -57,21 +57,24 @@ class Outlook:
         return outlook
 
     def holds_for(self, name: str, stream: Stream, corrections: int) -> bool:
-        past = Past(stream)
+        """It is asked of every stream that has changed, so it is quick."""
+        load = stream.load
+        if load.calendar is None or load.calendar.newest is None:
+            return not self.through and self.basis == _basis(stream, corrections, 0.0)
         # A young stream's figures move sooner. The name spreads a fleet's forecasts over the day.
-        lifetime = DAY * min(stream.load.samples * past.interval / MONTH, 1) * (0.5 + zlib.crc32(name.encode()) / 2**33)
-        added = (past.end or 0.0) - self.through
+        age = min(load.count * (load.interval or 1.0), (len(load.calendar.closed) + 1) * DAY, MONTH)
+        lifetime = DAY * age / MONTH * (0.5 + zlib.crc32(name.encode()) / 2**33)
+        added = load.calendar.newest - self.through
         return 0 <= added <= lifetime and self.basis == _basis(stream, corrections, self.through)
 
 
 def _basis(stream: Stream, corrections: int, through: float) -> int:
     """Totals stand for the days that were complete by then, since they survive the merging of old days."""
-    totals = ""
-    if calendar := stream.load.calendar:
-        rows = calendar.rows()
-        rows = rows[rows[:, FIRST] < through // DAY]
-        totals = f"{rows[:, COUNT].sum():.0f} {rows[:, COUNT] @ rows[:, MEAN]:.4e}"
-    return zlib.crc32(f"{stream.settings.model_dump_json()} {stream.load.interval} {corrections} {totals}".encode())
+    load, totals = stream.load, ""
+    if load.calendar and len(rows := load.calendar.closed) and (end := rows[:, FIRST].searchsorted(through // DAY)):
+        counts = rows[:end, COUNT].astype(float)
+        totals = f"{counts.sum():.0f} {counts @ rows[:end, MEAN]:.4e}"
+    return zlib.crc32(f"{stream.settings.model_dump_json()} {load.interval} {corrections} {totals}".encode())
 
 
 def _sparkline(past: Past) -> Floats:

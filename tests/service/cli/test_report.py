@@ -9,6 +9,7 @@ import pytest
 from tests.running import wait_for
 from tests.service.cli.test_housekeeping import in_a_terminal, run
 from traffictwin_service.cli import wording
+from traffictwin_service.cli.report.standing import sort_out
 
 DAY, START = 86_400, 1_700_006_400
 HOSTILE = "</title></svg><script>alert(1)</script>"
@@ -92,3 +93,12 @@ def test_the_list_shows_and_sorts_by_the_same_figures(links):
 )
 def test_rates_are_written_in_the_unit_that_suits_them(value, unit, text):
     assert wording.rate(value, unit) == text
+
+
+def test_a_link_that_a_burst_has_filled_comes_before_those_that_run_out_later():
+    def row(name, utilisation, days_left):
+        known = {"kind": "rate", "link_speed": 1, "count": 1, "recent_p95": 1, "growth": 0, "runs_out_earliest": None}
+        return known | {"name": name, "utilisation": utilisation, "days_left": days_left}
+
+    groups = sort_out([row("calm", 0.7, None), row("soon", 0.7, 5), row("burst", 0.95, None), row("full", 0.85, 0)])
+    assert [each["name"] for group in groups.values() for each in group] == ["full", "burst", "soon", "calm"]

@@ -22,7 +22,7 @@ def write_report(fleet: Fleet, selection: Selection, top: int, title: str, outpu
     if any("days_left" not in row and not row.get("damaged") for row in rows):
         raise CommandError(f"{fleet.client.url} makes no forecasts. Upgrade it.")
     groups, plotted = sort_out(rows), list[Link]()
-    first = [*groups[Standing.RUNS_OUT], *groups[Standing.MAY_RUN_OUT]][:top]
+    first = [*groups[Standing.FULL], *groups[Standing.RUNS_OUT], *groups[Standing.MAY_RUN_OUT]][:top]
     with bar("forecasting", len(first)) as progress:
         for _, link in fleet.each(partial(_link, fleet), first):
             plotted.append(link)

@@ -8,7 +8,7 @@ from traffictwin_service.cli import wording
 from traffictwin_service.cli.fleet import Row, Selection, streams
 from traffictwin_service.cli.report.markup import Markup, tag
 from traffictwin_service.cli.report.plot import DAY, plot
-from traffictwin_service.cli.report.standing import Link, Standing
+from traffictwin_service.cli.report.standing import Link, Standing, is_full
 
 _Groups = Mapping[Standing, Sequence[Row]]
 
@@ -18,8 +18,8 @@ _OLD = 7 * DAY
 _UNKNOWN = "\N{EN DASH}"
 _LEFT_OUT = {
     Standing.NO_SPEED: ("No link speed", "There is nothing to hold their traffic against until link_speed is set."),
-    Standing.TOO_NEW: ("Too little history", "A forecast needs some weeks of samples."),
-    Standing.UNDATED: ("No history by date", "They have no samples with times yet."),
+    Standing.TOO_NEW: ("Too little history", "A forecast needs at least two weeks of traffic."),
+    Standing.UNDATED: ("No history by date", "They have had no samples with times, or none since the upgrade to 0.4."),
     Standing.UNMEASURED: ("Not measured yet", "They are new, or cannot be opened. Run the report again."),
     Standing.DAMAGED: ("Damaged", "Their settings cannot be read."),
     Standing.NOT_A_LINK: ("Not links", "They hold sizes, durations or arrivals."),
@@ -61,8 +61,8 @@ def _scope(selection: Selection, groups: _Groups) -> str:
 def _totals(groups: _Groups) -> Markup:
     days = [row["days_left"] for row in groups[Standing.RUNS_OUT]]
     counts = (
-        ("urgent", "at 80% or more already", sum(left <= 0 for left in days)),
-        ("urgent", f"to run out within {_SOON} days", sum(0 < left <= _SOON for left in days)),
+        ("urgent", "at 80% or more already", len(groups[Standing.FULL])),
+        ("urgent", f"to run out within {_SOON} days", sum(left <= _SOON for left in days)),
         ("", "to run out later", sum(left > _SOON for left in days)),
         ("", "with no date in sight", len(groups[Standing.MAY_RUN_OUT]) + len(groups[Standing.LASTS])),
         ("", "left out: see the end", sum(len(groups[standing]) for standing in _LEFT_OUT)),
@@ -121,13 +121,15 @@ def _verdict(row: Row) -> str:
     date, earliest = (row[field] and wording.day(row[field]) for field in ("runs_out", "runs_out_earliest"))
     if row["days_left"] == 0:
         return "At 80% or more already"
+    if is_full(row):
+        return "At 80% or more of late, but forecast lower" + f" until {date}" * bool(date)
     if date:
         return f"Runs out about {date}" + f", at the earliest {earliest}" * (earliest not in (None, date))
-    return f"No date in sight, but could run out by {earliest}" if earliest else "No run-out in sight"
+    return f"No date in sight; at the earliest {earliest}" if earliest else "No run-out in sight"
 
 
 def _urgency(row: Row) -> str:
-    return "urgent" if row["days_left"] is not None and row["days_left"] <= _SOON else "calm"
+    return "urgent" if is_full(row) or (row["days_left"] is not None and row["days_left"] <= _SOON) else "calm"
 
 
 def _others(groups: _Groups, plotted: set[str]) -> Iterator[Markup]:
@@ -159,7 +161,10 @@ def _line(row: Row, place: int | None) -> Markup:
         tag("td", meter, tag("span.share", wording.share(row["utilisation"]))),
         tag("td", wording.growth(row["growth"])),
         tag("td.when", cell("days_left", "{:,.0f}".format)),
-        tag("td.when", "already" if is_out else cell("runs_out", wording.day, "not in sight")),
+        tag(
+            "td.when",
+            "already" if is_out else cell("runs_out", wording.day, "full of late" if is_full(row) else "not in sight"),
+        ),
         tag("td", _UNKNOWN if is_out else cell("runs_out_earliest", wording.day)),
     )
 

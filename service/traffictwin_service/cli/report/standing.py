@@ -7,8 +7,12 @@ from typing import Any, NamedTuple, Self
 
 from traffictwin_service.cli.fleet import Row
 
+_FULL = 0.8  # of a link's speed
+
 
 class Standing(Enum):
+    FULL = auto()
+    """Of late, or from now on."""
     RUNS_OUT = auto()
     MAY_RUN_OUT = auto()
     """Only the high end of its range does."""
@@ -22,7 +26,7 @@ class Standing(Enum):
 
     @property
     def is_forecast(self) -> bool:
-        return self in (Standing.RUNS_OUT, Standing.MAY_RUN_OUT, Standing.LASTS)
+        return self in (Standing.FULL, Standing.RUNS_OUT, Standing.MAY_RUN_OUT, Standing.LASTS)
 
 
 class Link(NamedTuple):
@@ -52,10 +56,15 @@ def sort_out(rows: Iterable[Row]) -> dict[Standing, list[Row]]:
     return groups
 
 
+def is_full(row: Row) -> bool:
+    """A link that a burst has filled counts too, although its forecast may be lower."""
+    return row.get("days_left") == 0 or (row.get("utilisation") or 0) >= _FULL
+
+
 def urgency(row: Row) -> tuple[float, float, float, str]:
     days, earliest = row.get("days_left"), row.get("runs_out_earliest")
-    if days is not None:
-        return days, 0, -row["utilisation"], row["name"]
+    if days is not None or is_full(row):
+        return 0 if is_full(row) else row["days_left"], days != 0, -row["utilisation"], row["name"]
     return math.inf, earliest or math.inf, -(row.get("utilisation") or 0), row["name"]
 
 
@@ -68,6 +77,7 @@ def _standing(row: Row) -> Standing:
         Standing.UNMEASURED: row["count"] is None,
         Standing.UNDATED: row["recent_p95"] is None,
         Standing.TOO_NEW: row["growth"] is None,
+        Standing.FULL: is_full(row),
         Standing.RUNS_OUT: row["days_left"] is not None,
         Standing.MAY_RUN_OUT: row["runs_out_earliest"] is not None,
     }
