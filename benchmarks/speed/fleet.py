@@ -133,11 +133,10 @@ def age_of_figures(_):
             post_all(service.http, route, bodies)
             time.sleep(began + 60 - time.time())
             spent += family_seconds(service.process) - before
-            ages += [at - began if count == poll else np.inf for count, at in counts()]
-    measured = f"median {np.median(ages):.0f} s; {np.isfinite(ages).mean():.0%} within the minute"
-    yield Row(
-        "10,000 series polled each minute: until the list shows a poll, at worst", measured, max(ages), "s", most=60
-    )
+            now = time.time()
+            ages += [now - at for _, at in counts()] if poll > history else []
+    measured = f"median {np.median(ages):.0f} s; {np.mean(np.less(ages, 60)):.0%} under a minute"
+    yield Row("10,000 series polled each minute: the age of the oldest statistics", measured, max(ages), "s", most=60)
     yield Row(
         "the same: CPU of service and Redis, writes included",
         f"{spent:.1f} s in {60 * minutes} s",

@@ -101,7 +101,10 @@ async def _lifespan(_: FastAPI) -> AsyncIterator[dict[str, Service]]:
         sums, following = Sums(store), Sums(StreamStore(background, most_kept=config.max_keep))
         answers = Answers(store, sums, AnswerCache(redis, sums.follow), workload, config)
         measurer = Measurer(
-            StreamStore(background, most_kept=config.max_keep), FigureStore(background), config.history_seconds
+            StreamStore(background, most_kept=config.max_keep),
+            FigureStore(background),
+            config.history_seconds,
+            config.statistics_cpu,
         )
         listing, batches = Listing(FigureStore(redis), measurer, store.inbox), Batches(store, config.history_seconds)
         readiness = Readiness(redis, Disk(config.redis_dir, config.min_free_bytes) if config.redis_dir else None)

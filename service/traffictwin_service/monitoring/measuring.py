@@ -51,9 +51,10 @@ _log = logging.getLogger(__name__)
 
 
 class Measurer:
-    def __init__(self, streams: StreamStore, figures: FigureStore, history_seconds: float) -> None:
+    def __init__(self, streams: StreamStore, figures: FigureStore, history_seconds: float, share: float = 0.2) -> None:
+        """It measures with this `share` of a core, and sweeps with a tenth of that."""
         self._streams, self._figures, self._spacing = streams, figures, history_seconds
-        self._sweeping, self._measuring = CpuBudget(share=0.02, burst=0.1), CpuBudget(share=0.2, burst=2.0)
+        self._sweeping, self._measuring = CpuBudget(share / 10, burst=0.1), CpuBudget(share, burst=2.0)
         self._folding = Folding(streams)
         self._holder = uuid.uuid4().hex
         self._swept_to: str | None = None

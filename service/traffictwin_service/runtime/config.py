@@ -29,6 +29,7 @@ class Config(BaseSettings):
     demo: bool = False
     idempotency_seconds: int = Field(86_400, ge=1)
     history_seconds: float = Field(60, ge=0.1)
+    statistics_cpu: float = Field(0.2, ge=0.01, le=0.9)
     redis_timeout_seconds: float = Field(10, gt=0)
     sync_each_write: bool = False
     redis_dir: Path | None = None
