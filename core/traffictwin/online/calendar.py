@@ -56,10 +56,15 @@ class Calendar:
         cuts = np.unique(np.searchsorted(times, np.arange(first + 1, last + 1) * DAY)).tolist() if last > first else []
         for start, end in pairwise([0, *cuts, len(values)]):
             if self.newest is not None and times[start] // DAY > self.newest // DAY:
-                self._closed = _aged(self.rows(), int(times[start] // DAY)).astype(np.float32)
-                self._open_day()
+                self._close_day(int(times[start] // DAY))
             self._add(values[start:end])
             self.newest = float(times[end - 1])
+
+    def _close_day(self, today: int) -> None:
+        rows = self.rows()
+        new_week = (today - _MONDAY) // 7 > (rows[-1, FIRST] - _MONDAY) // 7
+        self._closed = (_aged(rows, today) if new_week else rows).astype(np.float32)
+        self._open_day()
 
     def _add(self, values: Floats) -> None:
         # A running sum, unlike NumPy's pairwise one, is the same however the samples are cut into chunks.
@@ -143,7 +148,8 @@ def pooled(rows: Floats) -> Floats:
     counts, quantiles = rows[:, COUNT], rows[:, LEAST:]
     shares, knots = counts / counts.sum(), np.unique(quantiles)
     # Each knot is also approached from below, since many samples may have just its value.
-    values = np.column_stack([np.nextafter(knots, -1), knots]).ravel()
+    values = knots.repeat(2)
+    values[::2] = np.nextafter(knots, -1)
     under = sum(share * np.interp(values, row, LEVELS) for share, row in zip(shares, quantiles, strict=True))
     inner = np.interp(LEVELS[1:-1] - 1e-9, under, values).clip(knots[0])
     first, end = rows[0, FIRST], rows[-1, FIRST] + rows[-1, DAYS]

@@ -7,38 +7,32 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from traffictwin.analysis.forecasting.method import Trend
+from traffictwin.analysis.forecasting.backtest import Backtest, backtest
+from traffictwin.analysis.forecasting.future import When
 from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past, Weekly
-from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
-from traffictwin.base.errors import ConflictError
+from traffictwin.analysis.forecasting.projection import Projection, date
+from traffictwin.base.arrays import Floats
+from traffictwin.base.conversion import Seconds, Time
+from traffictwin.base.errors import BadInputError
 from traffictwin.base.keywords import known_keywords
 from traffictwin.base.values import Value
 from traffictwin.online.calendar import DAY
 from traffictwin.readers.traffic import Traffic, as_stream
+from traffictwin.stream.settings import Settings
+from traffictwin.stream.stream import Stream
 
 
 class RunOut(Value):
-    """When the 95th percentile reaches `utilisation` of `limit`. Each is null where that is not in sight."""
+    """When the 95th percentile reaches `utilisation` of `limit`.
+
+    Each is null where that is not in sight: within four times the history's length, but from one year to five.
+    """
 
     date: float | None
     earliest: float | None
     """When the forecast's `high` reaches it."""
     days_left: float | None
     """From the stream's newest sample to `date`; 0 if it is reached already."""
-
-
-class Backtest(Value):
-    """How forecasts as far ahead did, when made from earlier parts of this stream's history."""
-
-    forecasts: int
-    ahead: float
-    """The seconds from each forecast to the middle of the four weeks that it was for."""
-    error: float
-    """Their typical error, as a fraction."""
-    naive_error: float
-    """That of repeating the four weeks before."""
-    within: float
-    """The share of outcomes from `low` to `high`, which should be about 0.8."""
 
 
 class Points(Value):
@@ -83,9 +77,7 @@ class Forecast(Value):
         return {name: value for name in shown if (value := getattr(self, name)) is not None}
 
 
-class _Asked(Value):
-    start: Annotated[float, Field(ge=0, le=1e10)] | None
-    duration: Annotated[float, Field(gt=0, le=10 * YEAR)]
+class _Share(Value):
     utilisation: Annotated[float, Field(gt=0, le=1)]
 
 
@@ -120,40 +112,114 @@ def forecast(
     >>> 6 < ahead.p95 < 6.5, 120 < ahead.runs_out.days_left < 240
     (True, True)
     """
-    first = None if start is None else as_time(start, "start")
-    asked = _Asked.parse({"start": first, "duration": in_seconds(duration, "duration"), "utilisation": utilisation})
+    when, share = When.of(start, duration), _Share.parse({"utilisation": utilisation}).utilisation
     stream = as_stream(stream)
     past = Past(stream)
-    if past.end is None or past.span < 2 * WEEK or np.isfinite((weeks := past.weeks()).p95).sum() < 2:
-        raise ConflictError(f"A forecast needs 14 days of samples with times, and there are {past.span // DAY:.0f}.")
-    speed = stream.settings.link_speed
-    if limit is not None:
-        speed = type(stream.settings).parse({"unit": past.unit, "link_speed": limit}).require_complete().link_speed
-    trend, means = Trend(np.log(weeks.p95.clip(1e-60))), Trend(np.log(weeks.mean.clip(1e-60)))
-    first = past.end if asked.start is None else asked.start
-    ahead = np.append(np.arange(105.0), max(first + asked.duration / 2 - past.end, 0) / WEEK)
-    p95, low, high = np.exp((trend.centre(ahead) + np.outer([0, -1.28, 1.28], trend.spread(ahead))).clip(max=200))
-    times, runs_out = past.end + ahead[:-1] * WEEK, None
-    if isinstance(speed, float):
-        date, earliest = (next(iter(times[x[:-1] >= speed * utilisation]), None) for x in (p95, high))
-        runs_out = RunOut(date=date, earliest=earliest, days_left=date and (date - past.end) / DAY)
-    stale = time.time() - past.end > WEEK
+    projection, speed = Projection.of(past), _limit(stream, past, limit)
+    first, end = when.first(projection), projection.end
+    p95, low, high = np.ravel(projection.p95(np.array([first]), when.duration))
+    sight, last = float(np.clip(4 * past.span, YEAR, 5 * YEAR)), first + when.duration - end
+    times = end + np.arange(0, min(max(sight, last), 10 * YEAR) + WEEK, WEEK)
+    curves, runs_out = projection.p95(times - MONTH / 2, MONTH), None
+    warnings = period_warnings(past, projection, when)
+    if speed is not None:
+        likely, earliest = (
+            _crossing(times, curve, speed * share, end + sight) for curve in (curves.centre, curves.high)
+        )
+        runs_out = RunOut(date=likely, earliest=earliest, days_left=None if likely is None else (likely - end) / DAY)
+        warnings += _run_out_warnings(past, runs_out, speed * share)
+        last = max(last, 1.2 * ((likely or earliest or end) - end))
+    shown = times < end + max(last, YEAR / 2) + WEEK
     return Forecast(
         start=first,
-        duration=asked.duration,
+        duration=when.duration,
         unit=past.unit,
-        p95=p95[-1],
-        low=low[-1],
-        high=high[-1],
-        mean=math.exp(min(means.centre(ahead)[-1], 200)),
-        growth=math.expm1(min(trend.slope * YEAR / WEEK, 200)),
+        p95=p95,
+        low=low,
+        high=high,
+        mean=projection.mean(first, when.duration),
+        growth=math.expm1(projection.trend.slope * YEAR / WEEK),
         recent_p95=past.recent_p95(),
         limit=speed,
-        utilisation=asked.utilisation,
+        utilisation=share,
         runs_out=runs_out,
-        backtest=None,
-        warnings=["The newest sample is old. The period and the days left count from it, not from today."] * stale,
+        backtest=backtest(past, first + when.duration / 2 - end),
+        warnings=warnings,
         history=past.history(),
         weekly=past.weekly(),
-        points=Points(times=times.tolist(), p95=p95[:-1].tolist(), low=low[:-1].tolist(), high=high[:-1].tolist()),
+        points=Points(
+            times=times[shown].tolist(),
+            p95=curves.centre[shown].tolist(),
+            low=curves.low[shown].tolist(),
+            high=curves.high[shown].tolist(),
+        ),
     )
+
+
+def _limit(stream: Stream, past: Past, given: float | str | None) -> float | None:
+    try:
+        own = stream.settings if given is None else Settings.parse({"unit": past.unit, "link_speed": given})
+        return None if own.link_speed is None else own.require_complete().speed
+    except BadInputError as error:
+        raise BadInputError(str(error).replace("link_speed", "limit")) from None
+
+
+def _crossing(times: Floats, rates: Floats, full: float, sight: float) -> float | None:
+    first = int((rates >= full).argmax())
+    if rates[first] < full:
+        return None
+    when = float(np.interp(full, rates[first - 1 : first + 1], times[first - 1 : first + 1]) if first else times[0])
+    return when if when <= sight else None
+
+
+def period_warnings(past: Past, projection: Projection, when: When) -> list[str]:
+    first, end, trend, weeks = when.first(projection), projection.end, projection.trend, past.weeks().p95
+    recent, seen, warnings = weeks[-8:], _seen(past), []
+    if time.time() - end > max(WEEK, 2 * past.interval):
+        warnings.append(
+            f"The stream's samples end on {date(end)}. The days left, and by default the period, count from then and "
+            "not from today."
+        )
+    if first + when.duration - end > seen + DAY:
+        warnings.append(
+            f"The period ends {(first + when.duration - end) / DAY:.0f} days ahead, further than {seen / DAY:.0f} days "
+            "of history can support. Growth and seasons may take it outside the range."
+        )
+    if first < end - max(DAY, past.interval):
+        warnings.append(f"The period begins before {date(end)}, but the samples that it has had do not count as known.")
+    if when.duration < WEEK:
+        warnings.append("The period is under a week. The figures are those of its whole week, not of that day or hour.")
+    if past.interval <= WEEK and 2 * (gaps := int(np.isnan(recent).sum())) >= len(recent):
+        warnings.append(f"{gaps} of the last {len(recent)} weeks have too few samples to count.")
+    if projection.is_silent:
+        warnings.append("The stream has had no traffic for two weeks, so none is forecast.")
+    elif not projection.follows_p95:
+        warnings.append("The stream is idle for over 95% of its intervals, so only its mean and growth say much.")
+    if trend.unconfirmed:
+        warnings.append(
+            f"The last week was far {'above' if trend.unconfirmed > 0 else 'below'} those before. The range allows "
+            "for both until another week shows whether that lasts."
+        )
+    if trend.is_held_back:
+        warnings.append(
+            f"The traffic has {'risen' if trend.slope > 0 else 'fallen'} faster than is carried forward, since such "
+            "a pace seldom lasts. If this one does, it will leave the range."
+        )
+    return warnings
+
+
+def _run_out_warnings(past: Past, runs_out: RunOut, full: float) -> list[str]:
+    warnings = []
+    if runs_out.days_left and runs_out.days_left * DAY > _seen(past):
+        warnings.append(
+            f"The link runs out further ahead than {_seen(past) / DAY:.0f} days of history can support, so that date "
+            "is rough. Plan by the earliest."
+        )
+    if runs_out.days_left != 0 and (past.recent_p95() or 0) >= full:
+        warnings.append("The last 28 days were over the limit's share already, although the forecast starts below it.")
+    return warnings
+
+
+def _seen(past: Past) -> float:
+    """The seconds of history without its gaps, which is as far ahead as a forecast is supported."""
+    return min(np.count_nonzero(~np.isnan(past.weeks().p95)) * max(WEEK, past.interval), past.span)

@@ -1,15 +1,20 @@
 """A stream's calendar as rates a second: its history, its recent 95th percentile, and its weeks."""
 
+import math
+from functools import cached_property
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats
+from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.values import Value
 from traffictwin.online.calendar import COUNT, DAY, DAYS, FIRST, MAXIMUM, MEAN, P95, Calendar, pooled
 from traffictwin.stream.stream import Stream
 
 WEEK, MONTH, YEAR = 7 * DAY, 28 * DAY, 365.25 * DAY
+_BURST = 1.5  # times what a week's median day leads one to expect
 
 
 class History(Value):
@@ -38,7 +43,14 @@ class Weeks(NamedTuple):
     """Oldest first, and the last ends with the history. NaN where a week has too few samples."""
 
     p95: Floats
+    steady: Floats
+    """The 95th percentile, less what a glitch or an event of up to three days has added."""
     mean: Floats
+    tail: float
+    """Of late, the logarithm of the factor by which a rate must rise to be passed e times less often."""
+
+    def without_last(self, count: int) -> "Weeks":
+        return Weeks(self.p95[:-count], self.steady[:-count], self.mean[:-count], self.tail)
 
 
 class Past:
@@ -49,6 +61,7 @@ class Past:
         calendar, self.interval = load.calendar or Calendar(), load.interval or 1.0
         self.seconds = 1.0 if load.settings.per_second else self.interval
         """What a sample is divided by to make it a rate a second."""
+        self.kind = stream.settings.kind
         self.unit = "arrivals" if stream.settings.kind == "arrivals" else stream.settings.unit
         self.end = None if calendar.newest is None else calendar.newest + self.interval
         """When the sample after the newest is due."""
@@ -89,19 +102,51 @@ class Past:
         return float(last[FIRST] + (last[COUNT] * self.interval >= DAY / 2))
 
     def weeks(self) -> Weeks:
-        """A week counts if it has at least a third of the samples of a usual one, so a probe may keep office hours."""
+        return self._weeks
+
+    def month_p95(self, age: int) -> float | None:
+        """Of the four weeks that ended `age` times four weeks ago, if at least two of them count."""
+        ages, rows = self._by_week
+        rows = rows[ages // 4 == age]
+        return float(pooled(rows)[P95]) if np.maximum(rows[:, DAYS], 7).sum() >= 14 else None
+
+    @cached_property
+    def _runs(self) -> dict[int, Floats]:
+        """The rows of each week, by its age in weeks, oldest first."""
         rows = self._rows
         ages = ((self._today() - rows[:, FIRST] - rows[:, DAYS] / 2) // 7).clip(0).astype(int)
-        firsts = np.flatnonzero(np.diff(ages, prepend=-1))
-        merged = rows[firsts]
-        for index, (start, end) in enumerate(zip(firsts, [*firsts[1:], len(rows)], strict=True)):
-            if end - start > 1:
-                merged[index] = pooled(rows[start:end])
-        lengths = np.maximum(merged[:, DAYS] // 7, 1).astype(int)
-        counts = merged[:, COUNT] / lengths
-        usable = counts >= np.median(counts) / 3
-        weeks = np.full((2, ages[0] + 2), np.nan)
-        for offset in range(-2, 2):  # a period of four weeks stands for each of them
-            chosen = usable & ((lengths >= 4) | (offset == 0))
-            weeks[:, ages[firsts][chosen] + offset] = merged[chosen][:, [P95, MEAN]].T
-        return Weeks(*weeks[:, np.flatnonzero(~np.isnan(weeks[0]))[-1] :: -1])
+        firsts = np.flatnonzero(np.diff(ages, prepend=-1)).tolist()
+        return {int(ages[first]): rows[first:end] for first, end in pairwise([*firsts, len(rows)])}
+
+    @cached_property
+    def _by_week(self) -> tuple[Ints, Floats]:
+        """A week counts if it has at least a third of the samples of a usual one, so a probe may keep office hours."""
+        rows = np.array([pooled(run) if len(run) > 1 else run[0] for run in self._runs.values()])
+        counts = rows[:, COUNT] / np.maximum(rows[:, DAYS] // 7, 1)
+        usable = counts >= median(counts[-13:].tolist()) / 3
+        return np.array(list(self._runs))[usable], rows[usable]
+
+    @cached_property
+    def _weeks(self) -> Weeks:
+        ages, rows = self._by_week
+        columns, weeks = np.array([rows[:, P95], self._steady(), rows[:, MEAN]]), np.full((3, ages[0] + 2), np.nan)
+        for offset in (-2, -1, 1):  # a period of four weeks stands for each of them
+            long = (rows[:, DAYS] >= 28) & (ages + offset >= 0)
+            weeks[:, ages[long] + offset] = columns[:, long]
+        weeks[:, ages] = columns
+        p95, steady, mean = weeks[:, np.flatnonzero(~np.isnan(weeks[0]))[-1] :: -1]
+        # From the 87.5th percentile to the 98th, the share of the samples above falls 6.25-fold.
+        tails = [math.log(high / low, 6.25) for low, high in rows[-4:, [P95 - 1, P95 + 1]].tolist() if low]
+        return Weeks(p95, steady, mean, min(max(median(tails or [1.0]), 0.01), 1.0))
+
+    def _steady(self) -> list[float]:
+        """A week may rise above the one before only as far as its median day bears that out."""
+        ages, rows = self._by_week
+        values, ratios = rows[:, P95].tolist(), list[float]()
+        for index, age in enumerate(ages.tolist()):
+            if len(days := self._runs[age]) >= 3:
+                p95, usual_day = values[index], median(days[:, P95].tolist())
+                if ratios and usual_day:
+                    values[index] = min(p95, max(values[index - 1], _BURST * usual_day * median(ratios)))
+                ratios += [p95 / usual_day] if usual_day else []
+        return values

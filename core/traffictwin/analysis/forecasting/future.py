@@ -1,0 +1,119 @@
+"""The traffic of a coming period: the bursts and cycles of the recent past, at the level of the forecast."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+from scipy.special import ndtri
+
+from traffictwin.analysis.forecasting.method import NORMAL_90
+from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, Past
+from traffictwin.analysis.forecasting.projection import Projection, date
+from traffictwin.base.arrays import GOLDEN, LARGEST, Floats
+from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
+from traffictwin.base.errors import BadInputError, ConflictError
+from traffictwin.base.values import Between, Value
+from traffictwin.online.calendar import DAY
+from traffictwin.stream.stream import Stream
+
+_FEWEST_SAMPLES = 512  # for a model of slow polls, even if they reach further back than four weeks
+_RAREST = 0.005  # of the levels that seeds are given, at each end
+
+
+class When(Value):
+    """A coming period."""
+
+    start: Annotated[float, Field(ge=0, le=1e10)] | None = None
+    duration: Annotated[float, Field(gt=0), Between(0, int(10 * YEAR))] = MONTH
+
+    @classmethod
+    def of(cls, start: Time | None, duration: Seconds | None) -> Self:
+        given: dict[str, Any] = {} if duration is None else {"duration": in_seconds(duration, "duration")}
+        return cls.parse(given | {"start": None if start is None else as_time(start, "start")})
+
+    @classmethod
+    def if_forecast(cls, forecast: bool, start: Time | None, duration: Seconds | None) -> Self | None:
+        if not forecast and (start is not None or duration is not None):
+            raise BadInputError("start and duration name a coming period, so they need forecast=true.")
+        return cls.of(start, duration) if forecast else None
+
+    def first(self, projection: Projection) -> float:
+        start = projection.end if self.start is None else self.start
+        if start + self.duration <= projection.end - DAY:
+            raise BadInputError(
+                f"A forecast is for a coming period, and this one ends on {date(start + self.duration)}, while the "
+                f"stream has samples until {date(projection.end)}. Give a later start, or none."
+            )
+        return start
+
+
+class Pattern(NamedTuple):
+    """What a model of the future is fitted to."""
+
+    stream: Stream
+    level: float
+    """Its own, as a `Projection` measures it."""
+    warnings: list[str]
+
+
+def pattern_of(stream: Stream) -> Pattern:
+    """The last four weeks, with their growth and shifts of level divided out; or without those, the whole stream."""
+    stream = stream.settled()
+    past = Past(stream)
+    projection = Projection.of(past)
+    if projection.is_silent:
+        raise ConflictError("The stream has had no traffic for two weeks, so none is forecast.")
+    if stream.settings.kind == "rate":
+        kept = stream.kept_samples(max(projection.end - max(MONTH, _FEWEST_SAMPLES * past.interval), 0))
+        times, values = np.array(kept.times), np.array(kept.values, float)
+        if values.any() and len(values) * past.interval >= WEEK and times[-1] - times[0] >= 2 * WEEK - DAY:
+            values = _levelled(times, values)
+            values = values.round() if stream.load.decimals == 0 else values
+            shared = stream.settings.model_dump(include={"unit", "family", "components", "period"})
+            recent = Stream(interval=past.interval, reading=kept.reading, keep=0, **shared)
+            recent.update(values, times)
+            return Pattern(recent, _level(recent, projection, Past(recent)), [])
+    warning = (
+        "The bursts are those of the whole history, since two recent weeks of samples are not kept. If the traffic "
+        "has grown or changed, give the stream a half_life."
+    )
+    return Pattern(stream, _level(stream, projection), [] if stream.settings.half_life else [warning])
+
+
+def _levelled(times: Floats, values: Floats) -> Floats:
+    """Brought to the last week's level. A running median of seven days keeps a shift sharp, and the weekly cycle."""
+    _, days = np.unique(times // DAY, return_inverse=True)
+    means = np.bincount(days, values) / np.bincount(days)
+    if len(means) < 7:
+        return values
+    levels = np.pad(np.median(sliding_window_view(means, 7), axis=1), 3, "edge")
+    return np.minimum(values * (levels[-1] / levels)[days], LARGEST) if levels.all() else values
+
+
+def _level(stream: Stream, projection: Projection, recent: Past | None = None) -> float:
+    load = stream.load
+    level = float(load.histogram.quantiles(np.array([0.95]))[0]) if projection.follows_p95 else load.moments.mean
+    level /= 1.0 if load.settings.per_second else load.interval or 1.0
+    if recent and projection.follows_p95:  # or two days of a glitch would push all the other days down
+        level = min(level, 2 * float(np.nanmedian(recent.weeks().p95)) or level)
+    if not level:
+        raise ConflictError("The stream was silent for most of its history. Give it a half_life, to draw its future.")
+    return level
+
+
+def course(projection: Projection, level: float, seed: int) -> Callable[[Floats], Floats]:
+    """What a pattern of this level is multiplied by at each time, in one seed's future.
+
+    Each seed keeps to one quantile of the forecast. Steps of the golden ratio spread any run of seeds evenly over them.
+    """
+    share = (seed * int(GOLDEN) % 2**64 / 2**64 + 0.5) % 1
+    reaches = float(ndtri(np.clip(share, _RAREST, 1 - _RAREST))) / NORMAL_90
+
+    def factors(times: Floats) -> Floats:
+        weeks = (times - projection.end) / WEEK
+        below, above = projection.trend.reach(weeks)
+        return np.asarray(np.exp(projection.trend.centre(weeks) + reaches * (above if reaches > 0 else below)) / level)
+
+    return factors
