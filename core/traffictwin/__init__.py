@@ -23,6 +23,7 @@ from traffictwin.analysis.plots.figure import plot
 from traffictwin.analysis.queueing import mg1
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
 from traffictwin.export.files import write_trace
+from traffictwin.export.future import draw_forecast
 from traffictwin.models.base import Model
 from traffictwin.models.mmpp.superposition import superpose
 from traffictwin.online.em import RecursiveEM
@@ -45,6 +46,7 @@ __all__ = [
     "capacity_curve",
     "compare",
     "diagnose",
+    "draw_forecast",
     "fit",
     "forecast",
     "link_loss",

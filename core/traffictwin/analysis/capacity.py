@@ -8,15 +8,18 @@ without the bursts that were seen is no guide to a link.
 """
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Field
 
+from traffictwin.analysis.forecasting.future import Growth, Planned, pattern_of
+from traffictwin.analysis.forecasting.period import When
 from traffictwin.analysis.link_simulation import DOUBT, SEEN_ENOUGH, LinkSimulation
 from traffictwin.base import fluid_queue
 from traffictwin.base.arrays import Floats
-from traffictwin.base.conversion import Seconds, in_seconds
+from traffictwin.base.conversion import Seconds, Time, in_seconds
+from traffictwin.base.errors import BadInputError
 from traffictwin.base.keywords import known_keywords
 from traffictwin.base.values import Between, Value
 from traffictwin.models.base import Model
@@ -71,6 +74,8 @@ class Answer(Value):
     """The mean over the capacity; null where both are zero."""
     low: float
     high: float
+    forecast: Annotated[Planned | None, Field(exclude_if=lambda period: period is None)] = None
+    """With `forecast=true`: the period that the answer is for. The range then includes the forecast's own."""
     warnings: list[str]
 
 
@@ -100,9 +105,21 @@ class CapacityCurve(Value):
         return {"capacity_by_delay": {point.delay: point.capacity for point in self.points}, "points": self.points}
 
 
+Question = Target | CurveTarget | Link
+Sizing = Capacity | CapacityCurve | Loss
+
+
 @known_keywords
 def required_capacity(
-    stream: Traffic, *, delay: Seconds = 0.0, loss: float = 0.001, scale: float = 1.0, model: Model | str | None = None
+    stream: Traffic,
+    *,
+    delay: Seconds = 0.0,
+    loss: float = 0.001,
+    scale: float = 1.0,
+    model: Model | str | None = None,
+    forecast: bool = False,
+    start: Time | None = None,
+    duration: Seconds | None = None,
 ) -> Capacity:
     """The least `capacity` that carries the traffic, in its unit a second, with a range from `low` to `high`.
 
@@ -118,6 +135,8 @@ def required_capacity(
         Growth: every interval carries this many times the traffic.
     model
         A model of this stream, or a model's name. By default the best.
+    forecast, start, duration
+        Size the link for a coming period, as `forecast` takes it. `model` must then be a name.
 
     Examples
     --------
@@ -126,18 +145,25 @@ def required_capacity(
     True
     """
     wanted = Target.parse({"delay": in_seconds(delay, "delay"), "loss": loss, "scale": scale})
-    return _capacity(wanted, LinkSimulation.of(as_stream(stream), model))
+    return cast(Capacity, _answer(wanted, stream, model, When.if_forecast(forecast, start, duration)))
 
 
 @known_keywords
 def capacity_curve(
-    stream: Traffic, *, loss: float = 0.001, scale: float = 1.0, model: Model | str | None = None
+    stream: Traffic,
+    *,
+    loss: float = 0.001,
+    scale: float = 1.0,
+    model: Model | str | None = None,
+    forecast: bool = False,
+    start: Time | None = None,
+    duration: Seconds | None = None,
 ) -> CapacityCurve:
     """What `required_capacity` gives for up to ten buffers, from a tenth of the interval to 1% of the history.
 
     Parameters
     ----------
-    stream, loss, scale, model
+    stream, loss, scale, model, forecast, start, duration
         As for `required_capacity`.
 
     Examples
@@ -146,22 +172,59 @@ def capacity_curve(
     >>> points[0].delay, points[0].capacity > points[-1].capacity
     (30.0, True)
     """
-    return _curve(CurveTarget.parse({"loss": loss, "scale": scale}), LinkSimulation.of(as_stream(stream), model))
+    wanted = CurveTarget.parse({"loss": loss, "scale": scale})
+    return cast(CapacityCurve, _answer(wanted, stream, model, When.if_forecast(forecast, start, duration)))
 
 
-def size_link(asked: Target | CurveTarget | Link, replicas: Replicas) -> Capacity | CapacityCurve | Loss:
+def _answer(asked: Question, traffic: Traffic, model: Model | str | None, when: When | None) -> Sizing:
+    stream = as_stream(traffic)
+    if when is None:
+        return _size(asked, LinkSimulation.of(stream, model), None)
+    if isinstance(model, Model):
+        raise BadInputError("A forecast fits its own model, to recent traffic. Give a model's name.")
+    pattern = pattern_of(stream)
+    growth = Growth.of(stream, pattern, when)
+    return _size(asked, LinkSimulation.of(pattern.stream, model), growth)
+
+
+def size_link(asked: Question, replicas: Replicas, growth: Growth | None = None) -> Sizing:
     """`required_capacity`, `capacity_curve` or `link_loss`, for a caller that has the replicas."""
-    simulation = LinkSimulation(replicas)
+    return _size(asked, LinkSimulation(replicas), growth)
+
+
+def _size(asked: Question, simulation: LinkSimulation, growth: Growth | None) -> Sizing:
     if isinstance(asked, Link):
-        return _loss(asked, simulation)
-    return _capacity(asked, simulation) if isinstance(asked, Target) else _curve(asked, simulation)
+        return _coming_loss(asked, simulation, growth) if growth else _loss(asked, simulation)
+    if isinstance(asked, Target):
+        return _coming_capacity(asked, simulation, growth) if growth else _capacity(asked, simulation)
+    return _curve(asked, simulation, growth)
 
 
-def _curve(wanted: CurveTarget, simulation: LinkSimulation) -> CapacityCurve:
+def _coming_capacity(wanted: Target, simulation: LinkSimulation, growth: Growth) -> Capacity:
+    """The two ranges have separate causes, so their logarithms add in quadrature."""
+    found = _capacity(wanted.model_copy(update={"scale": wanted.scale * growth.centre}), simulation)
+    changes = {"scale": wanted.scale, "forecast": growth.period, "warnings": found.warnings + growth.warnings}
+    if found.low:
+        below = math.hypot(math.log(found.capacity / found.low), math.log(growth.centre / growth.low))
+        above = math.hypot(math.log(found.high / found.capacity), math.log(growth.high / growth.centre))
+        changes |= {"low": found.capacity * math.exp(-below), "high": found.capacity * math.exp(above)}
+    return found.model_copy(update=changes)
+
+
+def _coming_loss(given: Link, simulation: LinkSimulation, growth: Growth) -> Loss:
+    found, quiet, busy = (
+        _loss(given.model_copy(update={"scale": given.scale * factor}), simulation)
+        for factor in (growth.centre, growth.low, growth.high)
+    )
+    changes = {"scale": given.scale, "forecast": growth.period, "warnings": found.warnings + growth.warnings}
+    return found.model_copy(update=changes | {"low": min(found.low, quiet.loss), "high": max(found.high, busy.loss)})
+
+
+def _curve(wanted: CurveTarget, simulation: LinkSimulation, growth: Growth | None) -> CapacityCurve:
     # The history is too short to fill a longer buffer often.
     delays = np.geomspace(0.1, max(len(simulation.traces[0]) / 100, 1), _MOST_POINTS) * simulation.interval
     rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
-    return CapacityCurve(points=[_capacity(Target(delay=delay, **dict(wanted)), simulation) for delay in rounded])
+    return CapacityCurve(points=[_size(Target(delay=delay, **dict(wanted)), simulation, growth) for delay in rounded])
 
 
 def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
@@ -206,13 +269,21 @@ def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
 
 @known_keywords
 def link_loss(
-    stream: Traffic, capacity: float, *, delay: Seconds = _ENDLESS, scale: float = 1.0, model: Model | str | None = None
+    stream: Traffic,
+    capacity: float,
+    *,
+    delay: Seconds = _ENDLESS,
+    scale: float = 1.0,
+    model: Model | str | None = None,
+    forecast: bool = False,
+    start: Time | None = None,
+    duration: Seconds | None = None,
 ) -> Loss:
     """The `loss` on a link of this capacity, with a range from `low` to `high`, and the `delay_quantiles`.
 
     Parameters
     ----------
-    stream, scale, model
+    stream, scale, model, forecast, start, duration
         As for `required_capacity`.
     capacity
         In the stream's unit a second.
@@ -226,7 +297,7 @@ def link_loss(
     0.5
     """
     link = Link.parse({"capacity": capacity, "delay": in_seconds(delay, "delay"), "scale": scale})
-    return _loss(link, LinkSimulation.of(as_stream(stream), model))
+    return cast(Loss, _answer(link, stream, model, When.if_forecast(forecast, start, duration)))
 
 
 def _loss(given: Link, simulation: LinkSimulation) -> Loss:

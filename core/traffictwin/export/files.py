@@ -8,6 +8,7 @@ from typing import IO
 
 from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
 from traffictwin.base.errors import BadInputError, either
+from traffictwin.export.future import Future
 from traffictwin.export.traces import FORMATS, DrawOptions, export
 from traffictwin.models.base import Model
 from traffictwin.readers.traffic import Traffic
@@ -32,6 +33,7 @@ def write_trace(
     source: str | None = None,
     destination: str | None = None,
     stream: Traffic | None = None,
+    forecast: bool = False,
 ) -> int:
     """Draw a trace into a file, in constant memory. Returns the seed, with which it can be drawn again.
 
@@ -55,6 +57,8 @@ def write_trace(
         For "mgen" and "pcap": "address", ":port" or "address:port".
     stream
         The traffic, if `model` is a name.
+    forecast
+        Draw the stream's future, as `draw_forecast` does. It needs a model's name, and `stream`.
 
     Examples
     --------
@@ -77,7 +81,11 @@ def write_trace(
             "destination": destination,
         }
     ).seeded()
-    write_blocks(export(model_for(model, stream), options), path)
+    if forecast:
+        future = Future.of(stream, model)
+        write_blocks(export(future.model, *future.plan(options)), path)
+    else:
+        write_blocks(export(model_for(model, stream), options), path)
     assert options.seed is not None
     return options.seed
 

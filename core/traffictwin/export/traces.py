@@ -1,13 +1,14 @@
 """From a model to the bytes of a synthetic trace, in any format."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import YEAR_9999
 from traffictwin.base.values import Value
@@ -25,6 +26,9 @@ from traffictwin.stream.settings import effective_interval
 _PACKET_OPTIONS = ("packet_size", "source", "destination")
 _MOST_CHECKED = 20_000_000  # samples; a trace of packets is drawn once through before its first byte
 _MOST_BYTES, _MOST_BYTES_UNASKED = 2e10, 1e9
+
+Reshape = Callable[[Iterable[Floats]], Iterator[Floats]]
+"""Changes the blocks that a model draws, before they are written."""
 
 
 @dataclass(frozen=True)
@@ -77,15 +81,15 @@ class DrawOptions(Value):
         return self if self.seed is not None else self.model_copy(update={"seed": secrets.randbits(48)})
 
 
-def export(model: Model, options: DrawOptions) -> Iterator[bytes]:
+def export(model: Model, options: DrawOptions, reshape: Reshape | None = None) -> Iterator[bytes]:
     """The trace in blocks, in constant memory. Whatever is wrong is raised by this call, before the first block."""
     options = options.seeded()
-    start = model.source.start if options.start is None else parse_start(options.start)
+    start = _start(model, options)
     samples, seconds = model.extent(options.n, options.duration, options.scale)
     if start is not None and start + seconds > YEAR_9999:
         raise BadInputError("The trace would run past the year 9999. Ask for fewer samples.")
     if options.format in SAMPLE_WRITERS:
-        return SAMPLE_WRITERS[options.format](_trace(model, options, start))
+        return SAMPLE_WRITERS[options.format](trace_of(model, options, reshape))
 
     writer = _packet_writer(options, start or 0.0)
     cutting = choose_cutting(model.source, writer, options.packet_size)
@@ -95,14 +99,19 @@ def export(model: Model, options: DrawOptions) -> Iterator[bytes]:
         limit = _MOST_BYTES, "Ask for a shorter duration or a smaller scale."
     else:
         limit = _MOST_BYTES_UNASKED, f"Give duration or n; a file may then have up to {_MOST_BYTES / 1e9:g} GB."
-    writer.check(cutting.bursts(_trace(model, options, start)), *limit)
-    return writer.write(cutting.bursts(_trace(model, options, start)))
+    writer.check(cutting.bursts(trace_of(model, options, reshape)), *limit)
+    return writer.write(cutting.bursts(trace_of(model, options, reshape)))
 
 
-def _trace(model: Model, options: DrawOptions, start: float | None) -> Trace:
-    source, seed = model.source, options.seed
+def _start(model: Model, options: DrawOptions) -> float | None:
+    return model.source.start if options.start is None else parse_start(options.start)
+
+
+def trace_of(model: Model, options: DrawOptions, reshape: Reshape | None) -> Trace:
+    source, seed, start = model.source, options.seed, _start(model, options)
     drawing, first = model.drawing, model.checked_start(start)
     blocks = drawing.blocks(options.n, options.duration, np.random.default_rng(seed), options.scale, first)
+    blocks = reshape(blocks) if reshape else blocks
     about = {"model": model.model, "seed": seed, "unit": source.unit}
     if isinstance(drawing, ArrivalDrawing):
         sizes = model.size_blocks(seed) if source.sizes else None

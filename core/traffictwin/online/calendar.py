@@ -74,7 +74,7 @@ class Calendar:
         counts = np.concatenate((self._counts, np.ones(len(values))))
         while True:
             lowest = bins.min()
-            counts = np.bincount(bins - lowest, counts)
+            counts = np.asarray(np.bincount(bins - lowest, counts), float)
             filled = (counts > 0).nonzero()[0]
             bins, counts = filled + lowest, counts[filled]
             if len(bins) <= _MOST_BINS:

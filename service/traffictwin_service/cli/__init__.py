@@ -142,13 +142,16 @@ def draw(
     option: ModelOptions = None,
     output: Output = None,
     group: Group = None,
+    forecast: Annotated[
+        bool, typer.Option("--forecast", help="Draw the file's future: by default the 28 days after its last sample.")
+    ] = False,
     *,
     flags: Flags,
 ) -> None:
     """Draw synthetic traffic from a file or a model. Needs no service."""
     from traffictwin_service.cli import local
 
-    local.draw(file, flags, group, model, option or [], output)
+    local.draw(file, flags, group, model, option or [], output, forecast)
 
 
 @app.command()

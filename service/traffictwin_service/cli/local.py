@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from traffictwin import BadInputError, Model, fit, load_model
 from traffictwin.base.errors import either
 from traffictwin.export.files import format_of, write_blocks
+from traffictwin.export.future import Future
 from traffictwin.export.traces import FORMATS, DrawOptions, export
 from traffictwin.readers.files import learn_file
 from traffictwin.readers.signatures import HEAD
@@ -33,25 +34,35 @@ def fit_file(
     with input_file(path) as file:
         if _model_in(file):
             raise CommandError(f"{path} is a model already. `traffictwin draw` takes it.")
-        fitted = _fit(file, path, flags, group, model, options)
+        fitted, _ = _fit(file, path, flags, group, model, options)
     write_blocks([fitted.model_dump_json().encode(), b"\n"], output or sys.stdout.buffer)
 
 
 def draw(
-    path: Path, flags: Flags, group: str | None, model: str | None, options: list[str], output: Path | None
+    path: Path,
+    flags: Flags,
+    group: str | None,
+    model: str | None,
+    options: list[str],
+    output: Path | None,
+    forecast: bool,
 ) -> None:
     _refuse_overwriting(path, output)
     drawing = DrawOptions.parse(only(flags, DRAWING) | {"format": flags.get("format") or _format_for(output)})
     if drawing.format in _BINARY and output is None and sys.stdout.isatty():
         raise CommandError(f"{drawing.format} is not for a terminal. Give --output, or a pipe.")
     with input_file(path) as file:
-        fitted = _model_in(file)
+        fitted, future = _model_in(file), None
         if fitted is None:
-            fitted = _fit(file, path, flags, group, model, options)
+            fitted, future = _fit(file, path, flags, group, model, options, forecast)
+        elif forecast:
+            raise CommandError(f"{path} is a model, which knows no dates. Give --forecast the traffic itself.")
         elif model or options or group or flags.keys() - DRAWING.keys():
             raise CommandError(f"{path} is a model already, so the flags for reading and fitting do not apply.")
     seeded = drawing.seeded()
-    write_blocks(export(fitted, seeded), output or sys.stdout.buffer)
+    write_blocks(
+        export(fitted, *future.plan(seeded)) if future else export(fitted, seeded), output or sys.stdout.buffer
+    )
     if drawing.seed is None:
         print(f"Drawn with --seed {seeded.seed}.", file=sys.stderr)
 
@@ -88,7 +99,15 @@ def _model_in(file: IO[bytes]) -> Model | None:
         raise CommandError(f"The model is not valid JSON: {error}.") from None
 
 
-def _fit(file: IO[bytes], path: Path, flags: Flags, group: str | None, model: str | None, options: list[str]) -> Model:
+def _fit(
+    file: IO[bytes],
+    path: Path,
+    flags: Flags,
+    group: str | None,
+    model: str | None,
+    options: list[str],
+    forecast: bool = False,
+) -> tuple[Model, Future | None]:
     model = model or fitting.BEST
     if any("=" not in option for option in options):
         raise CommandError("Write each --option as NAME=VALUE.")
@@ -96,6 +115,7 @@ def _fit(file: IO[bytes], path: Path, flags: Flags, group: str | None, model: st
     threadpool_limits(1)  # the fits' matrices are too small to gain from threads
     stream, report = learn_file(file, file_options(flags), chosen_settings(flags), group, bars=True)
     show(report, "input" if str(path) == "-" else path.name, stream.settings, stream.interval)
-    fitted = fit(stream, model, **chosen)
+    future = Future.of(stream, model, **chosen) if forecast else None
+    fitted = future.model if future else fit(stream, model, **chosen)
     print(f"Fitted {fitted.model} to {fitted.samples:,} samples.", file=sys.stderr)
-    return fitted
+    return fitted, future

@@ -2,22 +2,27 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import orjson
 from anyio import CapacityLimiter, to_thread
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.analysis.capacity import CurveTarget, Link, Target, size_link
+from traffictwin.analysis.capacity import Question, size_link
 from traffictwin.analysis.comparison import compare, compare_outcomes
 from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.analysis.forecasting.forecast import forecast
+from traffictwin.analysis.forecasting.future import Growth, pattern_of
+from traffictwin.analysis.forecasting.period import When
 from traffictwin.analysis.link_simulation import require_load
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.values import Value
+from traffictwin.export.future import Future
 from traffictwin.models.base import Model, NoOptions
 from traffictwin.online.calendar import DAY
 from traffictwin.selection import fitting
+from traffictwin.stream.stream import Stream
 from traffictwin_service.api.limits import check_options
 from traffictwin_service.api.schemas.streams import StreamSummary
 from traffictwin_service.ingest.sums import Sums
@@ -83,7 +88,7 @@ class Answers:
         return await self._latest(name, f"comparison {question(model or 'all', chosen)}", answer, max_age)
 
     async def sizing(
-        self, name: str, model: str, options: Mapping[str, str], asked: Target | CurveTarget | Link, max_age: float
+        self, name: str, model: str, options: Mapping[str, str], asked: Question, when: When | None, max_age: float
     ) -> bytes:
         """The capacity that a target needs, its curve against the buffer, or the loss on a link."""
         chosen = self._options(model, options)
@@ -92,6 +97,14 @@ class Answers:
             require_load(fitter.stream)
             return fitter.compute(size_link, asked, fitter.replicas(fitter.fit(model, chosen)))
 
+        def coming(stream: Stream, period: When) -> bytes:
+            pattern = pattern_of(stream)
+            growth, fitter = Growth.of(stream, pattern, period), fitting.Fitter(pattern.stream)
+            return size_link(asked, fitter.replicas(fitter.fit(model, chosen)), growth).model_dump_json().encode()
+
+        if when:
+            key = f"sizing {asked.model_dump_json()} {when.model_dump_json()} {question(model, chosen)}"
+            return await self._from_kept(name, f"{key} {time.time() // DAY}", partial(coming, period=when), max_age)
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
 
     async def forecast(self, name: str, asked: Mapping[str, Any], max_age: float) -> bytes:
@@ -103,6 +116,16 @@ class Answers:
             return stored, found.model_dump_json().encode()
 
         return await self._cache.latest(name, f"forecast {time.time() // DAY} {asked}", compute, max_age, light=True)
+
+    async def future(self, name: str, model: str, options: Mapping[str, str], max_age: float) -> Future:
+        """The model is cached with the calendar's weeks, so that both are of one moment."""
+        chosen = self._options(model, options)
+
+        def fitted(stream: Stream) -> bytes:
+            return Future.of(stream, model, **dict(chosen)).to_json()
+
+        document = await self._from_kept(name, f"future {question(model, chosen)}", fitted, max_age)
+        return await self._workload.compute(Future.from_json, document)
 
     async def state(self, name: str) -> bytes:
         return await self.state_of(await self._sums.load(name, export=True))
@@ -128,6 +151,14 @@ class Answers:
         options = fitting.parse_options(model, given)
         check_options(options, self._config)
         return options
+
+    async def _from_kept(self, name: str, asked: str, answer: Callable[[Stream], bytes], max_age: float) -> bytes:
+        async def load_and_compute() -> tuple[Stored, bytes]:
+            with self._workload.computations.taken():
+                stored = await self._store.load(name, kept=True)
+                return stored, await self._workload.run(lambda: answer(stored.open()))
+
+        return await self._cache.latest(name, asked, load_and_compute, max_age)
 
     async def _latest(self, name: str, asked: str, answer: Callable[[SharedFitter], Value], max_age: float) -> bytes:
         async def load_and_compute() -> tuple[Stored, bytes]:

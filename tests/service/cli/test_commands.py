@@ -15,7 +15,7 @@ import pytest
 
 from tests.catalogue import EPOCH, arrivals_of, bursty, stream_of
 from tests.running import PROGRAM, Service, free_port, wait_for
-from traffictwin import fit
+from traffictwin import draw_forecast, fit
 from traffictwin.export.traces import DrawOptions
 from traffictwin.readers.options import FileOptions
 from traffictwin.stream.settings import Settings
@@ -58,6 +58,13 @@ def test_fit_and_draw_give_what_the_library_does(tmp_path):
     run("draw", tmp_path / "model.json", "-n", 50, "--seed", 3, "-o", tmp_path / "out.f64", check=True)
     piped = run("draw", "-", "--model", "mixture", "-n", 50, "--seed", 3, "--format", "f64", input=table.read_bytes())
     assert piped.stdout == (tmp_path / "out.f64").read_bytes() == model.draw(50, seed=3).tobytes()
+
+
+def test_draw_gives_the_librarys_future(tmp_path):
+    values, times = bursty(600), EPOCH + 3600.0 * np.arange(600)
+    table = shuffled_table(tmp_path / "in.gz", values, times)
+    drawn = run("draw", table, "--forecast", "--model", "mixture", "--seed", 3, "--format", "f64", check=True)
+    assert drawn.stdout == draw_forecast(stream_of(values, times), "mixture", seed=3).tobytes()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

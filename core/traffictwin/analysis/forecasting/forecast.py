@@ -1,16 +1,15 @@
 """The forecast of a period, and the date on which a link runs out."""
 
 import math
-import time
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from traffictwin.analysis.forecasting.backtest import Backtest, backtest
-from traffictwin.analysis.forecasting.future import When
 from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past, Weekly
-from traffictwin.analysis.forecasting.projection import Projection, date
+from traffictwin.analysis.forecasting.period import When, period_warnings, supported
+from traffictwin.analysis.forecasting.projection import Projection
 from traffictwin.base.arrays import Floats
 from traffictwin.base.conversion import Seconds, Time
 from traffictwin.base.errors import BadInputError
@@ -172,54 +171,13 @@ def _crossing(times: Floats, rates: Floats, full: float, sight: float) -> float 
     return when if when <= sight else None
 
 
-def period_warnings(past: Past, projection: Projection, when: When) -> list[str]:
-    first, end, trend, weeks = when.first(projection), projection.end, projection.trend, past.weeks().p95
-    recent, seen, warnings = weeks[-8:], _seen(past), []
-    if time.time() - end > max(WEEK, 2 * past.interval):
-        warnings.append(
-            f"The stream's samples end on {date(end)}. The days left, and by default the period, count from then and "
-            "not from today."
-        )
-    if first + when.duration - end > seen + DAY:
-        warnings.append(
-            f"The period ends {(first + when.duration - end) / DAY:.0f} days ahead, further than {seen / DAY:.0f} days "
-            "of history can support. Growth and seasons may take it outside the range."
-        )
-    if first < end - max(DAY, past.interval):
-        warnings.append(f"The period begins before {date(end)}, but the samples that it has had do not count as known.")
-    if when.duration < WEEK:
-        warnings.append("The period is under a week. The figures are those of its whole week, not of that day or hour.")
-    if past.interval <= WEEK and 2 * (gaps := int(np.isnan(recent).sum())) >= len(recent):
-        warnings.append(f"{gaps} of the last {len(recent)} weeks have too few samples to count.")
-    if projection.is_silent:
-        warnings.append("The stream has had no traffic for two weeks, so none is forecast.")
-    elif not projection.follows_p95:
-        warnings.append("The stream is idle for over 95% of its intervals, so only its mean and growth say much.")
-    if trend.unconfirmed:
-        warnings.append(
-            f"The last week was far {'above' if trend.unconfirmed > 0 else 'below'} those before. The range allows "
-            "for both until another week shows whether that lasts."
-        )
-    if trend.is_held_back:
-        warnings.append(
-            f"The traffic has {'risen' if trend.slope > 0 else 'fallen'} faster than is carried forward, since such "
-            "a pace seldom lasts. If this one does, it will leave the range."
-        )
-    return warnings
-
-
 def _run_out_warnings(past: Past, runs_out: RunOut, full: float) -> list[str]:
     warnings = []
-    if runs_out.days_left and runs_out.days_left * DAY > _seen(past):
+    if runs_out.days_left and runs_out.days_left * DAY > supported(past):
         warnings.append(
-            f"The link runs out further ahead than {_seen(past) / DAY:.0f} days of history can support, so that date "
-            "is rough. Plan by the earliest."
+            f"The link runs out further ahead than {supported(past) / DAY:.0f} days of history can support, so that "
+            "date is rough. Plan by the earliest."
         )
     if runs_out.days_left != 0 and (past.recent_p95() or 0) >= full:
         warnings.append("The last 28 days were over the limit's share already, although the forecast starts below it.")
     return warnings
-
-
-def _seen(past: Past) -> float:
-    """The seconds of history without its gaps, which is as far ahead as a forecast is supported."""
-    return min(np.count_nonzero(~np.isnan(past.weeks().p95)) * max(WEEK, past.interval), past.span)

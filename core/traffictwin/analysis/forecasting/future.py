@@ -1,52 +1,24 @@
 """The traffic of a coming period: the bursts and cycles of the recent past, at the level of the forecast."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from pydantic import Field
 from scipy.special import ndtri
 
 from traffictwin.analysis.forecasting.method import NORMAL_90
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, Past
-from traffictwin.analysis.forecasting.projection import Projection, date
+from traffictwin.analysis.forecasting.past import MONTH, WEEK, Past
+from traffictwin.analysis.forecasting.period import When, period_warnings
+from traffictwin.analysis.forecasting.projection import Projection
 from traffictwin.base.arrays import GOLDEN, LARGEST, Floats
-from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
-from traffictwin.base.errors import BadInputError, ConflictError
-from traffictwin.base.values import Between, Value
+from traffictwin.base.errors import ConflictError
+from traffictwin.base.values import Value
 from traffictwin.online.calendar import DAY
 from traffictwin.stream.stream import Stream
 
 _FEWEST_SAMPLES = 512  # for a model of slow polls, even if they reach further back than four weeks
 _RAREST = 0.005  # of the levels that seeds are given, at each end
-
-
-class When(Value):
-    """A coming period."""
-
-    start: Annotated[float, Field(ge=0, le=1e10)] | None = None
-    duration: Annotated[float, Field(gt=0), Between(0, int(10 * YEAR))] = MONTH
-
-    @classmethod
-    def of(cls, start: Time | None, duration: Seconds | None) -> Self:
-        given: dict[str, Any] = {} if duration is None else {"duration": in_seconds(duration, "duration")}
-        return cls.parse(given | {"start": None if start is None else as_time(start, "start")})
-
-    @classmethod
-    def if_forecast(cls, forecast: bool, start: Time | None, duration: Seconds | None) -> Self | None:
-        if not forecast and (start is not None or duration is not None):
-            raise BadInputError("start and duration name a coming period, so they need forecast=true.")
-        return cls.of(start, duration) if forecast else None
-
-    def first(self, projection: Projection) -> float:
-        start = projection.end if self.start is None else self.start
-        if start + self.duration <= projection.end - DAY:
-            raise BadInputError(
-                f"A forecast is for a coming period, and this one ends on {date(start + self.duration)}, while the "
-                f"stream has samples until {date(projection.end)}. Give a later start, or none."
-            )
-        return start
 
 
 class Pattern(NamedTuple):
@@ -94,13 +66,46 @@ def _levelled(times: Floats, values: Floats) -> Floats:
 
 def _level(stream: Stream, projection: Projection, recent: Past | None = None) -> float:
     load = stream.load
-    level = float(load.histogram.quantiles(np.array([0.95]))[0]) if projection.follows_p95 else load.moments.mean
+    # More arrivals are also smoother ones, so only their mean grows in proportion.
+    by_p95 = projection.follows_p95 and stream.settings.kind == "rate"
+    level = float(
+        load.histogram.quantiles(np.array([0.95]))[0] if by_p95 else load.moments.mean / projection.mean_share
+    )
     level /= 1.0 if load.settings.per_second else load.interval or 1.0
-    if recent and projection.follows_p95:  # or two days of a glitch would push all the other days down
+    if recent and by_p95:  # or two days of a glitch would push all the other days down
         level = min(level, 2 * float(np.nanmedian(recent.weeks().p95)) or level)
     if not level:
         raise ConflictError("The stream was silent for most of its history. Give it a half_life, to draw its future.")
     return level
+
+
+class Planned(Value):
+    """A coming period, with its forecast as `/forecast` gives it."""
+
+    start: float
+    duration: float
+    p95: float
+    low: float
+    high: float
+
+
+class Growth(NamedTuple):
+    """What a pattern is multiplied by in a coming period."""
+
+    centre: float
+    low: float
+    high: float
+    period: Planned
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, stream: Stream, pattern: Pattern, when: When) -> "Growth":
+        projection = Projection.of(past := Past(stream))
+        starts = np.array([when.first(projection)])
+        p95, low, high = np.ravel(projection.p95(starts, when.duration))
+        period = Planned(start=starts[0], duration=when.duration, p95=p95, low=low, high=high)
+        centre, least, most = (np.ravel(projection.levels(starts, when.duration)) / pattern.level).tolist()
+        return cls(centre, least, most, period, period_warnings(past, projection, when) + pattern.warnings)
 
 
 def course(projection: Projection, level: float, seed: int) -> Callable[[Floats], Floats]:

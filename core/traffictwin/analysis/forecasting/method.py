@@ -16,7 +16,8 @@ from traffictwin.base.arrays import Floats
 WEEKS_A_YEAR = 52
 _WINDOW = 3 * WEEKS_A_YEAR  # older weeks say little of today's growth
 _LONG_GAP = 8  # weeks; what came before one says little of today's level
-_JUMP = 4.0  # a change of more than so many standard deviations is a shift of level, or a passing event
+_JUMP = 6.0  # a change of more than so many standard deviations is a shift of level, or a passing event
+_STEPS = 0.1 / WEEKS_A_YEAR  # a jump that adds less than this to the slope is one of the steps that links grow by
 _USUAL_SLOPE = 0.6 / WEEKS_A_YEAR  # the standard deviation of the slope's prior, whose mean is 0
 _STEEPEST = math.log(4) / WEEKS_A_YEAR  # fourfold a year, once it has been seen for a quarter
 _USUAL_STEP = 0.05  # of a link's weekly wandering
@@ -39,15 +40,17 @@ class Trend:
         self._newest = float(times[-1])
         self._season = _season(times, values)
         values = values - self._seasonal(times)
-        self._fit_slope(times, values)
-        self._fit_level(times, values - self.slope * times)
+        gaps, changes = np.diff(times), np.diff(values)
+        surprises = np.abs(changes - gaps * _median(changes / gaps))
+        self._jump = _JUMP * 1.48 * _median(surprises)
+        calm = surprises <= max(self._jump, _STEPS * (times[-1] - times[0]))
+        steady = np.append(0.0, np.where(calm, changes, gaps * changes[calm].sum() / gaps[calm].sum()).cumsum())
+        self._fit_slope(times, steady, jumps=np.count_nonzero(~calm))
+        self._fit_level(times, values - self.slope * times, steady - self.slope * times)
 
-    def _fit_slope(self, times: Floats, values: Floats) -> None:
-        gaps, span = np.diff(times), times[-1] - times[0]
-        usual = gaps * _median(np.diff(values) / gaps)
-        surprises = np.diff(values) - usual
-        self._jump = _JUMP * 1.48 * _median(np.abs(surprises))
-        steady = np.concatenate(([0.0], (usual + surprises.clip(-self._jump, self._jump)).cumsum()))
+    def _fit_slope(self, times: Floats, steady: Floats, jumps: int) -> None:
+        """`steady` is the history without its jumps."""
+        span = times[-1] - times[0]
         weekly = np.interp(np.arange(times[0], times[-1] + 0.5), times, steady)
         lag = WEEKS_A_YEAR if span >= 1.25 * WEEKS_A_YEAR else len(weekly) // 2  # a whole year cancels any season
         slope = _median(weekly[lag:] - weekly[:-lag]) / lag
@@ -55,20 +58,19 @@ class Trend:
         lag = min(max(len(times) // 3, 1), 4)
         spans = times[lag:] - times[:-lag]
         wandering = np.square(steady[lag:] - steady[:-lag] - slope * spans).sum() / spans.sum()
-        variance = float(wandering + _USUAL_STEP**2 / len(times)) / span
+        variance = float(wandering + (_USUAL_STEP**2 + jumps * self._jump**2) / len(times)) / span
         trust, steepest = _USUAL_SLOPE**2 / (_USUAL_SLOPE**2 + variance), _STEEPEST * min(span / 13, 1)
         self.slope = float(min(max(trust * slope, -steepest), steepest))
         self.is_held_back = abs(trust * slope) > steepest
         """Whether the history is steeper than is carried forward."""
         self._slope_error = math.sqrt(trust * variance)
 
-    def _fit_level(self, times: Floats, flat: Floats) -> None:
-        """The mean of the last week, the median of three, and exponential smoothing; after each week, for its errors."""
-        count, padded = len(flat), np.concatenate((flat[:1], flat[:1], flat))
-        middle = np.sort([padded[2:], padded[1:-1], padded[:-2]], axis=0)[1]
-        smooth = flat[0] + np.convolve(flat - flat[0], 0.5 ** np.arange(1, 13))[:count]
+    def _fit_level(self, times: Floats, flat: Floats, steady: Floats) -> None:
+        """The mean of the last week, the median of three, and exponential smoothing. Earlier levels give the errors."""
+        count, middle = len(flat), _medians_of_three(flat)
+        smooth = steady[0] + np.convolve(steady - steady[0], 0.5 ** np.arange(1, 13))[:count]
         last = (flat - middle).clip(-_DOUBLING, _DOUBLING)
-        levels = middle + (last + (smooth - middle).clip(-self._jump, self._jump)) / 3
+        levels = middle + (last + smooth - _medians_of_three(steady)) / 3
         gaps = np.diff(times)
         if resumed := [age for age in (1, 2) if age < count and gaps[-age] > _LONG_GAP]:
             levels[-1] = flat[-resumed[0] :].mean()
@@ -88,7 +90,7 @@ class Trend:
         return np.interp(weeks - self._newest - 1, np.arange(WEEKS_A_YEAR), self._season, period=WEEKS_A_YEAR)
 
     def centre(self, weeks: Floats) -> Floats:
-        return self._level + self.slope * weeks.clip(max=10 * WEEKS_A_YEAR) + self._seasonal(weeks)
+        return np.asarray(self._level + self.slope * weeks.clip(max=10 * WEEKS_A_YEAR) + self._seasonal(weeks))
 
     def reach(self, weeks: Floats, length: float = 4.0) -> tuple[Floats, Floats]:
         """From the centre down to the 10% bound and up to the 90% bound, for a period with its middle then."""
@@ -113,6 +115,11 @@ def _season(times: Floats, values: Floats) -> Floats | None:
     first, second = (year - _median(year) for year in years)
     agreed = np.where(first * second > 0, np.where(np.abs(first) < np.abs(second), first, second), 0.0)
     return np.asarray(agreed * min((likeness - 0.4) / 0.3, 1))
+
+
+def _medians_of_three(values: Floats) -> Floats:
+    padded = np.concatenate((values[:1], values[:1], values))
+    return np.asarray(np.sort([padded[2:], padded[1:-1], padded[:-2]], axis=0)[1])
 
 
 def _median(values: Floats) -> float:

@@ -63,8 +63,8 @@ class Past:
         """What a sample is divided by to make it a rate a second."""
         self.kind = stream.settings.kind
         self.unit = "arrivals" if stream.settings.kind == "arrivals" else stream.settings.unit
-        self.end = None if calendar.newest is None else calendar.newest + self.interval
-        """When the sample after the newest is due."""
+        self.end = None if calendar.newest is None else calendar.newest + min(self.interval, DAY)
+        """When the sample after the newest is due, but at most a day after that one."""
         self._rows = calendar.rows()
         self._rows[:, MEAN:] /= self.seconds
 
@@ -72,6 +72,15 @@ class Past:
     def span(self) -> float:
         """The seconds from the first day with samples to the end."""
         return 0.0 if self.end is None else self.end - float(self._rows[0, FIRST]) * DAY
+
+    @property
+    def days_sampled(self) -> int:
+        return int(np.maximum(self._rows[:, DAYS], self._rows[:, COUNT] * self.interval / DAY).sum())
+
+    def recent_coverage(self) -> float:
+        """The share of the last eight weeks, or of a shorter history, that has samples."""
+        samples = self._rows[self._rows[:, FIRST] >= self._today() - 56, COUNT].sum()
+        return float(min(samples * self.interval / min(2 * MONTH, self.span), 1))
 
     def recent_p95(self) -> float | None:
         """Of the 28 days up to the newest sample, or of as many as there are."""
@@ -130,9 +139,9 @@ class Past:
     def _weeks(self) -> Weeks:
         ages, rows = self._by_week
         columns, weeks = np.array([rows[:, P95], self._steady(), rows[:, MEAN]]), np.full((3, ages[0] + 2), np.nan)
-        for offset in (-2, -1, 1):  # a period of four weeks stands for each of them
+        for offset in (-2, -1, 1):  # four weeks together have no gaps to show, but are only one value to go by
             long = (rows[:, DAYS] >= 28) & (ages + offset >= 0)
-            weeks[:, ages[long] + offset] = columns[:, long]
+            weeks[0, ages[long] + offset] = rows[long, P95]
         weeks[:, ages] = columns
         p95, steady, mean = weeks[:, np.flatnonzero(~np.isnan(weeks[0]))[-1] :: -1]
         # From the 87.5th percentile to the 98th, the share of the samples above falls 6.25-fold.
@@ -140,13 +149,18 @@ class Past:
         return Weeks(p95, steady, mean, min(max(median(tails or [1.0]), 0.01), 1.0))
 
     def _steady(self) -> list[float]:
-        """A week may rise above the one before only as far as its median day bears that out."""
+        """A week may leap above the one before only if its median day bears that out."""
         ages, rows = self._by_week
-        values, ratios = rows[:, P95].tolist(), list[float]()
+        values: list[float] = rows[:, P95].tolist()
+        ratios: list[float] = []
         for index, age in enumerate(ages.tolist()):
             if len(days := self._runs[age]) >= 3:
                 p95, usual_day = values[index], median(days[:, P95].tolist())
-                if ratios and usual_day:
-                    values[index] = min(p95, max(values[index - 1], _BURST * usual_day * median(ratios)))
+                if (
+                    ratios
+                    and usual_day
+                    and p95 > _BURST * (expected := max(values[index - 1], usual_day * median(ratios)))
+                ):
+                    values[index] = expected
                 ratios += [p95 / usual_day] if usual_day else []
         return values

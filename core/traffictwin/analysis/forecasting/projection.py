@@ -13,7 +13,7 @@ from traffictwin.base.errors import ConflictError
 from traffictwin.base.times import iso
 from traffictwin.online.calendar import DAY
 
-_LEAST_DAYS = 14
+_LEAST_DAYS, _LEAST_SAMPLED = 14, 7
 _RECENT = 5  # weeks, which give the ratio of the mean to the 95th percentile
 
 
@@ -30,8 +30,8 @@ class Projection:
     """
 
     def __init__(self, weeks: Weeks, end: float) -> None:
-        self.end, self._tail = end, weeks.tail
-        known = np.flatnonzero(~np.isnan(weeks.p95))
+        self.weeks, self.end = weeks, end
+        known = np.flatnonzero(~np.isnan(weeks.steady))
         p95, mean = weeks.steady[known], weeks.mean[known]
         self.follows_p95 = bool(p95[-2:].any() and np.count_nonzero(p95) >= 2)
         self.is_silent = not mean[-2:].any()
@@ -45,7 +45,7 @@ class Projection:
         logs = np.full(len(weeks.p95), np.nan)
         logs[known[busy]] = np.log(levels[busy])
         self.trend = Trend(logs)
-        self._mean_share = median((mean[busy] / levels[busy])[-_RECENT:].tolist())
+        self.mean_share = median((mean[busy] / levels[busy])[-_RECENT:].tolist())
         self._busiest = float(p95[-_RECENT:].max())
 
     @classmethod
@@ -62,6 +62,11 @@ class Projection:
                 f"A forecast needs {_LEAST_DAYS} days of samples with times, and the stream has {days}, from "
                 f"{date(past.end - past.span)}. Send {_LEAST_DAYS - days} more."
             )
+        if past.days_sampled < _LEAST_SAMPLED:
+            raise ConflictError(
+                f"A forecast needs samples on {_LEAST_SAMPLED} different days, and the stream has them on "
+                f"{past.days_sampled}. Send more."
+            )
         return cls(past.weeks(), past.end)
 
     def levels(self, starts: Floats, duration: float) -> Bounds:
@@ -71,8 +76,8 @@ class Projection:
         alike the largest samples of a week are. That is a soft maximum, which is exact for a power-law tail.
         """
         logs = self._course(starts, duration)
-        top = logs.max(axis=1)
-        centre = top + self._tail * np.log(np.exp((logs - top[:, None]) / self._tail).mean(axis=1))
+        top, tail = logs.max(axis=1), self.weeks.tail
+        centre = top + tail * np.log(np.exp((logs - top[:, None]) / tail).mean(axis=1))
         below, above = self.trend.reach((starts + duration / 2 - self.end) / WEEK, duration / WEEK)
         return Bounds(np.exp(centre), np.exp(centre - below), np.exp(centre + above))
 
@@ -83,9 +88,7 @@ class Projection:
 
     def mean(self, start: float, duration: float) -> float:
         return (
-            0.0
-            if self.is_silent
-            else self._mean_share * float(np.exp(self._course(np.array([start]), duration)).mean())
+            0.0 if self.is_silent else self.mean_share * float(np.exp(self._course(np.array([start]), duration)).mean())
         )
 
     def _course(self, starts: Floats, duration: float) -> Floats:

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from traffictwin.export.traces import FORMATS, DrawOptions, export
+from traffictwin.export.traces import FORMATS, DrawOptions, Reshape, export
 from traffictwin.models.base import Model
 from traffictwin_service import RELEASE
 from traffictwin_service.api import openapi
@@ -22,6 +22,10 @@ router = APIRouter(prefix="/v1", tags=["synthetic"])
 @router.get("/streams/{name}/synthetic", responses=openapi.TRACE_REPLY, openapi_extra=openapi.MODEL_OPTIONS)
 async def draw_from_stream(request: Request, name: Name, query: Annotated[StreamDrawQuery, Query()]) -> Response:
     """Synthetic traffic from one of the stream's models. For one seed, a shorter trace is a prefix of a longer one."""
+    if query.forecast:
+        future = await service(request).answers.future(name, query.model, query.options, query.max_age)
+        planned = await service(request).workload.compute(future.plan, query)
+        return await _trace(request, name, future.model, *planned, version=future.outlook())
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
     return await _trace(request, name, model, query.seeded())
 
@@ -33,10 +37,12 @@ async def draw_from_document(request: Request, query: Annotated[DrawOptions, Que
     return await _trace(request, model.model, model, query.seeded())
 
 
-async def _trace(request: Request, name: str, model: Model, options: DrawOptions) -> Response:
+async def _trace(
+    request: Request, name: str, model: Model, options: DrawOptions, reshape: Reshape | None = None, version: str = ""
+) -> Response:
     def prepare() -> dict[str, str]:
         check_trace(model.extent(options.n, options.duration, options.scale)[0], service(request).config)
-        return etag_headers(f"{RELEASE} {model.model_dump_json()} {request.url.query} {options.seed}".encode())
+        return etag_headers(f"{RELEASE} {model.model_dump_json()} {request.url.query} {options.seed}{version}".encode())
 
     workload = service(request).workload
     headers = await workload.compute(prepare) | {"Traffictwin-Seed": str(options.seed)}
@@ -45,7 +51,7 @@ async def _trace(request: Request, name: str, model: Model, options: DrawOptions
     form, disposition = FORMATS[options.format], "inline" if options.format == "json" else "attachment"
     file_name = f"{name}-{options.seed}.{form.suffix}".replace(":", "_")  # Windows allows no colon
     headers["Content-Disposition"] = f'{disposition}; filename="{file_name}"'
-    blocks = await workload.compute(export, model, options)
+    blocks = await workload.compute(export, model, options, reshape)
     return _Draw(iter(()) if is_head(request) else blocks, workload, headers, form.media_type)
 
 

@@ -9,6 +9,7 @@ from traffictwin.analysis.queueing import Load
 from traffictwin.base.values import Value
 from traffictwin.models.registry import models_with
 from traffictwin_service.api.schemas.common import FitQuery, ModelQuery
+from traffictwin_service.api.schemas.forecast import ComingQuery
 
 _WITH_CLASSES, _WITH_COUNTS = models_with("classes"), models_with("counts")
 
@@ -24,15 +25,15 @@ class QueueQuery(FitQuery, Load):
     model: str = models_with("queue")[0]
 
 
-class CapacityQuery(ModelQuery, Target):
+class CapacityQuery(ComingQuery, ModelQuery, Target):
     model_config = ConfigDict(extra="allow")
 
 
-class CurveQuery(ModelQuery, CurveTarget):
+class CurveQuery(ComingQuery, ModelQuery, CurveTarget):
     model_config = ConfigDict(extra="allow")
 
 
-class LossQuery(ModelQuery, Link):
+class LossQuery(ComingQuery, ModelQuery, Link):
     model_config = ConfigDict(extra="allow")
 
 

@@ -10,6 +10,9 @@ from traffictwin_service.api.schemas.common import ModelQuery
 class StreamDrawQuery(ModelQuery, DrawOptions):
     model_config = ConfigDict(extra="allow")
 
+    forecast: bool = False
+    """Draw a coming period at the level of its forecast: by default the 28 days after the newest sample."""
+
 
 class JsonTrace(Value):
     model: str
