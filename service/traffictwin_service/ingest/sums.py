@@ -224,13 +224,23 @@ class Sums:
             if not await self._leases.take(_LEASE, self._holder, LONGEST_SLEEP + 2 * _ROUND_SECONDS):
                 return
             async with self._budget.spending():
-                try:
-                    if (head := (await self._sums.heads([name]))[name]).members:
-                        await self._follow(name, head, {}, complete=False)
-                    else:
-                        await self._sums.strike_off(name)
-                except (UnknownStreamError, DamagedStreamError, BadInputError, BusyError, RedisError) as error:
-                    self._log.warn("sums", f"The sum {name} is not up to date: {error}")
+                if (head := (await self._sums.heads([name]))[name]).members:
+                    await self._try_to_follow(name, head, complete=False)
+                else:
+                    await self._sums.strike_off(name)
+
+    async def follow_sums_of(self, member: str) -> None:
+        """Bring all that rest on a stream up to date, for what they could no longer see after its next change."""
+        heads, level = await self._sums.heads(await self._sums.names()), {member}
+        while level := {name for name, head in heads.items() if level.intersection(head.members)}:
+            for name in level:
+                await self._try_to_follow(name, heads.pop(name), complete=True)
+
+    async def _try_to_follow(self, name: str, head: Head, *, complete: bool) -> None:
+        try:
+            await self._follow(name, head, {}, complete=complete)
+        except (UnknownStreamError, DamagedStreamError, BadInputError, BusyError, RedisError) as error:
+            self._log.warn("sums", f"The sum {name} is not up to date: {error}")
 
 
 def _require_reach(keep: int, members: Mapping[str, Head]) -> None:

@@ -173,6 +173,7 @@ def test_how_often_it_follows_makes_no_difference(keep):
             if len(thirds := rows[rows % 3 == 0] // 3):
                 live.members["b"].update(B[thirds], TIMES[thirds])
             total = live.follow()
+            assert rows[0] < 200 or live.outcome != "repaired"
         assert total.summary().count >= N // 3 - 2
         return total.to_bytes()
 

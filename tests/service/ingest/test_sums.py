@@ -104,6 +104,16 @@ def test_it_follows_repairs_and_corrections(running):
     assert (running.get(total)["warnings"], running.get(total)["settings"]["unit"]) == ([], "packets")
 
 
+def test_a_glitch_that_is_replaced_where_another_member_has_rolled_leaves_a_hole(running):
+    a, b = running.create(), running.create(keep=1000)
+    send(running, (a, b), slice(1000))
+    outer = running.create(sum=[running.create(sum=[a, b])])
+    send(running, (a, b), slice(1000, None))
+    running.http.delete(f"/v1/streams/{a}/samples", params={"from": TIMES[50], "to": TIMES[51]})
+    running.send(a, [1], TIMES[50:51], backfill=True)
+    assert has_learnt(running, outer, np.where(np.arange(N) == 50, np.nan, A + B))
+
+
 def test_racing_readers_and_writers_agree(running):
     a, b, total = linked(running, 1470)
 
@@ -182,9 +192,10 @@ def test_its_settings_change(running):
 
 
 def test_a_deleted_member_is_explained_until_it_is_back_or_the_sum_is_detached(running):
-    a, b, total = linked(running)
+    a, b, total = linked(running, 1400)
     outer = running.create(sum=[total])
     running.get(total, "/models/mixture")
+    send(running, (a, b), slice(1400, None))
     running.http.delete(f"/v1/streams/{b}")
     summary = running.get(total)
     assert (summary["count"], summary["stalled"]) == (N, True)

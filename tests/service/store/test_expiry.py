@@ -62,6 +62,19 @@ def test_writing_creating_and_importing_start_the_time_again(play):
     play(scenario)
 
 
+def test_a_sum_stays_for_as_long_as_any_member_does(play):
+    async def scenario(scene):
+        await scene.create("silent", "written")
+        await scene.store.create("sum", Stream(sum={"silent": 1, "written": 1}))
+        await scene.left_after(0)
+        await scene.write("written")
+        assert await scene.left_after(1.1) == {"written", "sum"}
+        await scene.left_after(1.1)
+        assert await scene.left_after(0) == set()
+
+    play(scenario)
+
+
 def test_an_outage_ages_no_stream(play):
     async def scenario(scene):
         await scene.create("s")

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import redis as redis_py
 from redis.asyncio.connection import AbstractConnection
@@ -54,6 +55,19 @@ def site(request, deploy, program):
 
 def listed(service, prefix):
     return service.http.get("/v1/streams", params={"prefix": prefix}).raise_for_status().json()["streams"]
+
+
+def test_a_sum_follows_members_in_other_slots_on_every_replica(site):
+    first, second = site.replicas
+    members, values, times = [first.create() for _ in range(8)], bursty(400).round(), T - 300 * np.arange(400)[::-1]
+    total = second.create(sum=members)
+    for rows in (slice(300), slice(300, None)):
+        for member in members:
+            first.send(member, values[rows], times[rows])
+        assert first.state(total) == second.state(total)
+    assert second.get(total, "/samples")["values"] == (8 * values).tolist()
+    first.http.delete(f"/v1/streams/{members[0]}/samples", params={"from": times[0], "to": times[50]})
+    wait_for(lambda: listed(second, total)[0]["count"] == 350)
 
 
 def test_writers_race_across_replicas_and_every_read_agrees(site):

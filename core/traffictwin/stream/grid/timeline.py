@@ -142,6 +142,10 @@ class Timeline:
             self.interval = self.likely_interval
             yield self._resample(self._judge(self.waiting), last=True)
 
+    def take_back(self, polls: int) -> None:
+        """Forget the newest of those that are held."""
+        self._held = self._held[:, : self.waiting - polls]
+
     def judge(self, polls: Samples) -> Judged:
         """What becomes of these polls if no more come, for a timeline that holds none. They are not placed."""
         self._hold(polls)

@@ -62,18 +62,20 @@ class SumPipeline(PollPipeline):
         return cast(SumPipeline, super().reconfigured(settings, relearn=False))
 
     def rewrite(self, samples: Samples) -> Literal["same", "extended", "repaired"]:
-        """Have these in place of the kept samples. If they only add to those, the rest are not learnt again."""
+        """Have these in place of the kept samples. They are all learnt again only if one that was learnt differs."""
         old = self.kept.samples
         shared = min(len(old), len(samples))
         differs = (old.seconds[:shared] != samples.seconds[:shared]) | (old.values[:shared] != samples.values[:shared])
         if (same := int(np.append(differs, True).argmax())) == len(old) == len(samples):
             return "same"
-        if same == len(old):
-            self.learn(samples.take(slice(same, None)))
-            return "extended"
-        self._relearn(samples)
-        # A member's newest interval is an estimate until its next poll.
-        return "extended" if same == len(old) - 1 < len(samples) else "repaired"
+        if len(samples) < len(old) or len(old) - same > self._learner.timeline.waiting:
+            self._relearn(samples)
+            return "repaired"
+        if same < len(old):  # as is usual, since a counter's newest intervals are estimates until its next polls
+            self._learner.timeline.take_back(len(old) - same)
+            self.kept.replace(old.take(slice(same)))
+        self.learn(samples.take(slice(same, None)))
+        return "extended"
 
     def reconfigured(self, settings: Settings, *, relearn: bool) -> RatePipeline:
         old = self.summaries.settings

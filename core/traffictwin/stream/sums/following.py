@@ -6,7 +6,7 @@ done. What the sum learnt of earlier times stands, unless the members contradict
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -101,11 +101,11 @@ def _total(settings: Settings, members: Sequence[Member], grid: Grid | None) -> 
     assert settings.sum
     grid = grid or Grid.of(members, settings.interval or 1.0)
     parts = [grid.place(member, settings) for member in members]
-    slots = reduce(partial(np.intersect1d, assume_unique=True), (part.slots for part in parts))
+    slots = reduce(lambda shared, own: shared[np.isin(shared, own)], (part.slots for part in parts))
     slots = slots[grid.times(slots) >= 0]
     values = np.zeros(len(slots))
     for member, part in zip(members, parts, strict=True):
-        values += settings.sum[member.name] * part.values[np.searchsorted(part.slots, slots)]
+        values += settings.sum[member.name] * part.values[np.isin(part.slots, slots)]
     return _Total(grid, parts, slots, np.where(values < SMALLEST, 0.0, values.clip(max=LARGEST)))
 
 

@@ -52,4 +52,6 @@ async def remove_samples(request: Request, name: Name, query: Annotated[RemovalQ
     """Unlearn a period, such as a glitch, a flood or a test. The stream is then as if it had never been sent."""
     start, end = query_time("from", query.start), query_time("to", query.end)
     guard = guard_of(request, lambda stored: service(request).answers.period_of(stored, start, end))
-    return Removal(removed=await service(request).repairs.remove(name, start, end, guard))
+    removed = await service(request).repairs.remove(name, start, end, guard)
+    await service(request).sums.follow_sums_of(name)  # before the hole is filled, perhaps beyond their reach
+    return Removal(removed=removed)

@@ -67,4 +67,5 @@ async def stream_history(request: Request, name: Name, query: Annotated[HistoryQ
 @router.delete("/{name}", status_code=204)
 async def delete_stream(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> None:
     """Forget a stream and all that it has learnt."""
+    await service(request).sums.follow_sums_of(name)
     await guarded.delete(service(request).store, name, guard_of(request, service(request).answers.summary_of))
