@@ -27,7 +27,7 @@ _FAULT_GAUGES = {  # not counters, since a repair can lower them
     "late_samples": ("late", "Samples that were ignored as too old."),
     "rejected_samples": ("rejected", "Samples that were rejected, for any cause."),
     "suspects": ("suspects", "Samples that were learnt, but lie far beyond all others."),
-    "stalled": ("stalled", "1 if the stream is sent samples and learns none."),
+    "stalled": ("stalled", "1 if the stream is sent samples and learns none, or is a sum that a member holds up."),
 }
 _OUTLOOK_GAUGES = {
     "recent_p95": ("recent_p95", "The 95th percentile of the last 28 days, in the stream's unit a second."),
