@@ -70,7 +70,7 @@ def test_a_stream_is_found_and_opened_by_keyboard_alone(page, service):
     page.keyboard.press("Enter")
     expect(page.get_by_role("heading", name=name)).to_be_focused()
     expect(page.get_by_role("combobox")).to_be_visible()
-    for key in ("Tab", "Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.get_by_role("button", name="Calculate")).to_be_visible()
     for key in ("Tab", "Tab", "Tab", "Tab", "7", "Enter"):
@@ -188,7 +188,7 @@ def test_a_long_list_is_read_page_by_page_and_can_be_sorted(page):
     page.goto("/")
     expect(page.get_by_text("1,100 streams")).to_be_visible()
     page.get_by_role("button", name="Samples").click()
-    top = ["s1099", "rate", "1,099", "never", "10 Mbit/s", "0.50", "4.2 drifting"]
+    top = ["", "s1099", "rate", "1,099", "never", "10 Mbit/s", "0.50", "4.2 drifting"]
     expect(page.locator("tbody tr").first.locator("td")).to_have_text(top)
     page.get_by_text("Show more (900 left)").click()
     expect(page.locator("td.name a").nth(200)).to_be_focused()

@@ -90,6 +90,10 @@ export function read(path, query, { maxAge, ...options }) {
   });
 }
 
+/** The list is asked, since it opens no stream. */
+export const exists = async (name, signal) =>
+  (await read("v1/streams", { prefix: name.slice(0, 200), limit: 1 }, { signal })).streams[0]?.name === name;
+
 /** Sends a file as a chunk. With the same `key`, a second attempt counts once. */
 export function send(path, query, file, key) {
   // Raw float64 is the one format that the service cannot tell by its content.

@@ -11,8 +11,8 @@ export const card = (title, about, ...content) =>
   el("section.card", el("h2", title), about && el("p.about", about), content);
 
 /** A value that is too wide breaks before its unit, and not within it. */
-export const figure = (label, value, note) =>
-  el("div.figure", el("dt", label), el("dd.value", value.replace("\u00a0", " ")), note && el("dd.note", note));
+export const figure = (label, value, note, tone = "calm") =>
+  el("div.figure", el("dt", label), el(`dd.value.${tone}`, value.replace("\u00a0", " ")), note && el("dd.note", note));
 
 export const labels = (pairs) =>
   Object.entries(pairs).map(([name, value]) => el("span.tag", { title: `${name}: ${value}` }, `${name}: ${value}`));
@@ -21,6 +21,16 @@ export const field = (label, control, hint) =>
   el("label.field", el("span.label", label), control, hint && el("span.hint", hint));
 
 export const numberInput = (name, attributes) => el("input", { name, type: "number", step: "any", ...attributes });
+
+export const nameInput = (attributes) =>
+  el("input", {
+    name: "name",
+    required: true,
+    pattern: String.raw`[A-Za-z0-9_.:\-]{1,200}`,
+    title: "Letters, digits and _ . : -",
+    autocomplete: "off",
+    ...attributes,
+  });
 
 export const READINGS = [
   ["amount", "Amount in each interval"],
@@ -88,5 +98,18 @@ export function timeField(label, seconds, attributes, hint) {
   return {
     node: field(label, el("span.pair", amount, unit), hint),
     seconds: () => (amount.value === "" ? null : tidy(amount.value * unit.value)),
+  };
+}
+
+/** A rate as a number and one of a measure's units. `rate` and what `value` gives are in the API's terms, or null. */
+export function speedField(label, measure, rate, hint) {
+  const units = measure.steps.map(([size, text]) => [size / measure.factor, text]);
+  const { size } = measure.unitFor(rate ?? (measure.baseUnit === "bit/s" ? 1e9 / measure.factor : 0));
+  const value = rate === null ? "" : Number((rate / size).toPrecision(12));
+  const amount = numberInput(null, { min: 1e-9, value, "aria-label": label });
+  const unit = select({ "aria-label": `Unit of ${label.toLowerCase()}` }, units, size);
+  return {
+    node: field(label, el("span.pair", amount, unit), hint),
+    value: () => (amount.value === "" ? null : Number((amount.value * unit.value).toPrecision(12))),
   };
 }

@@ -9,6 +9,8 @@ import { capacityTab } from "../stream/capacity.js";
 import { downloadTab } from "../stream/download.js";
 import { description, dropped, figures, isDated, tooFew } from "../stream/figures.js";
 import { fitTab } from "../stream/fit.js";
+import { forecastTab } from "../stream/forecast.js";
+import { lostMembers, membersCard } from "../stream/members.js";
 import { modelsTab } from "../stream/models.js";
 import { queueTab } from "../stream/queue.js";
 import { deleteStream, editSettings } from "../stream/settings.js";
@@ -19,6 +21,7 @@ const SUMMARY_AGE = 5;
 
 const TABS = new Map([
   ["", ["Overview", fitTab]],
+  ["forecast", ["Forecast", forecastTab]],
   ["capacity", ["Capacity", (view) => (view.units.load ? capacityTab : queueTab)(view)]],
   ["models", ["Models", modelsTab]],
   ["download", ["Download", downloadTab]],
@@ -27,6 +30,8 @@ const TABS = new Map([
 export function streamPage(name, signal) {
   let stream = null;
   let ranking = null;
+  let unranked = null; // why the service refused to rank the models
+  let lost = []; // members of a sum
   let wanted = null;
   let shown = null;
   let trafficShown = null;
@@ -40,7 +45,7 @@ export function streamPage(name, signal) {
     el("label", "Model", chooser),
   );
   const content = el("div", waiting("Loading the stream…"));
-  const traffic = el("div");
+  const [members, traffic] = [el("div"), el("div")];
   const actions = el(
     "div.buttons",
     { hidden: true },
@@ -79,11 +84,22 @@ export function streamPage(name, signal) {
   });
 
   /** The parts are built anew when any of this changes. */
-  const meaning = () => [stream.kind, stream.unit, stream.reading, stream.interval, isDated(stream)];
+  const meaning = () => [
+    stream.kind,
+    stream.unit,
+    stream.reading,
+    stream.interval,
+    isDated(stream),
+    Boolean(stream.sum),
+  ];
+
+  /** Sizes and durations have no traffic to forecast. */
+  const offers = (tab) => tab !== "forecast" || Boolean(stream && measures(stream).load);
+  const currentTab = () => (offers(wanted.tab) ? wanted.tab : "");
+  const tooFewForTabs = () => ranking && !ranking.best && currentTab() !== "forecast";
 
   function drawTraffic() {
-    const tooFewForTabs = ranking && !ranking.best;
-    const key = stream?.count > 0 && (wanted.tab === "" || tooFewForTabs) ? JSON.stringify(meaning()) : "";
+    const key = stream?.count > 0 && (currentTab() === "" || tooFewForTabs()) ? JSON.stringify(meaning()) : "";
     if (key !== trafficShown) {
       const life = restartTraffic();
       fill(traffic, key && trafficPart(view(life)));
@@ -93,32 +109,47 @@ export function streamPage(name, signal) {
   }
 
   function draw() {
-    const { tab, query } = wanted;
+    const { query } = wanted;
+    const tab = currentTab();
     actions.hidden = !stream;
-    bar.hidden = !stream || (ranking && !ranking.best);
-    chooser.parentNode.hidden = !ranking;
+    bar.hidden = !stream || tooFewForTabs();
+    chooser.parentNode.hidden = !ranking || tab === "forecast";
     for (const [target, link] of links) {
       link.href = streamLink(name, target, { model: query.model });
+      link.hidden = !offers(target);
       link.ariaCurrent = target === tab ? "page" : null;
     }
-    const said = new Set([...(stream?.warnings ?? []), ...(ranking?.best ? ranking.warnings : [])]);
+    const said = new Set([
+      ...(stream?.warnings ?? []),
+      ...(ranking?.best && tab !== "forecast" ? ranking.warnings : []),
+    ]);
+    if (lost.length) said.delete(stream?.warnings[0]); // which the members' card explains
     update(doubts, stream && dropped(stream), warnings([...said]));
     drawTraffic();
-    if (!ranking) return;
-    if (!ranking.best) return replace(ranking.warnings[0], () => tooFew(name, ranking));
+    // The forecast needs no model, so it does not wait for one.
+    if (tab === "forecast")
+      return replace(JSON.stringify([stream.link_speed, ...meaning()]), (life) => forecastTab(view(life)));
+    if (!stream) return;
+    if (!ranking)
+      return replace(unranked ?? "fitting", () =>
+        unranked ? notice("error", unranked) : waiting("Fitting the models…"),
+      );
+    if (!ranking.best) return replace(ranking.warnings[0], () => tooFew(name, ranking, stream));
     const model = query.model ?? ranking.best;
     const names = ranking.models.filter((row) => row.scores || row.model === model).map((row) => row.model);
     const options = [["", `Best (${ranking.best})`], ...names.toSorted().map((each) => [each, each])];
     update(chooser, select({ onchange: (event) => revise({ model: event.target.value }) }, options));
     chooser.firstChild.value = query.model ?? "";
-    replace(JSON.stringify([model, ...meaning()]), (life) => TABS.get(tab)[1](view(life)));
+    replace(JSON.stringify([model, tab === "capacity" && stream.link_speed, ...meaning()]), (life) =>
+      TABS.get(tab)[1](view(life)),
+    );
   }
 
   function fail(problem) {
     if (problem.outage && ranking) return;
     if (!problem.outage) {
       stream = ranking = null;
-      [about, top].forEach((part) => fill(part));
+      [about, members, top].forEach((part) => fill(part));
     }
     draw();
     replace(problem.message, () =>
@@ -128,14 +159,14 @@ export function streamPage(name, signal) {
 
   async function measure(maxAge = stream ? SUMMARY_AGE : 0) {
     const summary = await read(streamPath(name), {}, { signal, maxAge, patience: 30 });
+    const found = { ...summary.settings, ...summary };
+    lost = await lostMembers(found, signal);
     const first = !stream;
-    stream = { ...summary.settings, ...summary };
+    stream = found;
+    update(members, stream.sum && membersCard(name, stream, lost));
     update(about, description(stream));
     update(top, figures(stream));
-    if (first) {
-      replace("fitting", () => waiting("Fitting the models…"));
-      rankNow();
-    }
+    if (first) rankNow();
     draw();
   }
 
@@ -148,23 +179,24 @@ export function streamPage(name, signal) {
     );
     // The views take their figures from the summary, which must not know less than the models do.
     if (found.samples > stream?.count) await measure(0);
-    ranking = stream && found;
+    [ranking, unranked] = [stream && found, null];
+    draw();
+  }
+
+  function failToRank(problem) {
+    if (problem.outage) return;
+    [ranking, unranked] = [null, problem.message];
     draw();
   }
 
   // The ranking has a poll of its own, so that the figures stay fresh through a long fit.
   poll(signal, SUMMARY_AGE, measure, fail);
-  const rankNow = poll(
-    signal,
-    SUMMARY_AGE,
-    rank,
-    (problem) => problem.outage || replace(problem.message, () => notice("error", problem.message)),
-  );
+  const rankNow = poll(signal, SUMMARY_AGE, rank, failToRank);
 
   function show(query, tab) {
     wanted = { query, tab: TABS.has(tab) ? tab : "" };
     shown = trafficShown = null;
     draw();
   }
-  return { node: el("div.stack", heading, top, doubts, bar, traffic, content), show };
+  return { node: el("div.stack", heading, members, top, doubts, bar, traffic, content), show };
 }

@@ -1,8 +1,8 @@
 // A file, dropped on the page or chosen, becomes a stream.
-import { read, send, streamPath } from "../lib/api.js";
+import { exists, read, send, streamPath } from "../lib/api.js";
 import { openDialog, refusal } from "../lib/dialog.js";
 import { el, fill } from "../lib/dom.js";
-import { READINGS, field, form, notice, select, timeField, unitInput, waiting } from "../lib/widgets.js";
+import { READINGS, field, form, nameInput, notice, select, timeField, unitInput, waiting } from "../lib/widgets.js";
 import { receipt } from "./receipt.js";
 
 const KINDS = [
@@ -11,7 +11,6 @@ const KINDS = [
   ["duration", "Duration: one per connection"],
   ["arrivals", "Arrivals: packet or request times"],
 ];
-const NAME = String.raw`[A-Za-z0-9_.:\-]{1,200}`;
 
 const nameFor = (file) =>
   file.name
@@ -60,14 +59,7 @@ function newDialog(before) {
   let attempt = {};
   let suggested = "";
   const picker = el("input", { type: "file", required: true, onchange: takeFile });
-  const name = el("input", {
-    name: "name",
-    required: true,
-    pattern: NAME,
-    title: "Letters, digits and _ . : -",
-    autocomplete: "off",
-    oninput: checkName,
-  });
+  const name = nameInput({ oninput: checkName });
   const taken = el("span", { role: "status" });
   const kind = select({ name: "kind", onchange: suitKind }, KINDS);
   const reading = select({ name: "reading" }, [["", "As the file suggests"], ...READINGS]);
@@ -127,10 +119,9 @@ function newDialog(before) {
   }
 
   async function checkName() {
-    const prefix = name.value;
-    const page = await read("v1/streams", { prefix: prefix.slice(0, 200), limit: 1 }, {}).catch(() => null);
-    if (name.value === prefix)
-      fill(taken, page?.streams[0]?.name === prefix && "This stream exists, and the file will be added to it.");
+    const typed = name.value;
+    const found = await exists(typed).catch(() => false);
+    if (name.value === typed) fill(taken, found && "This stream exists, and the file will be added to it.");
   }
 
   function suitKind() {

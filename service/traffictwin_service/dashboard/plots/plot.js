@@ -6,6 +6,8 @@ const MARKS = {
   measured: (c, points) => ({ mode: "markers", marker: { color: c.measured, size: points > 100 ? 4.5 : 6 } }),
   real: (c) => ({ line: { color: c.measured, width: 1 } }),
   area: (c) => ({ line: { color: c.measured, width: 1 }, fill: "tozeroy", fillcolor: `${c.measured}38` }),
+  history: (c) => ({ line: { color: c.measured, width: 2 } }),
+  dots: (c) => ({ mode: "markers", marker: { color: c.measured, size: 3.5, opacity: 0.4 } }),
   series: (c, points) => ({
     mode: points > 50 ? "lines" : "lines+markers",
     line: { color: c.measured, width: 1.5 },
@@ -13,6 +15,7 @@ const MARKS = {
   }),
   level: (c) => ({ line: { color: c.measured, width: 1.5, dash: "4px,4px" } }),
   fitted: (c, points) => ({ line: { color: c.fitted, width: points > 100 ? 1.5 : 2 } }),
+  forecast: (c) => ({ line: { color: c.fitted, width: 2.25 } }),
   drawn: (c) => ({ line: { color: c.fitted, width: 1 } }),
   scatter: (c) => ({ mode: "markers", marker: { color: c.fitted, size: 3, opacity: 0.7 } }),
   band: (c) => ({ line: { width: 0 }, fill: "toself", fillcolor: `${c.fitted}2e`, hoverinfo: "skip" }),
@@ -25,6 +28,7 @@ const MARKS = {
   }),
   beyond: (c) => ({ mode: "markers", cliponaxis: false, marker: { symbol: "triangle-up", color: c.text, size: 8 } }),
   limit: (c) => ({ line: { color: c.text, width: 1.25, dash: "6px,4px" } }),
+  threshold: (c) => ({ line: { color: c.error, width: 1.25, dash: "2px,3px" } }),
   faint: (c) => ({ line: { color: `${c.muted}66`, width: 1 } }),
 };
 
@@ -98,7 +102,10 @@ export async function plot({ about, x, y, curves, onselect }) {
     mode: "lines",
     hoverinfo: "text",
   }));
-  const canvas = el("div.canvas", { role: "img", "aria-label": `${up.title} against ${across.title}. ${about}` });
+  const canvas = el("div.canvas", {
+    role: "img",
+    "aria-label": `${up.title} against ${across.title || "time"}. ${about}`,
+  });
   const selectable = Boolean(onselect) && canDrag();
   painters.set(canvas, () => {
     const colours = palette();

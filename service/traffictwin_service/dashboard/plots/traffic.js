@@ -7,7 +7,7 @@ const FAR = 3; // times the highest of the rest
 const HEADROOM = 1.08;
 
 /** The highest value but for suspects, and for a few peaks so far above the rest that they would flatten it. */
-function ordinaryPeak(values, suspects) {
+export function ordinaryPeak(values, suspects) {
   const least = Math.min(...suspects.map((suspect) => suspect.value));
   const below = values.filter((value) => value > 0 && value < least);
   const falling = (below.length ? below : values).toSorted((a, b) => b - a);
@@ -49,7 +49,7 @@ function broken({ times, values, count, interval }) {
 }
 
 const pairs = ({ times, values }) => times.map((time, index) => [time, values[index]]);
-const curve = (mark, name, points) => ({ mark, name, x: points.map(([x]) => x), y: points.map(([, y]) => y) });
+export const curve = (mark, name, points) => ({ mark, name, x: points.map(([x]) => x), y: points.map(([, y]) => y) });
 
 function chart(curves, unmarked, { edges, dated, measure, top, speed }) {
   const beyond = unmarked.filter(([, value]) => value > top);

@@ -3,6 +3,7 @@ import { download, streamPath } from "../lib/api.js";
 import { el, fill } from "../lib/dom.js";
 import { whole } from "../lib/format.js";
 import { card, field, form, notice, numberInput, select, timeField, waiting } from "../lib/widgets.js";
+import { forecastChoice } from "./coming.js";
 
 const LONGEST_DEFAULT = 100000;
 
@@ -24,7 +25,7 @@ const FORMATS = {
   },
 };
 
-export function downloadTab({ name, model, signal, stream, units }) {
+export function downloadTab({ name, model, query, signal, stream, units }) {
   const timed = stream.interval && stream.kind !== "duration";
   const offered = Object.entries(FORMATS).filter(([, { options }]) => timed || !options);
   const format = select(
@@ -38,7 +39,14 @@ export function downloadTab({ name, model, signal, stream, units }) {
   ]);
   const n = numberInput("n", { placeholder: whole(Math.min(stream.count, LONGEST_DEFAULT)), min: 1, step: 1 });
   const duration = timeField("Duration", 3600, { required: true });
+  const future = units.load && forecastChoice(query, suit);
   const parts = {
+    by: field("Length by", by),
+    start: field(
+      "Start (UTC)",
+      el("input", { name: "start", type: "datetime-local" }),
+      "By default, when the stream began.",
+    ),
     n: field(stream.kind === "arrivals" ? "Arrivals" : "Samples", n),
     duration: duration.node,
     packet_size: field("Packet size (bytes)", numberInput("packet_size", { min: 1, step: 1, placeholder: "1,000" })),
@@ -50,9 +58,11 @@ export function downloadTab({ name, model, signal, stream, units }) {
   function suit() {
     const { options = [], about: text } = FORMATS[format.value];
     fill(about, text);
+    // A forecast period has its own start and length.
+    const extent = future?.value().forecast ? [] : [by.value, stream.interval && "by", units.load && "start"];
     for (const [key, node] of Object.entries(parts)) {
-      node.hidden = key !== by.value && !options.includes(key);
-      node.querySelector("input").disabled = node.hidden;
+      node.hidden = ![...extent, ...options].includes(key);
+      node.querySelector("input, select").disabled = node.hidden;
     }
   }
 
@@ -60,10 +70,13 @@ export function downloadTab({ name, model, signal, stream, units }) {
     // The seed is fixed here, so that the trace which was checked is the one that is saved.
     const seed = fields.seed ?? crypto.getRandomValues(new Uint32Array(1))[0];
     const length = by.value === "duration" ? duration.seconds() : null;
-    const query = { ...fields, model, seed, duration: length, start: fields.start && `${fields.start}Z`, max_age: 60 };
+    const period = future?.value().forecast
+      ? { ...future.value(), model: query.model }
+      : { duration: length, start: fields.start && `${fields.start}Z` };
+    const asked = { ...fields, model, seed, ...period, max_age: 60 };
     fill(outcome, waiting("Preparing the trace…"));
     try {
-      await download(streamPath(name, "/synthetic"), query, `${name}.${query.format}`, signal);
+      await download(streamPath(name, "/synthetic"), asked, `${name}.${asked.format}`, signal);
       fill(outcome, notice("info", `The download has begun, with seed ${seed}.`));
     } catch (problem) {
       fill(outcome, notice("error", problem.message));
@@ -77,7 +90,7 @@ export function downloadTab({ name, model, signal, stream, units }) {
       "div.fields",
       field("Format", format, about),
       field("Growth (×)", numberInput("scale", { value: 1, min: 0, required: true }), "Multiplies the traffic."),
-      stream.interval && field("Length by", by),
+      parts.by,
       parts.n,
       parts.duration,
       field(
@@ -85,16 +98,12 @@ export function downloadTab({ name, model, signal, stream, units }) {
         el("input", { name: "seed", inputmode: "numeric", pattern: "[0-9]+", placeholder: "Random" }),
         "The same seed gives the same trace.",
       ),
-      units.load &&
-        field(
-          "Start (UTC)",
-          el("input", { name: "start", type: "datetime-local" }),
-          "By default, when the stream began.",
-        ),
+      parts.start,
       parts.packet_size,
       parts.destination,
       parts.source,
     ),
+    future?.nodes,
     outcome,
     el("button.primary", "Download"),
   );

@@ -1,6 +1,6 @@
 // What has been measured of a stream, which needs no model.
 import { el } from "../lib/dom.js";
-import { NONE, fixed, utc, whole } from "../lib/format.js";
+import { NONE, fixed, moment, utc, whole } from "../lib/format.js";
 import { meanText, measures, span } from "../lib/units.js";
 import { card, figure, labels, notice } from "../lib/widgets.js";
 
@@ -8,9 +8,12 @@ const DATED_FROM = 1e8; // earlier times count from the start of a capture, not 
 
 export const isDated = (stream) => stream.start >= DATED_FROM;
 
+export const when = (seconds, stream) =>
+  isDated(stream) ? `${moment(seconds, true)} UTC` : `${moment(seconds, false)} s`;
+
 export function description(stream) {
   const facts = [
-    stream.kind,
+    stream.sum ? "sum" : stream.kind,
     stream.kind === "rate" && `every ${span(stream.interval)}`,
     stream.unit,
     stream.reading !== "amount" && !stream.unit?.endsWith("/s") && stream.reading.replace("_", " "),
@@ -57,7 +60,7 @@ const CAUSES = {
 };
 
 /** What the stream was sent and has not learnt, and why. */
-export function dropped({ late, rejected, rejected_by_cause, stalled }) {
+export function dropped({ late, rejected, rejected_by_cause, stalled, sum }) {
   const causes = Object.entries(rejected_by_cause).map(([cause, count]) => [count, CAUSES[cause] ?? cause]);
   const invalid = rejected - causes.reduce((sum, [count]) => sum + count, 0);
   const reasons = [...causes, [invalid, "not valid, such as a negative value"]]
@@ -69,6 +72,7 @@ export function dropped({ late, rejected, rejected_by_cause, stalled }) {
   ].filter(Boolean);
   return [
     stalled &&
+      !sum &&
       notice(
         "error",
         el("strong", "Stalled. "),
@@ -78,7 +82,12 @@ export function dropped({ late, rejected, rejected_by_cause, stalled }) {
   ];
 }
 
-export function tooFew(name, ranking) {
+export function tooFew(name, ranking, { sum }) {
+  if (sum)
+    return card(
+      "Waiting for traffic",
+      "Its members have too few intervals in common for a model. This page will follow as they grow.",
+    );
   const address = new URL(`v1/streams/${name}/samples`, location.href);
   return card(
     "Waiting for traffic",

@@ -23,7 +23,7 @@ export function rounded(from, to, earliest) {
   };
 }
 
-/** `choose` and `remove` are given a period, and `recent` a number of seconds. */
+/** `choose` and `remove`, if there is one, are given a period, and `recent` a number of seconds. */
 export function periodControls({ dated, choose, recent, remove }) {
   let edges = null;
   let earliest = 0;
@@ -65,7 +65,7 @@ export function periodControls({ dated, choose, recent, remove }) {
     el(
       "div.buttons",
       el("button", { onclick: forgetComplaints }, "Show"),
-      button("Remove this period…", () => withTyped(remove, { closed: true })),
+      remove && button("Remove this period…", () => withTyped(remove, { closed: true })),
     ),
     el("div.buttons.shortcuts", shortcuts, wider, all),
   );

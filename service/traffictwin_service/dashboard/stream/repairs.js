@@ -2,13 +2,11 @@
 import { change, read, streamPath } from "../lib/api.js";
 import { askToChange } from "../lib/dialog.js";
 import { el } from "../lib/dom.js";
-import { NONE, counted, moment, number } from "../lib/format.js";
+import { NONE, counted, number } from "../lib/format.js";
 import { card, table } from "../lib/widgets.js";
-import { isDated } from "./figures.js";
+import { when } from "./figures.js";
 
 const NOUNS = { counter: "counter reading", records: "interval" };
-
-const when = (seconds, stream) => (isDated(stream) ? `${moment(seconds, true)} UTC` : `${moment(seconds, false)} s`);
 
 /** Asks first, with the number of samples that would go. `done` is given a sentence on what went. */
 function confirmRemoval({ name, stream, signal }, period, { title, where }, done) {
@@ -47,6 +45,7 @@ function removeSuspect(view, { time }, done) {
 export function suspectsCard(view, keptFrom, { show, done }) {
   const { stream, units } = view;
   const actions = (suspect) => {
+    if (stream.sum) return el("span.about", "Remove it from its member");
     if (suspect.time === null) return el("span.about", "Cannot be removed without its time");
     if (keptFrom === null || suspect.time < keptFrom) return el("span.about", "No longer kept, so cannot be removed");
     const button = (verb, text, onclick) =>

@@ -56,7 +56,7 @@ function editors(stream, wholeHistory) {
   const correction = wholeHistory
     ? "A change learns the whole history again."
     : "Cannot be changed, since the whole history is not kept.";
-  return {
+  const all = {
     unit,
     link_speed: editor(
       "Link speed",
@@ -80,6 +80,8 @@ function editors(stream, wholeHistory) {
     ),
     labels,
   };
+  // The rest of a sum's settings follow its members.
+  return stream.sum ? { link_speed: all.link_speed, half_life, labels } : all;
 }
 
 export function editSettings(name, signal) {
@@ -94,7 +96,7 @@ export function editSettings(name, signal) {
     const before = Object.fromEntries(values());
     const differs = (setting, value) => JSON.stringify(value) !== JSON.stringify(before[setting]);
     // The service holds the link's speed in the stream's unit, so under a new unit the text must be read again.
-    const restated = (value) => typeof value === "string" && differs("unit", parts.unit.value());
+    const restated = (value) => typeof value === "string" && parts.unit && differs("unit", parts.unit.value());
     changes = () =>
       values().filter(([setting, value]) => differs(setting, value) || (setting === "link_speed" && restated(value)));
     return el(
@@ -110,12 +112,17 @@ export function editSettings(name, signal) {
   askToChange({ title: "Settings", content: content(), verb: "Save", act });
 }
 
-export function deleteStream(name, { count }) {
+export function deleteStream(name, { count, sum }) {
   askToChange({
     title: "Delete this stream?",
     content: [
       el("p", "This deletes ", el("strong", name), `, and all that it has learnt from ${counted(count, "sample")}.`),
-      el("p.about", "It cannot be undone. A probe that still sends to this name will start a new stream."),
+      el(
+        "p.about",
+        sum
+          ? "Its members stay as they are."
+          : "It cannot be undone. A probe that still sends to this name will start a new stream.",
+      ),
     ],
     verb: "Delete",
     destroys: true,

@@ -58,7 +58,7 @@ export function trafficPart(view) {
     dated,
     choose,
     recent,
-    remove: (period) => removePeriod(view, period, report),
+    remove: view.stream.sum ? null : (period) => removePeriod(view, period, report),
   });
   const fullScale = el("input", { type: "checkbox", onchange: paint });
   const scaleChoice = el("label.check", fullScale, "Fit the scale to the highest peak");
