@@ -77,13 +77,14 @@ def main():
         times, *links = np.genfromtxt(path, delimiter=",", skip_header=1).T
         rows = [row for values in links for row in trials(times, values)]
         found[path.name.partition(".")[0]] = np.array(rows).reshape(-1, 10)
-    found["**all**"] = np.vstack(list(found.values()))
     heads = ["links", "period", "forecasts", *METHODS, "range of traffictwin", "range of AutoETS"]
     print("|", " | ".join(heads), "|\n" + "|---" * len(heads) + "|")
     for period, lead in LEADS.items():
-        for name, rows in found.items():
-            if len(chosen := rows[rows[:, 0] == lead]):
-                print("|", " | ".join([name, period, *cells(chosen)]), "|")
+        chosen = {name: rows[rows[:, 0] == lead] for name, rows in found.items() if lead in rows[:, 0]}
+        if len(chosen) > 1:
+            chosen["**all**"] = np.vstack(list(chosen.values()))
+        for name, rows in chosen.items():
+            print("|", " | ".join([name, period, *cells(rows)]), "|")
 
 
 if __name__ == "__main__":

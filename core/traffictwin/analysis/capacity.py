@@ -202,8 +202,8 @@ def _size(asked: Question, simulation: LinkSimulation, growth: Growth | None) ->
 
 def _coming_capacity(wanted: Target, simulation: LinkSimulation, growth: Growth) -> Capacity:
     """The two ranges have separate causes, so their logarithms add in quadrature."""
-    found = _capacity(wanted.model_copy(update={"scale": wanted.scale * growth.centre}), simulation)
-    changes = {"scale": wanted.scale, "forecast": growth.period, "warnings": found.warnings + growth.warnings}
+    found = _capacity(wanted, simulation, growth.centre)
+    changes: dict[str, Any] = {"forecast": growth.period, "warnings": found.warnings + growth.warnings}
     if found.low:
         below = math.hypot(math.log(found.capacity / found.low), math.log(growth.centre / growth.low))
         above = math.hypot(math.log(found.high / found.capacity), math.log(growth.high / growth.centre))
@@ -212,11 +212,8 @@ def _coming_capacity(wanted: Target, simulation: LinkSimulation, growth: Growth)
 
 
 def _coming_loss(given: Link, simulation: LinkSimulation, growth: Growth) -> Loss:
-    found, quiet, busy = (
-        _loss(given.model_copy(update={"scale": given.scale * factor}), simulation)
-        for factor in (growth.centre, growth.low, growth.high)
-    )
-    changes = {"scale": given.scale, "forecast": growth.period, "warnings": found.warnings + growth.warnings}
+    found, quiet, busy = (_loss(given, simulation, factor) for factor in (growth.centre, growth.low, growth.high))
+    changes = {"forecast": growth.period, "warnings": found.warnings + growth.warnings}
     return found.model_copy(update=changes | {"low": min(found.low, quiet.loss), "high": max(found.high, busy.loss)})
 
 
@@ -227,8 +224,9 @@ def _curve(wanted: CurveTarget, simulation: LinkSimulation, growth: Growth | Non
     return CapacityCurve(points=[_size(Target(delay=delay, **dict(wanted)), simulation, growth) for delay in rounded])
 
 
-def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
+def _capacity(wanted: Target, simulation: LinkSimulation, growth: float = 1.0) -> Capacity:
     """The largest of three rates, none of which rises with the buffer or the loss."""
+    scale = wanted.scale * growth
     delay, known = wanted.delay / simulation.interval, max(wanted.loss, simulation.rarest)
     drawn, below, above, quiet = simulation.need(delay, wanted.loss)
     seen = simulation.least_rate_seen(delay, wanted.loss)
@@ -251,17 +249,17 @@ def _capacity(wanted: Target, simulation: LinkSimulation) -> Capacity:
         )
         above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
         warnings.append(simulation.too_rare(f"A loss of {wanted.loss}"))
-    capacity, without = rate * wanted.scale / simulation.seconds, None
+    capacity, without = rate * scale / simulation.seconds, None
     if ordinary := [fluid_queue.least_rate(trace, delay, wanted.loss) for trace in simulation.ordinary_traces]:
-        without = min(float(np.median(ordinary)) * wanted.scale / simulation.seconds, capacity)
+        without = min(float(np.median(ordinary)) * scale / simulation.seconds, capacity)
         if capacity > _DECISIVE * without:
             warnings.insert(0, simulation.decided_by_suspects(f"the capacity is about {without:.4g}"))
     return Capacity(
         **dict(wanted),
-        **simulation.about(wanted.scale, capacity),
+        **simulation.about(scale, capacity),
         capacity=capacity,
         without_suspects=without,
-        low=max(rate * math.exp(-below), steady) * wanted.scale / simulation.seconds,
+        low=max(rate * math.exp(-below), steady) * scale / simulation.seconds,
         high=capacity * math.exp(above),
         warnings=warnings,
     )
@@ -300,8 +298,9 @@ def link_loss(
     return cast(Loss, _answer(link, stream, model, When.if_forecast(forecast, start, duration)))
 
 
-def _loss(given: Link, simulation: LinkSimulation) -> Loss:
-    delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / given.scale
+def _loss(given: Link, simulation: LinkSimulation, growth: float = 1.0) -> Loss:
+    scale = given.scale * growth
+    delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / scale
 
     def median_loss(traces: list[Floats], at: float) -> float:
         return float(np.median([fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in traces]))
@@ -324,7 +323,7 @@ def _loss(given: Link, simulation: LinkSimulation) -> Loss:
     for trace in simulation.traces:
         queued, weights = fluid_queue.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
         waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
-    about = simulation.about(given.scale, given.capacity)
+    about = simulation.about(scale, given.capacity)
     if about["mean"] >= given.capacity:
         warnings.append(
             "The mean traffic fills the link, so with a large buffer the delay grows for as long as it runs."

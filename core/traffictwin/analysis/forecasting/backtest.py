@@ -27,7 +27,7 @@ class Backtest(Value):
     """The share of outcomes from `low` to `high`, which should be about 0.8."""
 
 
-def backtest(past: Past, ahead: float) -> Backtest | None:
+def backtest_of(past: Past, ahead: float) -> Backtest | None:
     weeks, rows = past.weeks(), []
     months = (len(weeks.p95) - 2) // 4  # that have two weeks before them
     lead = max(min(round(ahead / MONTH - 0.5), months - _FEWEST), 0)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from traffictwin.analysis.forecasting.backtest import Backtest, backtest
+from traffictwin.analysis.forecasting.backtest import Backtest, backtest_of
 from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past, Weekly
 from traffictwin.analysis.forecasting.period import When, period_warnings, supported
 from traffictwin.analysis.forecasting.projection import Projection
@@ -88,6 +88,7 @@ def forecast(
     duration: Seconds = MONTH,
     limit: float | str | None = None,
     utilisation: float = 0.8,
+    backtest: bool = True,
 ) -> Forecast:
     """The 95th percentile `p95` of a coming period, its range from `low` to `high`, and when the link `runs_out`.
 
@@ -101,6 +102,8 @@ def forecast(
         In the stream's unit a second, or as text such as "10 Gbit/s". By default the stream's `link_speed`.
     utilisation
         The share of the limit at which the link has run out.
+    backtest
+        False leaves that out, which for a long history is over half of the work.
 
     Examples
     --------
@@ -142,7 +145,7 @@ def forecast(
         limit=speed,
         utilisation=share,
         runs_out=runs_out,
-        backtest=backtest(past, first + when.duration / 2 - end),
+        backtest=backtest_of(past, first + when.duration / 2 - end) if backtest else None,
         warnings=warnings,
         history=past.history(),
         weekly=past.weekly(),

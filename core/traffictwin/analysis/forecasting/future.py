@@ -17,7 +17,7 @@ from traffictwin.base.values import Value
 from traffictwin.online.calendar import DAY
 from traffictwin.stream.stream import Stream
 
-_FEWEST_SAMPLES = 512  # for a model of slow polls, even if they reach further back than four weeks
+_FEWEST_SAMPLES = 1024  # for a model of slow polls, even if they reach further back than four weeks
 _RAREST = 0.005  # of the levels that seeds are given, at each end
 
 

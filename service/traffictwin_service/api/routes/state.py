@@ -18,7 +18,7 @@ router = APIRouter(prefix="/v1/streams", tags=["state"])
 
 @router.get("/{name}/state", response_class=Response, responses={200: {"content": openapi.BYTES}})
 async def export_state(request: Request, name: Name, _: Annotated[NoQuery, Query()]) -> Response:
-    """The whole stream in at most 256 KiB, for backup or moving."""
+    """The whole stream in at most 256 KiB (384 for arrivals with sizes), for backup or moving."""
     return etag_response(request, await service(request).answers.state(name), "application/octet-stream")
 
 

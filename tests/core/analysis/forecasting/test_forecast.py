@@ -45,6 +45,7 @@ def test_the_reply_has_the_recent_percentile_and_the_backtest(growing):
     assert (found.backtest.forecasts, found.backtest.ahead) == (9, 14 * DAY)
     assert found.backtest.naive_error == pytest.approx(doubling(28) - 1, abs=0.015)
     assert found.backtest.error < found.backtest.naive_error
+    assert forecast(growing, backtest=False) == found.model_copy(update={"backtest": None})
     assert forecast(growing, start=START + 364 * DAY).backtest.ahead == 98 * DAY
 
 

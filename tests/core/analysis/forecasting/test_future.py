@@ -79,6 +79,8 @@ def test_a_link_is_sized_for_the_coming_period(stream):
     assert need.capacity == pytest.approx(required_capacity(real, loss=0.01, **asked).capacity, rel=0.12)
     assert (need.scale, need.forecast.p95) == (1, forecast(stream, start=LATER).p95)
     assert need.high / need.capacity > need.forecast.high / need.forecast.p95
+    largest = required_capacity(stream, loss=0.01, forecast=True, start=LATER, scale=1e6, **asked)
+    assert largest.capacity == pytest.approx(1e6 * need.capacity)
     lost = link_loss(stream, need.capacity, forecast=True, start=LATER, **asked)
     assert lost.loss == pytest.approx(0.01, rel=0.2)
     assert lost.low < lost.loss / 2 < 2 * lost.loss < lost.high
