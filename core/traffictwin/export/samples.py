@@ -10,6 +10,7 @@ import orjson
 from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.nanoseconds import as_decimals
 from traffictwin.base.times import DATED_FROM, YEAR_9999
+from traffictwin.models.marking import MarkedArrivals, Marking
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Trace:
     """For arrivals: endless, in blocks as long as those of the times."""
     origin: int = 0
     """For arrivals: the second from which the blocks count. Unless it is 0, times are written with nine decimals."""
+    marking: Marking | None = None
+    """For arrivals: draws their marks and paths."""
+
+    def marked_arrivals(self) -> Iterator[MarkedArrivals]:
+        """The blocks of times, each with its sizes, marks and paths."""
+        assert self.marking
+        for times in self.blocks:
+            yield self.marking.marked(times, None if self.sizes is None else next(self.sizes)[: len(times)])
 
 
 def _numbers(values: Floats) -> bytes:

@@ -20,6 +20,7 @@ from traffictwin.export.pcap import PcapWriter
 from traffictwin.export.samples import SAMPLE_WRITERS, Trace
 from traffictwin.models.base import Model
 from traffictwin.models.drawing import MOST_SAMPLES, ArrivalDrawing
+from traffictwin.models.marking import Marking
 from traffictwin.readers.parsing.times import parse_start
 from traffictwin.stream.settings import effective_interval
 
@@ -115,7 +116,7 @@ def trace_of(model: Model, options: DrawOptions, reshape: Reshape | None) -> Tra
     about = {"model": model.model, "seed": seed, "unit": source.unit}
     if isinstance(drawing, ArrivalDrawing):
         sizes = model.size_blocks(seed) if source.sizes else None
-        return Trace(blocks, about, None, start, True, sizes, drawing.origin(first))
+        return Trace(blocks, about, None, start, True, sizes, drawing.origin(first), Marking(source, seed))
     return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
 
 

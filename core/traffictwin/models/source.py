@@ -6,9 +6,11 @@ from pydantic import Field
 
 from traffictwin.base.units import amount_unit, parse_unit
 from traffictwin.base.values import Value
+from traffictwin.models.marks import Mark
+from traffictwin.models.paths import Paths
 from traffictwin.models.table import Table
 from traffictwin.stream.arrival_summaries import ArrivalSummaries
-from traffictwin.stream.settings import Interval, Kind, is_per_second
+from traffictwin.stream.settings import MOST_MARKS, Interval, Kind, MarkName, is_per_second
 from traffictwin.stream.summaries import Summaries
 
 
@@ -25,6 +27,13 @@ class Source(Value):
     """Of arrivals that came with sizes."""
     nanoseconds: Annotated[bool, Field(exclude_if=lambda kept: not kept)] = False
     """Whether drawn arrivals keep their nanoseconds even at a date. Otherwise they are rounded to microseconds."""
+    marks: Annotated[dict[MarkName, Mark], Field(max_length=MOST_MARKS, exclude_if=lambda marks: not marks)] = {}
+    """Of arrivals that came with further numbers, by name."""
+    paths: Annotated[Paths | None, Field(exclude_if=lambda paths: paths is None)] = None
+    """Of the requests of an access log."""
+
+    def __hash__(self) -> int:
+        return hash(tuple(tuple(sorted(value.items())) if name == "marks" else value for name, value in self))
 
     @property
     def per_second(self) -> bool:

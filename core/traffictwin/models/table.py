@@ -68,6 +68,26 @@ class Table(Value):
         chances, sides = random.random(n), random.uniform(-1, 1, n)
         return rounded(_place(chances, sides, below, guides, values, spreads), self.decimals)
 
+    def at_levels(self, levels: Floats) -> Floats:
+        """Draws that rise with these levels, and follow the distribution if the levels are uniform from 0 to 1."""
+        weights, values, spreads = self._columns()
+        order = np.argsort(values, kind="stable")
+        order = order[weights[order] > 0]
+        ends = np.cumsum(weights[order])
+        places = np.searchsorted(ends, levels, "right").clip(max=len(ends) - 1)
+        rows = order[places]
+        left = (ends[places] - levels).clip(0, weights[rows]) / weights[rows]
+        return rounded(values[rows] + spreads[rows] * (1 - 2 * left), self.decimals)
+
+    def levels(self, draws: Floats, chances: Floats) -> Floats:
+        """The share of the distribution below each draw. Its chance, from 0 to 1, places it among its equals."""
+        _, values, spreads = self._columns()
+        knots = np.unique(np.concatenate([values - spreads, values + spreads, values * (1 - 1e-13) - 1e-100]))
+        below = 1 - self.above(knots)
+        margin = 1e-12 * draws + (1e-99 if self.decimals is None else 0.5 / 10**self.decimals)
+        low, high = np.interp(draws - margin, knots, below), np.interp(draws + margin, knots, below)
+        return np.asarray(low + chances * (high - low))
+
     def above(self, points: Floats) -> Floats:
         """The survival function, before rounding."""
         weights, values, spreads = self._columns()

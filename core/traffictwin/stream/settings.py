@@ -24,10 +24,12 @@ SHORTEST_INTERVAL = 1e-9
 _REORDER_WINDOW = 60.0
 DEFAULT_KEEP = 32_768
 MOST_MEMBERS = 64
+MOST_MARKS = 4
 
 Kind = Literal["rate", "duration", "size", "arrivals"]
 Reading = Literal["amount", "per_second", "counter", "records"]
 Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
+MarkName = Annotated[str, Field(pattern=r"^[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?$", max_length=64)]
 LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
 
 
