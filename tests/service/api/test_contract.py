@@ -95,6 +95,10 @@ def test_nothing_released_is_taken_away_and_the_snapshot_has_all_that_is_new():
     assert released == document, "run python -m tests.service.api.test_contract"
 
 
+def page_limit(document):
+    return next(parameter["schema"] for parameter in listing(document) if parameter["name"] == "limit")
+
+
 def listing(document):
     return document["paths"]["/v1/streams"]["get"]["parameters"]
 
@@ -109,8 +113,8 @@ def schema(document, name):
         (lambda d: d["paths"].pop("/v1/collectd"), True),
         (lambda d: listing(d).pop(), True),
         (lambda d: listing(d)[0].update(required=True), True),
-        (lambda d: listing(d)[-1]["schema"].update(maximum=999), True),
-        (lambda d: listing(d)[-1]["schema"].update(default=5), True),
+        (lambda d: page_limit(d).update(maximum=999), True),
+        (lambda d: page_limit(d).update(default=5), True),
         (lambda d: listing(d).append({"name": "new", "required": True}), True),
         (lambda d: schema(d, "Settings")["properties"]["kind"]["enum"].pop(), True),
         (lambda d: schema(d, "Settings").update(required=["kind"]), True),
@@ -118,7 +122,7 @@ def schema(document, name):
         (lambda d: schema(d, "StreamSummary")["properties"]["count"].update(type="string"), True),
         (lambda d: schema(d, "StreamSummary")["required"].pop(), True),
         (lambda d: listing(d).append({"name": "new"}), False),
-        (lambda d: listing(d)[-1]["schema"].update(maximum=5000), False),
+        (lambda d: page_limit(d).update(maximum=5000), False),
         (lambda d: schema(d, "Settings")["properties"]["kind"]["enum"].append("new"), False),
         (lambda d: schema(d, "StreamSummary")["required"].append("new"), False),
     ],

@@ -18,6 +18,11 @@ from traffictwin.online.calendar import DAY
 from traffictwin.stream.stream import Stream
 
 _FEWEST_SAMPLES = 1024  # for a model of slow polls, even if they reach further back than four weeks
+_EVENT = 2.0  # times a usual week's 95th percentile
+_HAS_EVENT = (
+    "A few recent days were far above the rest. The forecast leaves them out, but this answer allows for such days "
+    "again. If they were a glitch, remove their period."
+)
 _RAREST = 0.005  # of the levels that seeds are given, at each end
 
 
@@ -46,7 +51,10 @@ def pattern_of(stream: Stream) -> Pattern:
             shared = stream.settings.model_dump(include={"unit", "family", "components", "period"})
             recent = Stream(interval=past.interval, reading=kept.reading, keep=0, **shared)
             recent.update(values, times)
-            return Pattern(recent, _level(recent, projection, Past(recent)), [])
+            level, usual = _level(recent, projection), float(np.nanmedian(Past(recent).weeks().p95))
+            if projection.follows_p95 and 0 < _EVENT * usual < level:  # which would push all the other days down
+                return Pattern(recent, usual, [_HAS_EVENT])
+            return Pattern(recent, level, [])
     warning = (
         "The bursts are those of the whole history, since two recent weeks of samples are not kept. If the traffic "
         "has grown or changed, give the stream a half_life."
@@ -64,7 +72,7 @@ def _levelled(times: Floats, values: Floats) -> Floats:
     return np.minimum(values * (levels[-1] / levels)[days], LARGEST) if levels.all() else values
 
 
-def _level(stream: Stream, projection: Projection, recent: Past | None = None) -> float:
+def _level(stream: Stream, projection: Projection) -> float:
     load = stream.load
     # More arrivals are also smoother ones, so only their mean grows in proportion.
     by_p95 = projection.follows_p95 and stream.settings.kind == "rate"
@@ -72,8 +80,6 @@ def _level(stream: Stream, projection: Projection, recent: Past | None = None) -
         load.histogram.quantiles(np.array([0.95]))[0] if by_p95 else load.moments.mean / projection.mean_share
     )
     level /= 1.0 if load.settings.per_second else load.interval or 1.0
-    if recent and by_p95:  # or two days of a glitch would push all the other days down
-        level = min(level, 2 * float(np.nanmedian(recent.weeks().p95)) or level)
     if not level:
         raise ConflictError("The stream was silent for most of its history. Give it a half_life, to draw its future.")
     return level

@@ -45,7 +45,7 @@ class Trend:
         self._jump = _JUMP * 1.48 * _median(surprises)
         calm = surprises <= max(self._jump, _STEPS * (times[-1] - times[0]))
         steady = np.append(0.0, np.where(calm, changes, gaps * changes[calm].sum() / gaps[calm].sum()).cumsum())
-        self._fit_slope(times, steady, jumps=np.count_nonzero(~calm))
+        self._fit_slope(times, steady, jumps=int(np.count_nonzero(~calm)))
         self._fit_level(times, values - self.slope * times, steady - self.slope * times)
 
     def _fit_slope(self, times: Floats, steady: Floats, jumps: int) -> None:

@@ -86,6 +86,13 @@ def test_a_link_is_sized_for_the_coming_period(stream):
     assert lost.low < lost.loss / 2 < 2 * lost.loss < lost.high
 
 
+def test_a_recent_event_does_not_push_the_other_days_down():
+    stream = link(70, lambda day: np.where((day >= 57) & (day < 60), 20, 1))
+    assert np.median(draw_forecast(stream, "multiscale", seed=0)) == pytest.approx(np.median(traffic(28)[0]), rel=0.25)
+    need = required_capacity(stream, model="multiscale", forecast=True)
+    assert any("A few recent days" in warning for warning in need.warnings)
+
+
 def test_without_kept_samples_the_whole_history_serves_and_that_is_said():
     stream = link(70, doubling, keep=0)
     need = required_capacity(stream, model="mixture", forecast=True)
