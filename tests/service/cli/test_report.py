@@ -57,7 +57,7 @@ def test_the_report_plots_the_first_to_run_out_and_accounts_for_every_other_stre
     _, soon = body.findall("section[@class='link']")
     assert f"Runs out about {wording.day(links.get('soon', '/forecast')['runs_out']['date'])}" in text_of(soon)
     assert f"as of {wording.day(START + 300 * DAY)}" in text_of(soon)
-    assert soon.find(".//path[@class='measured']").get("d").count("M") == 2  # its gap stays a gap
+    assert soon.find(".//path[@class='daily']").get("d").count("M") == 2  # its gap stays a gap
     # The dot lies where the forecast's line crosses the threshold.
     line = np.array([point.split(",") for point in soon.find(".//path[@class='expected']").get("d")[1:].split()], float)
     dot = soon.find(".//circle[@class='date']")

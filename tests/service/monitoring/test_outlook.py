@@ -103,7 +103,7 @@ def test_the_list_follows_new_days_a_new_speed_and_a_repair(empty_redis):
         await repairs.configure("s", {"link_speed": "3.2 kbit/s"}, relearn=True)
         first = await listed()
         assert first.utilisation == pytest.approx(np.quantile(traffic(272, 300)[0], 0.95) / HOUR / 400, rel=0.01)
-        assert first.days_left > 0
+        assert first.days_left == pytest.approx(365 * np.log2(320 / 130) - 300, rel=0.25)
         assert len(first.sparkline) == 36
         assert first.sparkline == sorted(first.sparkline)
         text = (await worker.scrape(MetricsQuery())).decode()

@@ -8,7 +8,7 @@ from traffictwin_service.cli import wording
 from traffictwin_service.cli.fleet import Row, Selection, streams
 from traffictwin_service.cli.report.markup import Markup, tag
 from traffictwin_service.cli.report.plot import DAY, plot
-from traffictwin_service.cli.report.standing import Link, Standing, is_full
+from traffictwin_service.cli.report.standing import FULL, Link, Standing, is_full
 
 _Groups = Mapping[Standing, Sequence[Row]]
 
@@ -28,7 +28,8 @@ _METHOD = (
     "A link runs out when the 95th percentile of its traffic over four weeks reaches 80% of its speed. Utilisation is "
     "the 95th percentile of the last 28 days over that speed. The forecast carries each link's own level and growth "
     "forward, and knows nothing of planned changes. Its range is meant to hold eight outcomes in ten, and the earliest "
-    "date is when the top of that range reaches 80%. Days left count from each link's newest sample. Dates are in UTC."
+    "date is when the top of that range reaches 80%. Days left count from each link's newest sample, and a link that "
+    "is marked as stalled has stopped learning new ones. Dates are in UTC."
 )
 
 
@@ -79,7 +80,8 @@ def _first(groups: _Groups, plotted: Sequence[Link], now: float) -> Iterator[Mar
         return
     yield _table([link.row for link in plotted], linked=True)
     keys = {
-        "measured": "95th percentile by week, and lately by day",
+        "measured": "95th percentile of each week",
+        "daily": "of each recent day",
         "expected": "forecast",
         "band": "its range",
         "date": "runs out",
@@ -101,9 +103,9 @@ def _card(place: int, link: Link, now: float, legend: Markup | None) -> Markup:
     notes = list(forecast["warnings"])
     if tested := forecast["backtest"]:
         error = wording.share(tested["error"])
-        notes.append(f"Tried on this link's own past, forecasts of the next four weeks were typically {error} off.")
+        notes.append(f"Its past forecasts for four weeks were typically {error} off.")
     if rejected := row["rejected"]:
-        notes.append(f"{rejected:,} of its samples were rejected as faulty or far above its speed, and do not count.")
+        notes.append(f"Samples rejected as faulty or too fast: {rejected:,}.")
     if now - forecast["start"] > _OLD:
         facts += f", as of {wording.day(forecast['start'])}"
     return tag(
@@ -120,7 +122,7 @@ def _card(place: int, link: Link, now: float, legend: Markup | None) -> Markup:
 def _verdict(row: Row) -> str:
     date, earliest = (row[field] and wording.day(row[field]) for field in ("runs_out", "runs_out_earliest"))
     if row["days_left"] == 0:
-        return "At 80% or more already"
+        return "At 80% or more already" if row["utilisation"] >= FULL else "Reaching 80% now"
     if is_full(row):
         return "At 80% or more of late, but forecast lower" + f" until {date}" * bool(date)
     if date:
@@ -156,7 +158,7 @@ def _line(row: Row, place: int | None) -> Markup:
     is_out = row["days_left"] == 0
     return tag(
         f"tr.{_urgency(row)}",
-        tag("td", name),
+        tag("td", name, " (stalled)" if row["stalled"] else None),
         *(tag("td", wording.rate(row[field], row["unit"])) for field in ("link_speed", "recent_p95")),
         tag("td", meter, tag("span.share", wording.share(row["utilisation"]))),
         tag("td", wording.growth(row["growth"])),

@@ -10,8 +10,8 @@ from traffictwin_service.cli import wording
 from traffictwin_service.cli.report.markup import Markup, tag
 
 DAY = 86_400
-_WIDTH, _HEIGHT = 720, 184
-_LEFT, _RIGHT, _TOP, _BOTTOM = 38.0, 648.0, 20.0, 164.0  # of the plotted area
+_WIDTH, _HEIGHT = 720, 166
+_LEFT, _RIGHT, _TOP, _BOTTOM = 38.0, 648.0, 20.0, 146.0  # of the plotted area
 _MOST_TICKS = 8
 
 _Point = tuple[float, float]
@@ -34,12 +34,13 @@ class _Frame:
 
 
 def plot(name: str, forecast: dict[str, Any]) -> Markup:
-    frame, ahead, now = _frame(forecast), forecast["points"], forecast["start"]
+    frame, weekly, ahead, now = _frame(forecast), forecast["weekly"], forecast["points"], forecast["start"]
     expected, low, high = (list(zip(ahead["times"], ahead[part], strict=True)) for part in ("p95", "low", "high"))
     curves = tag(
         "svg",  # which cuts off what lies outside it
         tag("path.band", d=frame.path([*high, *low[::-1]]) + "Z"),
-        tag("path.measured", d="".join(map(frame.path, _stretches(forecast["history"], frame.first, now)))),
+        tag("path.daily", d=_line(frame, _days(forecast["history"], now), DAY)),
+        tag("path.measured", d=_line(frame, zip(weekly["times"], weekly["p95"], strict=True), 7 * DAY)),
         tag("path.expected", d=frame.path(expected)),
         x=_LEFT,
         y=_TOP,
@@ -79,19 +80,22 @@ def _frame(forecast: dict[str, Any]) -> _Frame:
     return _Frame(first, last, 1.12 * highest)
 
 
-def _stretches(history: dict[str, list[float]], first: float, now: float) -> Iterator[list[_Point]]:
-    """Runs of periods without a gap. Each has its first point twice, so that a period on its own makes a dot."""
-    run: list[_Point] = []
-    end = -math.inf
+def _days(history: dict[str, list[float]], now: float) -> Iterator[_Point]:
+    """A day that is not over may not have had its busy hours, and would look like a collapse."""
     for time, duration, rate in zip(history["times"], history["durations"], history["p95"], strict=True):
-        if time > end and run:
-            yield [run[0], *run]
-            run = []
-        # A day that is not over may not have had its busy hours, and would look like a collapse.
-        if first < (end := time + duration) and end <= now:
-            run.append((time + duration / 2, rate))
-    if run:
-        yield [run[0], *run]
+        if duration == DAY and time + DAY <= now:
+            yield time + DAY / 2, rate
+
+
+def _line(frame: _Frame, points: Iterable[tuple[float, float | None]], step: float) -> str:
+    """It breaks at a gap. Each stretch has its first point twice, so that a point on its own makes a dot."""
+    stretches: list[list[_Point]] = []
+    for time, rate in points:
+        if rate is not None and time >= frame.first - step:
+            if not stretches or time - stretches[-1][-1][0] > 1.5 * step:
+                stretches.append([(time, rate)])
+            stretches[-1].append((time, rate))
+    return "".join(map(frame.path, stretches))
 
 
 def _limits(frame: _Frame, forecast: dict[str, Any]) -> Iterator[Markup]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 from traffictwin_service.cli.fleet import Row
 
-_FULL = 0.8  # of a link's speed
+FULL = 0.8  # of a link's speed
 
 
 class Standing(Enum):
@@ -58,7 +58,7 @@ def sort_out(rows: Iterable[Row]) -> dict[Standing, list[Row]]:
 
 def is_full(row: Row) -> bool:
     """A link that a burst has filled counts too, although its forecast may be lower."""
-    return row.get("days_left") == 0 or (row.get("utilisation") or 0) >= _FULL
+    return row.get("days_left") == 0 or (row.get("utilisation") or 0) >= FULL
 
 
 def urgency(row: Row) -> tuple[float, float, float, str]:
