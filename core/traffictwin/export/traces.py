@@ -115,7 +115,7 @@ def trace_of(model: Model, options: DrawOptions, reshape: Reshape | None) -> Tra
     blocks = reshape(blocks) if reshape else blocks
     about = {"model": model.model, "seed": seed, "unit": source.unit}
     if isinstance(drawing, ArrivalDrawing):
-        sizes = model.size_blocks(seed) if source.sizes else None
+        sizes = model.size_blocks(seed, options.scale, first) if source.sizes else None
         return Trace(blocks, about, None, start, True, sizes, drawing.origin(first), Marking(source, seed))
     return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
 

@@ -1,5 +1,6 @@
 """What every model is and does."""
 
+import secrets
 from abc import abstractmethod
 from collections.abc import Iterator
 from itertools import count, islice
@@ -188,8 +189,7 @@ class Model(Value):
         """The second from which the trace's times count, and its blocks."""
         _require_whole("seed", seed, 0)
         _require_whole("n", n, 1)
-        if not 0 < scale <= 1e30:
-            raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
+        _require_scale(scale)
         if isinstance(seconds := in_seconds(duration, "duration"), str):
             raise BadInputError(f"duration should be seconds or a timedelta, not {duration!r}.")
         drawing, first = self.drawing, self.checked_start(start)
@@ -258,31 +258,32 @@ class Model(Value):
         (288, '2026-03-14 00:05:00+00:00')
         """
         require("pandas", "draw_series")
+        seed = secrets.randbits(48) if seed is None else seed  # times and sizes must come from the same one
         origin, blocks = self._from_origin(n, seed, scale, duration, start)
         drawn, first, zone = np.concatenate([np.empty(0), *blocks]), self.checked_start(start), zone_of(start)
         if self.drawing.SERIES == "samples":
             return pandas_series.of_values(
                 drawn, effective_interval(self.source.kind, self.source.interval), first, zone
             )
-        sizes = self.draw_sizes(len(drawn), seed=seed) if self.source.sizes else None
+        sizes = self.draw_sizes(len(drawn), seed=seed, scale=scale, start=start) if self.source.sizes else None
         return pandas_series.of_arrivals(drawn, sizes, first, zone, origin)
 
-    def size_blocks(self, seed: int | None) -> Iterator[Floats]:
-        """Endless sizes for arrivals, BLOCK at a time."""
+    def size_blocks(self, seed: int | None, scale: float, start: float) -> Iterator[Floats]:
+        """Endless sizes, BLOCK at a time, for the arrivals that are drawn with the same seed, scale and start."""
         if (sizes := self.source.sizes) is None:
             raise ConflictError("The model has no sizes: its stream's arrivals came without them.")
         random = np.random.default_rng(None if seed is None else [seed, 1])
         return (sizes.sample(random, BLOCK) for _ in count())
 
-    def draw_sizes(self, n: int, *, seed: int | None = None) -> Floats:
+    def draw_sizes(self, n: int, *, seed: int | None = None, scale: float = 1.0, start: Time | None = None) -> Floats:
         """The sizes that go with the times of `draw`, for a model of arrivals that came with sizes.
 
         Parameters
         ----------
         n
             How many arrivals.
-        seed
-            That of the trace.
+        seed, scale, start
+            Those of the trace. Sizes that depend on the times match them only if all three are the same.
 
         Examples
         --------
@@ -293,7 +294,14 @@ class Model(Value):
         """
         _require_whole("n", n, 0)
         _require_whole("seed", seed, 0)
-        return np.concatenate(list(islice(self.size_blocks(seed), n // BLOCK + 1)))[:n]
+        _require_scale(scale)
+        blocks = self.size_blocks(seed, scale, self.checked_start(start))
+        return np.concatenate(list(islice(blocks, n // BLOCK + 1)))[:n]
+
+
+def _require_scale(scale: float) -> None:
+    if not 0 < scale <= 1e30:
+        raise BadInputError(f"scale should be above 0 and at most 1e30, not {scale!r}.")
 
 
 def _require_whole(name: str, given: int | None, least: int) -> None:
