@@ -2,6 +2,7 @@ import csv
 import re
 import uuid
 from datetime import UTC, datetime
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
@@ -142,7 +143,6 @@ def test_a_young_stream_says_what_a_forecast_needs_and_then_follows(page, servic
     expect(page.get_by_text(service.ask(name, "/forecast").json()["detail"])).to_be_visible()
     expect(page.get_by_text("upload it with Backfill")).to_be_visible()
     service.send(name, values[72:], TIMES[72:])
-    page.evaluate("sessionStorage.setItem('lastWrite', Date.now())")
     chart(page, "Forecast")
     expect(page.get_by_text("needs a link speed")).to_be_visible()
     forgive(page, "409")
@@ -186,10 +186,19 @@ def test_selected_rows_become_a_sum_that_names_its_members_and_outlives_one(page
 
     service.http.delete(f"/v1/streams/{west}").raise_for_status()
     expect(page.get_by_text(f"{west} has been deleted")).to_be_visible()
+    expect(page.get_by_role("link", name="Capacity")).to_have_count(0)
     press(page, "Sum the others…")
     press(page, "Change")
     expect(figure(page, "Mean")).to_have_text(megabits(traffic(100, 0)[:100].mean() / 3600))
     expect(page.get_by_text("Stopped")).to_have_count(0)
+    chart(page, "Synthetic trace")
+
+    service.http.delete(f"/v1/streams/{east}").raise_for_status()
+    press(page, "Keep it as it is…")
+    press(page, "Change")
+    expect(page.get_by_role("button", name="Remove this period")).to_be_visible()
+    assert service.get(name)["settings"]["sum"] is None
+    # A view may ask between a deletion and the summary that tells of it.
     page.errors[:] = [error for error in page.errors if "409" not in error]
 
 
@@ -200,3 +209,20 @@ def test_the_list_and_the_forecast_fit_a_phone(page, fleet):
     page.locator("td.name a").first.click()
     chart(page, "Forecast")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_too_many_streams_to_hold_are_sorted_by_the_service(page):
+    def listing(route):
+        query = dict(parse_qsl(urlsplit(route.request.url).query))
+        first = int(query.get("after", 0))
+        rows = [{"name": f"s{k}", "kind": "rate", "labels": {}, "recent_p95": 1} for k in range(first, first + 1000)]
+        if not first and query.get("sort") == "-growth":
+            rows[0] |= {"name": "fastest", "growth": 2, "kind": "arrivals", "unit": "bytes"}
+        route.fulfill(json={"streams": rows, "next": str(first + 1000)})
+
+    page.route("**/v1/streams?*", listing)
+    page.goto("/")
+    expect(page.get_by_text("The first 10,000 streams")).to_be_visible()
+    press(page, "Growth a year")
+    expect(page.locator("td.name a").first).to_have_text("fastest")
+    expect(page.locator("td.recent_p95").first).to_have_text("1 arrivals/s")

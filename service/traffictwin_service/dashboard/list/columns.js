@@ -26,8 +26,9 @@ const name = (stream, tab) => [
   el("div.labels", labels(stream.labels)),
 ];
 
-const rate = (key) => (stream) => (stream[key] == null ? muted(NONE) : measures(stream).capacity().text(stream[key]));
-const inBaseUnit = (key) => (stream) => (stream[key] == null ? null : stream[key] * measures(stream).capacity().factor);
+const rates = (stream) => measures(stream).capacity("arrivals"); // whose figures are of their number, not their sizes
+const rate = (key) => (stream) => (stream[key] == null ? muted(NONE) : rates(stream).text(stream[key]));
+const inBaseUnit = (key) => (stream) => (stream[key] == null ? null : stream[key] * rates(stream).factor);
 
 function utilisation({ utilisation }) {
   if (utilisation == null) return muted(NONE);

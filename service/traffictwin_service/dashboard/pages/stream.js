@@ -72,6 +72,7 @@ export function streamPage(name, signal) {
     signal: life,
     units: measures(stream),
     get model() {
+      if (unranked) return false;
       return ranking && (ranking.best ? (wanted.query.model ?? ranking.best) : false);
     },
     get stream() {
@@ -99,7 +100,8 @@ export function streamPage(name, signal) {
   const tooFewForTabs = () => ranking && !ranking.best && currentTab() !== "forecast";
 
   function drawTraffic() {
-    const key = stream?.count > 0 && (currentTab() === "" || tooFewForTabs()) ? JSON.stringify(meaning()) : "";
+    const key =
+      stream?.count > 0 && !lost.length && (currentTab() === "" || tooFewForTabs()) ? JSON.stringify(meaning()) : "";
     if (key !== trafficShown) {
       const life = restartTraffic();
       fill(traffic, key && trafficPart(view(life)));
@@ -112,7 +114,7 @@ export function streamPage(name, signal) {
     const { query } = wanted;
     const tab = currentTab();
     actions.hidden = !stream;
-    bar.hidden = !stream || tooFewForTabs();
+    bar.hidden = !stream || lost.length > 0 || tooFewForTabs();
     chooser.parentNode.hidden = !ranking || tab === "forecast";
     for (const [target, link] of links) {
       link.href = streamLink(name, target, { model: query.model });
@@ -126,6 +128,7 @@ export function streamPage(name, signal) {
     if (lost.length) said.delete(stream?.warnings[0]); // which the members' card explains
     update(doubts, stream && dropped(stream), warnings([...said]));
     drawTraffic();
+    if (stream && lost.length) return replace("stopped", () => null); // every view would be refused
     // The forecast needs no model, so it does not wait for one.
     if (tab === "forecast")
       return replace(JSON.stringify([stream.link_speed, ...meaning()]), (life) => forecastTab(view(life)));
@@ -160,8 +163,10 @@ export function streamPage(name, signal) {
   async function measure(maxAge = stream ? SUMMARY_AGE : 0) {
     const summary = await read(streamPath(name), {}, { signal, maxAge, patience: 30 });
     const found = { ...summary.settings, ...summary };
-    lost = await lostMembers(found, signal);
-    const first = !stream;
+    const gone = await lostMembers(found, signal);
+    const first = !stream || lost.length > gone.length;
+    if (first) ranking = unranked = null;
+    lost = gone;
     stream = found;
     update(members, stream.sum && membersCard(name, stream, lost));
     update(about, description(stream));
@@ -171,7 +176,7 @@ export function streamPage(name, signal) {
   }
 
   async function rank() {
-    if (!stream) return;
+    if (!stream || lost.length) return;
     const found = await read(
       streamPath(name, "/models"),
       {},

@@ -29,7 +29,7 @@ export function forecastChoice(query, onchange = () => {}) {
   const box = el("input", { type: "checkbox", checked: query.forecast === "true", onchange: suit });
   const fields = el(
     "div.stack",
-    el("p.hint", "The traffic is then drawn from a model of the last four weeks, at the forecast's level."),
+    el("p.hint", "The recent bursts and cycles, at the forecast's level."),
     el("div.fields.coming", period.nodes),
   );
 

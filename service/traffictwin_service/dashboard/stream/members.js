@@ -20,20 +20,24 @@ function coverage(stream) {
   return `It covers ${when(stream.start, stream)} to ${when(stream.end, stream)}${gaps}.`;
 }
 
-function carryOn(name, sum, gone) {
+function waysOn(name, sum, gone) {
   const rest = Object.entries(sum).filter(([member]) => !gone.includes(member));
-  const ask = () =>
-    askToChange({
-      title: "Change this sum?",
-      content: el(
-        "p",
-        `The sum is worked out again from the other ${counted(rest.length, "member")}, as far back as they keep samples. What it learnt with ${gone.join(" and ")} is lost.`,
-      ),
-      verb: "Change",
-      destroys: true,
-      act: () => change("PUT", streamPath(name), {}, { sum: Object.fromEntries(rest) }),
-    });
-  return rest.length > 0 && el("button.small", { onclick: ask }, "Sum the others…");
+  const offer = (text, effect, members) => {
+    const act = () => change("PUT", streamPath(name), {}, { sum: members });
+    const onclick = () =>
+      askToChange({ title: "Change this sum?", content: el("p", effect), verb: "Change", destroys: true, act });
+    return el("button.small", { onclick }, text);
+  };
+  const again = `The sum is worked out again from the other ${counted(rest.length, "member")}, as far back as their samples are kept. What it learnt with ${gone.join(" and ")} is lost.`;
+  return el(
+    "div.buttons",
+    rest.length > 0 && offer("Sum the others…", again, Object.fromEntries(rest)),
+    offer(
+      "Keep it as it is…",
+      "It becomes an ordinary stream with all that it has learnt, and follows no members.",
+      null,
+    ),
+  );
 }
 
 export function membersCard(name, stream, gone) {
@@ -53,8 +57,8 @@ export function membersCard(name, stream, gone) {
       notice(
         "error",
         el("strong", "Stopped. "),
-        `${gone.join(" and ")} ${gone.length > 1 ? "have" : "has"} been deleted or expired, so this page shows what the sum had learnt until then. It goes on once every member is restored or made again.`,
-        carryOn(name, stream.sum, gone),
+        `${gone.join(" and ")} ${gone.length > 1 ? "have" : "has"} been deleted or expired, so the sum has only the figures below, and no plots, forecast or capacity. It goes on once every member is restored or made again.`,
+        waysOn(name, stream.sum, gone),
       ),
   );
 }

@@ -40,8 +40,8 @@ function edgesOf({ times, count, interval, kept_from }, { from, to }) {
 }
 
 /**
- * It needs no model, so it does not wait for one: `view.model` is null until there is a fit, and false if the samples
- * are too few. Its node has a method `follow`, for when the view's stream or model may have changed.
+ * It needs no model, so it does not wait for one: `view.model` is null until there is a fit, and false if there can be
+ * none. Its node has a method `follow`, for when the view's stream or model may have changed.
  */
 export function trafficPart(view) {
   const { name, query, signal, units, ask } = view;
@@ -151,7 +151,8 @@ export function trafficPart(view) {
 
   /** What stands where the synthetic trace is not there to be drawn. */
   function withoutTrace() {
-    if (view.model === false) return el("p.blank", "There are too few samples for a model.");
+    if (view.model === false)
+      return el("p.blank", view.ranking ? "There are too few samples for a model." : "There is no model to draw from.");
     return synthetic?.problem ? notice("error", synthetic.problem.message) : waiting("Drawing a trace…");
   }
 
