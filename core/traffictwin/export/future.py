@@ -29,6 +29,8 @@ class Future:
     level: float
     """That of the pattern which the model was fitted to."""
     projection: Projection
+    warnings: list[str]
+    """Of the pattern."""
 
     @classmethod
     def of(cls, traffic: Traffic | None, model: Model | str | None, **options: object) -> Self:
@@ -37,7 +39,7 @@ class Future:
         stream = as_stream(traffic)
         pattern = pattern_of(stream)
         fitted = fit(pattern.stream, model or BEST, **options)  # type: ignore[arg-type]
-        return cls(fitted, pattern.level, Projection.of(Past(stream)))
+        return cls(fitted, pattern.level, Projection.of(Past(stream)), pattern.warnings)
 
     def outlook(self) -> str:
         """As JSON, all but the model that a trace depends on."""
@@ -45,14 +47,13 @@ class Future:
         return json.dumps([self.level, end, weeks.tail, weeks.p95.tolist(), weeks.steady.tolist(), weeks.mean.tolist()])
 
     def to_json(self) -> bytes:
-        return f"[{self.model.model_dump_json()},{self.outlook()}]".encode()
+        return f"[{self.model.model_dump_json()},{self.outlook()},{json.dumps(self.warnings)}]".encode()
 
     @classmethod
     def from_json(cls, document: bytes) -> Self:
-        model, (level, end, tail, p95, steady, mean) = json.loads(document)
-        return cls(
-            load_model(model), level, Projection(Weeks(np.array(p95), np.array(steady), np.array(mean), tail), end)
-        )
+        model, (level, end, tail, p95, steady, mean), warnings = json.loads(document)
+        weeks = Weeks(np.array(p95), np.array(steady), np.array(mean), tail)
+        return cls(load_model(model), level, Projection(weeks, end), warnings)
 
     def plan(self, asked: DrawOptions) -> tuple[DrawOptions, Reshape | None]:
         """What to draw from the model. A rate follows the forecast as it goes; arrivals keep that of their middle."""

@@ -118,4 +118,6 @@ def _fit(
     future = Future.of(stream, model, **chosen) if forecast else None
     fitted = future.model if future else fit(stream, model, **chosen)
     print(f"Fitted {fitted.model} to {fitted.samples:,} samples.", file=sys.stderr)
+    for warning in future.warnings if future else ():
+        print(f"Warning: {warning}", file=sys.stderr)
     return fitted, future

@@ -50,7 +50,7 @@ class Outlook:
             return outlook
         outlook = replace(outlook, recent_p95=recent, utilisation=speed and recent / speed, sparkline=_sparkline(past))
         with suppress(ConflictError):  # too little history
-            ahead = forecast(stream)
+            ahead = forecast(stream, backtest=False)
             outlook = replace(outlook, growth=ahead.growth)
             if out := ahead.runs_out:
                 outlook = replace(outlook, days_left=out.days_left, runs_out=out.date, runs_out_earliest=out.earliest)

@@ -70,3 +70,10 @@ def test_a_bad_question_is_refused_with_the_cause(service, name, route, cause):
     reply = service.http.get(f"/v1/streams/{name}{route}")
     assert reply.status_code == 422
     assert cause in reply.json()["detail"]
+
+
+def test_a_draw_warns_if_its_bursts_are_not_the_recent_ones(service, name):
+    feed(service, unkept := service.create(**SETTINGS, keep=0), *traffic(84, doubling))
+    replies = [service.ask(each, "/synthetic", forecast=True, model="mixture", n=5) for each in (name, unkept)]
+    assert "traffictwin-warning" not in replies[0].headers
+    assert "whole history" in replies[1].headers["traffictwin-warning"]

@@ -25,7 +25,10 @@ async def draw_from_stream(request: Request, name: Name, query: Annotated[Stream
     if query.forecast:
         future = await service(request).answers.future(name, query.model, query.options, query.max_age)
         planned = await service(request).workload.compute(future.plan, query)
-        return await _trace(request, name, future.model, *planned, version=future.outlook())
+        reply = await _trace(request, name, future.model, *planned, version=future.outlook())
+        if future.warnings:
+            reply.headers["Traffictwin-Warning"] = " ".join(future.warnings)
+        return reply
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
     return await _trace(request, name, model, query.seeded())
 
