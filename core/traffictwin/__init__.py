@@ -21,6 +21,7 @@ from traffictwin.analysis.diagnostics import diagnose
 from traffictwin.analysis.forecasting.forecast import forecast
 from traffictwin.analysis.plots.figure import plot
 from traffictwin.analysis.queueing import mg1
+from traffictwin.analysis.servers import required_servers
 from traffictwin.base.errors import BadInputError, ConflictError, TooFewSamplesError, TrafficTwinError
 from traffictwin.export.files import write_trace
 from traffictwin.export.future import draw_forecast
@@ -57,6 +58,7 @@ __all__ = [
     "read",
     "read_streams",
     "required_capacity",
+    "required_servers",
     "sum_streams",
     "superpose",
     "write_trace",

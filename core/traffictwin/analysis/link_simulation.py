@@ -21,7 +21,7 @@ from traffictwin.stream.stream import Stream
 from traffictwin.stream.suspects import suspects_of
 
 _BUDGET, _MOST_REPLICAS = 2**21, 31
-_DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
+DEVIATIONS = 1.645  # one-sided, 95% of a normal distribution
 _QUARTERED = 4  # replicas
 _LEAST_ERROR = 0.01
 DOUBT = 1.1  # of a bound from sampled blocks
@@ -96,7 +96,7 @@ class LinkSimulation:
         quarters = (
             np.array([[fluid_queue.least_rate(quarter, delay, loss) for quarter in part] for part in parts]) / rate
         )
-        below, above = np.log1p(_DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
+        below, above = np.log1p(DEVIATIONS * np.array([rates.std() / rate, quarters.std(axis=1, ddof=1).mean()]))
         return Need(rate, math.hypot(below, self._error), math.hypot(above, self._error), float(np.median(quarters)))
 
     @cached_property

@@ -23,6 +23,10 @@ from traffictwin.readers.traffic import Traffic
 from traffictwin.selection.fitting import model_for
 
 _LEVELS = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
+_POISSON = (
+    "Jobs are assumed to arrive at random, as a Poisson process. Real requests come in bursts, and can wait many times "
+    "as long. Send their times and sizes to a stream of kind=arrivals, and ask /servers (required_servers)."
+)
 _LATTICE = 8192
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -45,10 +49,14 @@ class Queue(Load):
     """The wait's variance over its squared mean; null where the mean is infinite."""
     wait_quantiles: dict[str, Figure]
     """`infinite` here means beyond 1e100."""
+    warnings: list[str]
+    """That arrivals are assumed to be Poisson."""
 
 
 def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: Traffic | None = None) -> Queue:
     """The M/G/1 queue: the wait at one server whose jobs arrive at random and have this model's sizes or durations.
+
+    Real requests come in bursts, and wait longer than these Poisson arrivals. `required_servers` queues those.
 
     Parameters
     ----------
@@ -69,6 +77,11 @@ def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: T
     """
     load = Load.parse({"utilisation": utilisation, "speed": speed})
     model = model_for(model, stream)
+    if model.source.kind == "arrivals":
+        raise ConflictError(
+            "M/G/1 would take this model's gaps between arrivals for the sizes of jobs. Ask /servers "
+            "(required_servers), which queues the arrivals with their own sizes and bursts."
+        )
     if not isinstance(model, Independent):
         raise ConflictError(
             f"M/G/1 takes independent service times, which {model.model} does not have. Use {either(INDEPENDENT)}."
@@ -88,6 +101,7 @@ def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: T
         wait_quantiles={
             name: figure(_wait_quantile(model.parameters, rho, level) / load.speed) for name, level in _LEVELS.items()
         },
+        warnings=[_POISSON],
     )
 
 

@@ -16,6 +16,7 @@ from traffictwin.analysis.forecasting.forecast import forecast
 from traffictwin.analysis.forecasting.future import Growth, pattern_of
 from traffictwin.analysis.forecasting.period import When
 from traffictwin.analysis.link_simulation import require_load
+from traffictwin.analysis.servers import WaitTarget, require_arrivals, size_servers
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.values import Value
 from traffictwin.export.future import Future
@@ -106,6 +107,18 @@ class Answers:
             key = f"sizing {asked.model_dump_json()} {when.model_dump_json()} {question(model, chosen)}"
             return await self._from_kept(name, f"{key} {time.time() // DAY}", partial(coming, period=when), max_age)
         return await self._latest(name, f"sizing {asked.model_dump_json()} {question(model, chosen)}", answer, max_age)
+
+    async def servers(
+        self, name: str, model: str, options: Mapping[str, str], wanted: WaitTarget, max_age: float
+    ) -> bytes:
+        chosen = self._options(model, options)
+
+        def answer(fitter: SharedFitter) -> Value:
+            require_arrivals(fitter.stream)
+            return fitter.compute(size_servers, wanted, fitter.replicas(fitter.fit(model, chosen)))
+
+        key = f"servers {wanted.model_dump_json()} {question(model, chosen)}"
+        return await self._latest(name, key, answer, max_age)
 
     async def forecast(self, name: str, asked: Mapping[str, Any], max_age: float) -> bytes:
         """It is light too. Its warning that a stream has gone silent depends on the date, so it keeps for a day."""

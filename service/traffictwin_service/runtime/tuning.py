@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from traffictwin import Stream, fit
 from traffictwin.base import fluid_queue
+from traffictwin.base.server_queue import least_servers
 from traffictwin.base.threads import keep_a_thread
 from traffictwin.export.traces import DrawOptions, export
 from traffictwin.models.cycles.steps import block_means
@@ -31,6 +32,7 @@ def warm_up() -> None:
     # Sizing a link needs these, and would itself take as long as all the rest.
     fluid_queue.backlogs(trace, fluid_queue.least_rate(trace, 1.0, 0.1), 1.0)
     fluid_queue.peak_rate(trace, None, 0.1)
+    least_servers(trace, trace, 1.0, 0.5)
     block_means(np.eye(3), 2.0, trace, trace)
     Table.of(stream.histogram).sample(np.random.default_rng(0), 1)
     scan(b"", 0)

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.catalogue import bursty, stream_of
-from traffictwin import link_loss, required_capacity
+from traffictwin import Stream, link_loss, required_capacity, required_servers
 
 VALUES = bursty(3000)
 
@@ -45,3 +45,19 @@ def test_a_bad_question_is_refused_with_the_cause(service, link, route, query, c
 def test_sizes_and_short_streams_have_no_capacity(service):
     assert service.ask(service.create(VALUES[:99], kind="size"), "/capacity").status_code == 409
     assert service.ask(service.create(VALUES[:9]), "/capacity").json()["needed"] == 32
+
+
+def test_requests_get_servers_and_no_queue_of_their_gaps(service):
+    times, sizes = (VALUES + 1).cumsum() / 1000, VALUES[::-1] + 1
+    name, stream = service.create(kind="arrivals"), Stream(kind="arrivals")
+    service.http.post(f"/v1/streams/{name}/samples", json={"times": times.tolist(), "sizes": sizes.tolist()})
+    stream.update(times=times, sizes=sizes)
+    asked = {"speed": 100, "wait": 2, "quantile": 0.95, "scale": 2, "model": "renewal"}
+    assert service.get(name, "/servers", **asked) == required_servers(stream, **asked).model_dump()
+    refusal = service.http.get(f"/v1/streams/{name}/queue", params={"utilisation": 0.5})
+    assert refusal.status_code == 409
+    assert "/servers" in refusal.json()["detail"]
+
+
+def test_the_queue_says_that_its_arrivals_are_poisson(service):
+    assert "Poisson" in service.get(service.create(VALUES, kind="size"), "/queue", utilisation=0.5)["warnings"][0]

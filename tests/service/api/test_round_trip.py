@@ -80,6 +80,8 @@ def assert_taken_back(service, document, folder):
         for path, body in BODIES.items()
         if schema in body
     }
+    if document["source"]["kind"] == "arrivals" and "/v1/queue" in replies:
+        assert "/servers" in replies.pop("/v1/queue").json()["detail"]  # gaps are no sizes of jobs
     # A fitted tail can be so heavy that no queue is stable, which is an answer about the model.
     refused = {path: reply.text for path, reply in replies.items() if not reply.is_success}
     assert {path: why for path, why in refused.items() if "infinite mean" not in why} == {}

@@ -14,13 +14,14 @@ STATES = sorted((Path(__file__).parents[2] / "core/states").glob("*.state"))
 READS = {path: routes["get"] for path, routes in create_app().openapi()["paths"].items() if "get" in routes}
 # A value for each parameter that some route requires. A route that requires another fails here until it has one.
 REQUIRED = {"delay": 60, "loss": 0.01, "capacity": 100, "utilisation": 0.5, "size": 1000, "seconds": 1}
+REQUIRED |= {"speed": 1000, "wait": 1}
 _LINKS, _JOBS = {"/capacity", "/capacity/curve", "/loss"}, {"/queue", "/classes"}
 # The questions that make no sense for a kind, and get 409 whatever the model.
 NOT_FOR = {
-    "rate": _JOBS | {"/counts"},
-    "arrivals": {"/samples"},
-    "size": _LINKS | {"/counts", "/samples"},
-    "duration": _LINKS | {"/counts", "/samples"},
+    "rate": _JOBS | {"/counts", "/servers"},
+    "arrivals": {"/samples", "/queue"},
+    "size": _LINKS | {"/counts", "/samples", "/servers"},
+    "duration": _LINKS | {"/counts", "/samples", "/servers"},
 }
 
 

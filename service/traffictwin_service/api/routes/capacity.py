@@ -3,9 +3,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from traffictwin.analysis.capacity import Capacity, CapacityCurve, CurveTarget, Link, Loss, Question, Target
+from traffictwin.analysis.servers import Servers, WaitTarget
 from traffictwin_service.api import openapi
 from traffictwin_service.api.routes.common import Name, etag_response, service
-from traffictwin_service.api.schemas.questions import CapacityQuery, CurveQuery, LossQuery
+from traffictwin_service.api.schemas.questions import CapacityQuery, CurveQuery, LossQuery, ServersQuery
 
 router = APIRouter(prefix="/v1/streams", tags=["capacity"])
 
@@ -29,6 +30,14 @@ async def find_loss(request: Request, name: Name, query: Annotated[LossQuery, Qu
     """The loss and the quantiles of the delay at a given capacity."""
     link = Link(capacity=query.capacity, delay=query.delay, scale=query.scale)
     return await _sized(request, name, query, link)
+
+
+@router.get("/{name}/servers", response_model=Servers, openapi_extra=openapi.MODEL_OPTIONS)
+async def count_servers(request: Request, name: Name, query: Annotated[ServersQuery, Query()]) -> Response:
+    """The fewest servers at which a `quantile` of the stream's requests wait at most `wait` seconds, with a range."""
+    wanted = WaitTarget(speed=query.speed, wait=query.wait, quantile=query.quantile, scale=query.scale)
+    answer = await service(request).answers.servers(name, query.model, query.options, wanted, query.max_age)
+    return etag_response(request, answer)
 
 
 async def _sized(

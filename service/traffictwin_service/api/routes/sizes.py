@@ -14,7 +14,7 @@ router = APIRouter(prefix="/v1", tags=["sizes and durations"])
 
 @router.get("/streams/{name}/queue", response_model=Queue, openapi_extra=openapi.MODEL_OPTIONS)
 async def queue_from_stream(request: Request, name: Name, query: Annotated[QueueQuery, Query()]) -> Response:
-    """The M/G/1 queue whose service times follow one of the stream's models."""
+    """The M/G/1 queue: Poisson arrivals, and service times that follow one of the stream's models."""
     model = await service(request).answers.fitted(name, query.model, query.options, query.max_age)
     queue = await service(request).workload.compute(mg1, model, query.utilisation, speed=query.speed)
     return etag_response(request, queue.model_dump_json().encode())

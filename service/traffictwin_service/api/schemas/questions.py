@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field
 
 from traffictwin.analysis.capacity import CurveTarget, Link, Target
 from traffictwin.analysis.queueing import Load
+from traffictwin.analysis.servers import WaitTarget
 from traffictwin.base.values import Value
 from traffictwin.models.registry import models_with
 from traffictwin_service.api.schemas.common import FitQuery, ModelQuery
@@ -34,6 +35,10 @@ class CurveQuery(ComingQuery, ModelQuery, CurveTarget):
 
 
 class LossQuery(ComingQuery, ModelQuery, Link):
+    model_config = ConfigDict(extra="allow")
+
+
+class ServersQuery(ModelQuery, WaitTarget):
     model_config = ConfigDict(extra="allow")
 
 
