@@ -24,8 +24,12 @@ _CHECKSUM = struct.Struct("<I")
 
 
 def encode(fields: dict[str, Any]) -> bytes:
-    body: bytes = _HEADER.pack(MAGIC, FORMAT_VERSION) + msgpack.packb(fields, default=_array_bytes)
+    body: bytes = _HEADER.pack(MAGIC, FORMAT_VERSION) + packed(fields)
     return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
+def packed(fields: dict[str, Any]) -> bytes:
+    return bytes(msgpack.packb(fields, default=_array_bytes))
 
 
 def _array_bytes(array: NDArray[Any]) -> bytes:

@@ -32,6 +32,7 @@ def write_trace(
     packet_size: int | None = None,
     source: str | None = None,
     destination: str | None = None,
+    input: str | None = None,
     stream: Traffic | None = None,
     forecast: bool = False,
 ) -> int:
@@ -55,6 +56,8 @@ def write_trace(
         For packets: the bytes in each, or in the largest if the model draws bytes. By default 1,000.
     source, destination
         For "mgen" and "pcap": "address", ":port" or "address:port".
+    input
+        For "mooncake", which is requests to an inference server: the mark that holds the tokens in.
     stream
         The traffic, if `model` is a name.
     forecast
@@ -79,6 +82,7 @@ def write_trace(
             "packet_size": packet_size,
             "source": source,
             "destination": destination,
+            "input": input,
         }
     ).seeded()
     if forecast:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from traffictwin.base.arrays import Floats, Ints
 from traffictwin.base.nanoseconds import as_decimals
 from traffictwin.base.times import DATED_FROM, YEAR_9999
 from traffictwin.models.marking import MarkedArrivals, Marking
+from traffictwin.models.source import Source
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Trace:
     """For arrivals: the second from which the blocks count. Unless it is 0, times are written with nine decimals."""
     marking: Marking | None = None
     """For arrivals: draws their marks and paths."""
+    again: Callable[[], "Trace"] | None = None
+    """Draws the same trace anew, for a format that needs one column after another."""
 
     def marked_arrivals(self) -> Iterator[MarkedArrivals]:
         """The blocks of times, each with its sizes, marks and paths."""
@@ -69,12 +73,29 @@ def _json(trace: Trace) -> Iterator[bytes]:
             sizes = next(trace.sizes)[: total - written]
             yield b"," * bool(written) + _numbers(sizes)
             written += len(sizes)
-    yield b"]}"
+    yield b"]"
+    if trace.marking and trace.again:
+        yield from _json_marks(trace.marking.source, trace.again)
+    yield b"}"
+
+
+def _json_marks(source: Source, again: Callable[[], Trace]) -> Iterator[bytes]:
+    for place, name in enumerate(source.marks):
+        yield (b"," if place else b',"marks":{') + orjson.dumps(name) + b":["
+        for index, block in enumerate(again().marked_arrivals()):
+            yield b"," * bool(index) + _numbers(block.marks[name])
+        yield b"]" + b"}" * (place == len(source.marks) - 1)
+    if source.paths:
+        yield b',"paths":['
+        for index, block in enumerate(again().marked_arrivals()):
+            yield b"," * bool(index) + orjson.dumps(block.paths)[1:-1]
+        yield b"]"
 
 
 def _csv(trace: Trace) -> Iterator[bytes]:
     if trace.arrivals:
-        yield b"time\n" if trace.sizes is None else b"time,size\n"
+        assert trace.marking
+        yield b",".join(map(_field, ["time", *trace.marking.source.columns])) + b"\n"
     else:
         yield b"value\n" if trace.interval is None else b"time,value\n"
     for columns in _arrival_columns(trace) if trace.arrivals else _sample_columns(trace):
@@ -97,7 +118,7 @@ def _sample_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
 
 def _arrival_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
     dated = (trace.start or 0) >= DATED_FROM
-    for block in trace.blocks:
+    for block, sizes, marks, paths in trace.marked_arrivals():
         if not dated:
             times = _block_as_numbers(trace, block).split(b",")
         elif trace.origin:
@@ -106,7 +127,14 @@ def _arrival_columns(trace: Trace) -> Iterator[list[list[bytes]]]:
             times = [b"%s.%09dZ" % (date[:-1], fraction) for date, fraction in parts]
         else:
             times = _dates(np.rint(block.clip(max=YEAR_9999) * 1e6), "us")
-        yield [times] if trace.sizes is None else [times, _numbers(next(trace.sizes)[: len(block)]).split(b",")]
+        columns = [times, *(_numbers(column).split(b",") for column in (sizes, *marks.values()) if column is not None)]
+        yield columns if paths is None else [*columns, list(map(_field, paths))]
+
+
+@lru_cache(4096)
+def _field(text: str) -> bytes:
+    """Quoted if it holds anything that a reader might take for a separator."""
+    return ('"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text).encode()
 
 
 def _dates(microseconds: Floats | Ints, unit: Literal["s", "us"]) -> list[bytes]:

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from traffictwin.base.errors import BadInputError
 from traffictwin.base.times import YEAR_9999
 from traffictwin.base.values import Value
 from traffictwin.export.mgen import MgenWriter
+from traffictwin.export.mooncake import input_mark, write_mooncake
 from traffictwin.export.ns3 import Ns3Writer
 from traffictwin.export.packet_writer import PacketWriter
 from traffictwin.export.packets import choose_cutting
@@ -46,6 +48,7 @@ FORMATS = {
     "ns3": Format("text/plain", "ns3.txt", ("packet_size",)),
     "mgen": Format("text/plain", "mgn", _PACKET_OPTIONS),
     "pcap": Format("application/vnd.tcpdump.pcap", "pcap", _PACKET_OPTIONS),
+    "mooncake": Format("application/x-ndjson", "jsonl", ("input",)),
 }
 
 
@@ -60,8 +63,9 @@ class DrawOptions(Value):
     """Multiplies every sample, or the rate of arrivals."""
     start: str | None = None
     """The time of the first sample, in ISO 8601 or seconds since 1970. By default the stream's own."""
-    format: Literal["json", "csv", "f64", "ns3", "mgen", "pcap"] = "json"
-    """The numbers themselves, or packets: a trace for ns-3's UdpTraceClient, an MGEN script, or a capture."""
+    format: Literal["json", "csv", "f64", "ns3", "mgen", "pcap", "mooncake"] = "json"
+    """The numbers themselves, or packets: a trace for ns-3's UdpTraceClient, an MGEN script, or a capture.
+    `mooncake` is requests to an inference server, for AIPerf and GuideLLM."""
     packet_size: int | None = None
     """For `ns3`, `mgen` and `pcap`: the bytes in a packet, or the most where the stream gives bytes. By default 1,000,
     but arrivals with the sizes of packets keep them."""
@@ -69,10 +73,12 @@ class DrawOptions(Value):
     """For `pcap`: `address`, `:port` or `address:port`. For `mgen`: `:port`. By default 192.0.2.1:5005."""
     destination: str | None = None
     """For `mgen` and `pcap`: `address`, `:port` or `address:port`. By default 198.51.100.1:5006."""
+    input: Annotated[str, Field(max_length=64)] | None = None
+    """For `mooncake`: the mark that holds the tokens in, if there are several. The size is the tokens out."""
 
     @model_validator(mode="after")
     def _suit_the_format(self) -> Self:
-        for option in _PACKET_OPTIONS:
+        for option in (*_PACKET_OPTIONS, "input"):
             if getattr(self, option) is not None and option not in FORMATS[self.format].options:
                 users = ", ".join(name for name, form in FORMATS.items() if option in form.options)
                 raise ValueError(f"format={self.format} does not use {option}, which is for these formats: {users}")
@@ -91,6 +97,9 @@ def export(model: Model, options: DrawOptions, reshape: Reshape | None = None) -
         raise BadInputError("The trace would run past the year 9999. Ask for fewer samples.")
     if options.format in SAMPLE_WRITERS:
         return SAMPLE_WRITERS[options.format](trace_of(model, options, reshape))
+    if options.format == "mooncake":
+        mark = input_mark(model.source, options.input)
+        return write_mooncake(trace_of(model, options, reshape).marked_arrivals(), mark)
 
     writer = _packet_writer(options, start or 0.0)
     cutting = choose_cutting(model.source, writer, options.packet_size)
@@ -116,7 +125,8 @@ def trace_of(model: Model, options: DrawOptions, reshape: Reshape | None) -> Tra
     about = {"model": model.model, "seed": seed, "unit": source.unit}
     if isinstance(drawing, ArrivalDrawing):
         sizes = model.size_blocks(seed, options.scale, first) if source.sizes else None
-        return Trace(blocks, about, None, start, True, sizes, drawing.origin(first), Marking(source, seed))
+        again = partial(trace_of, model, options, reshape)
+        return Trace(blocks, about, None, start, True, sizes, drawing.origin(first), Marking(source, seed), again)
     return Trace(blocks, about, effective_interval(source.kind, source.interval), start)
 
 

@@ -16,6 +16,7 @@ from traffictwin.base.optional import require
 from traffictwin.base.values import Value
 from traffictwin.models import pandas_series
 from traffictwin.models.drawing import Drawing, Extent, drawing_for
+from traffictwin.models.marking import Marking
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
@@ -267,6 +268,38 @@ class Model(Value):
             )
         sizes = self.draw_sizes(len(drawn), seed=seed, scale=scale, start=start) if self.source.sizes else None
         return pandas_series.of_arrivals(drawn, sizes, first, zone, origin)
+
+    def draw_frame(
+        self,
+        n: int | None = None,
+        *,
+        seed: int | None = None,
+        scale: float = 1.0,
+        duration: Seconds | None = None,
+        start: Time | None = None,
+    ) -> "pd.DataFrame":
+        """The trace of `draw_series` as a DataFrame, in which arrivals have their size, marks and path.
+
+        Parameters
+        ----------
+        n, seed, scale, duration, start
+            As for `draw`.
+
+        Examples
+        --------
+        >>> requests = traffictwin.Stream(kind="arrivals")
+        >>> receipt = requests.update(gaps=np.linspace(1, 2, 100), sizes=[20] * 100, marks={"prompt": [900] * 100})
+        >>> traffictwin.fit(requests, "renewal").draw_frame(1).to_dict("list")
+        {'size': [20.0], 'prompt': [900.0]}
+        """
+        require("pandas", "draw_frame")
+        series = self.draw_series(n, seed=seed, scale=scale, duration=duration, start=start)
+        if self.drawing.SERIES == "samples":
+            return series.to_frame()
+        sizes = series.to_numpy() if self.source.sizes else None
+        _, _, marks, paths = Marking(self.source, seed).marked(np.zeros(len(series)), sizes)
+        columns = [column for column in (sizes, *marks.values(), paths) if column is not None]
+        return pandas_series.frame(series, dict(zip(self.source.columns, columns, strict=True)))
 
     def size_blocks(self, seed: int | None, scale: float, start: float) -> Iterator[Floats]:
         """Endless sizes, BLOCK at a time, for the arrivals that are drawn with the same seed, scale and start."""

@@ -23,12 +23,12 @@ class Marking:
     """Each column has random numbers of its own, so none depends on the others or on how long the blocks are."""
 
     def __init__(self, source: Source, seed: int | None) -> None:
-        self._source = source
+        self.source = source
         random = np.random.default_rng(None if seed is None else [seed, int.from_bytes(b"marks")])
         self._of_ties, self._of_paths, *self._of_marks = random.spawn(2 + len(source.marks))
 
     def marked(self, times: Floats, sizes: Floats | None) -> MarkedArrivals:
-        source, marks = self._source, {}
+        source, marks = self.source, {}
         if source.marks:
             levels = self._of_ties.random(len(times))
             if source.sizes and sizes is not None:

@@ -1,7 +1,7 @@
 """A drawn trace as a pandas Series."""
 
 from datetime import UTC, tzinfo
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -28,6 +28,13 @@ def of_arrivals(times: Floats, sizes: Floats | None, start: float, zone: tzinfo 
 
     index = _index(origin, times, zone, fine=True) if origin else _index(start, times - start, zone)
     return pd.Series(index) if sizes is None else pd.Series(sizes, index, name="size")
+
+
+def frame(arrivals: "pd.Series", columns: dict[str, Any]) -> "pd.DataFrame":
+    """Indexed by the times of a Series that `of_arrivals` has made."""
+    import pandas as pd
+
+    return pd.DataFrame(columns, arrivals.index if arrivals.name == "size" else pd.Index(arrivals, name="time"))
 
 
 def _index(start: float, offsets: Floats, zone: tzinfo | None, *, fine: bool = False) -> "pd.Index":

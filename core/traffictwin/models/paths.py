@@ -10,7 +10,7 @@ from traffictwin.base.request_paths import LONGEST_PATH, PATH
 from traffictwin.base.values import Value
 from traffictwin.models.distribution import Probability
 from traffictwin.models.table import Amounts
-from traffictwin.online.common_paths import size_classes
+from traffictwin.online.common_paths import CommonPaths, size_classes
 
 
 class CommonPath(Value):
@@ -35,6 +35,25 @@ class Paths(Value):
     """The share of the requests that were GETs of paths not listed."""
     other_methods: Probability = 0
     """The share of the requests that were not GETs."""
+
+    @classmethod
+    def of(cls, learnt: CommonPaths) -> Self | None:
+        """The commonest first. A path that came once may be one user's own, and is listed only for want of others."""
+        repeated = {path: tally for path, tally in learnt.tallies.items() if tally.count > 1}
+        tallies = sorted((repeated or learnt.tallies).items(), key=lambda pair: -pair[1].count)
+        if not tallies:
+            return None
+        common = [
+            {
+                "path": path,
+                "sizes": [float(str(np.float32(size))) for size in tally.sizes.values()],
+                "shares": [float(f"{count / learnt.requests:.4g}") for count in tally.counts.values()],
+            }
+            for path, tally in tallies
+        ]
+        others = learnt.other_methods / learnt.requests
+        rare = 1 - others - sum(tally.count for _, tally in tallies) / learnt.requests
+        return cls.parse({"common": common, "rare": max(0.0, round(rare, 6)), "other_methods": round(others, 6)})
 
     def draw(self, sizes: Floats | None, chances: Floats) -> list[str]:
         """For each request, one of the paths that were seen in the class of sizes nearest its own, by their shares."""

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from traffictwin.base.units import amount_unit, parse_unit
 from traffictwin.base.values import Value
-from traffictwin.models.marks import Mark
+from traffictwin.models.marks import Mark, marks_of
 from traffictwin.models.paths import Paths
 from traffictwin.models.table import Table
 from traffictwin.stream.arrival_summaries import ArrivalSummaries
@@ -39,6 +39,12 @@ class Source(Value):
     def per_second(self) -> bool:
         return is_per_second(self.kind, self.reading or "amount", self.unit)
 
+    @property
+    def columns(self) -> list[str]:
+        """Of a table of drawn arrivals, after their times."""
+        marks = [f"marks.{name}" if name in ("time", "size", "path") else name for name in self.marks]
+        return ["size"] * bool(self.sizes) + marks + ["path"] * bool(self.paths)
+
     @classmethod
     def of(cls, series: Summaries) -> Self:
         settings, unit, sizes = series.settings, series.settings.unit, None
@@ -54,4 +60,6 @@ class Source(Value):
             reading="per_second" if settings.reading == "per_second" else "amount",
             sizes=sizes,
             nanoseconds=isinstance(series, ArrivalSummaries) and series.nanoseconds,
+            marks=marks_of(series.marks, settings.marks) if isinstance(series, ArrivalSummaries) else {},
+            paths=Paths.of(series.marks.paths) if isinstance(series, ArrivalSummaries) else None,
         )

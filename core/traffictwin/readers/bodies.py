@@ -38,6 +38,7 @@ _SMALL_BODY = 2**16  # bytes; not worth counting before it is parsed
 _USUAL_WIDTH = 10  # columns
 _NOT_JSON = ("#", "//", "```")  # comments, and the fence of a pasted block
 _CHUNK_START = re.compile(r'\{\s*"(values|times|gaps)"|\[[\d.]+\s*(,|\]\s*$)')
+_STEP = re.compile(r'"step"(?!\s*:\s*\[)')  # an array of that name is a mark
 _JSON = re.compile(r"\s*(\{|\[(?![^\n\]]*\d:\d\d[^\n\"]*\][^,\]\s]*[ \t,;]+[\d\"]))")  # not a time in brackets
 
 
@@ -146,7 +147,7 @@ def _read_text(
     if _CHUNK_START.match("".join(line[:40] for line in head[:1])):  # the commonest body, which no tool wrote
         return _by_syntax(head, lines, options, settings, limits)
     if log := find_log(head, options):
-        return read_log(chain(head, lines), log)
+        return read_log(chain(head, lines), log, paths=settings.kind == "arrivals")
     opening = plain("".join(line[:HEAD] for line in head[:100])[: 4 * HEAD])
     tool = tool_by_mark(opening)
     if tool and tool.skip:
@@ -177,6 +178,6 @@ def _by_syntax(
     if not is_chunk(start):
         return read_json_records(lines, limits)
     limits.check_json(text := join_lines(lines, limits))
-    if '"step"' in text[:HEAD] + text[-HEAD:]:  # values with a start and a step, rather than a chunk
+    if _STEP.search(text[:HEAD] + text[-HEAD:]):  # values with a start and a step, rather than a chunk
         return read_json_records([text], limits)
     return read_json(text, options, settings)

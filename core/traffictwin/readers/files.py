@@ -38,6 +38,8 @@ def read(
     time_column: Columns | None = None,
     gap_column: str | int | None = None,
     client_column: str | int | None = None,
+    path_column: str | int | None = None,
+    marks: Columns | None = None,
     split_by: Columns | None = None,
     columns: Columns | None = None,
     group: Columns | None = None,
@@ -67,6 +69,10 @@ def read(
         The column of times, or those of the date and the time of day. Give "" to ignore the times.
     gap_column, client_column
         For arrivals: the seconds since the one before, and who sent each.
+    path_column
+        For requests: their paths or URLs. An access log's are found; give "" to learn none.
+    marks
+        For arrivals: up to four more columns of numbers, to learn and draw with the size.
     split_by, columns, group
         For a file of several series: what parts them, as for `read_streams`, and the name of the one to read.
     sheet
@@ -93,7 +99,7 @@ def read(
     """
     given = locals()
     options = FileOptions.parse({name: _as_text(given[name]) for name in FileOptions.model_fields})
-    named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading}
+    named = {"kind": kind, "interval": interval, "unit": unit, "reading": reading, "marks": _as_text(marks)}
     chosen = {name: value for name, value in named.items() if value is not None} | settings
     with _in_the_librarys_words(), opened(path) as file:
         stream, report = learn_file(file, options, chosen, _as_text(group))

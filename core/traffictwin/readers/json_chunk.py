@@ -24,8 +24,13 @@ from traffictwin.stream.kept.period import Period
 from traffictwin.stream.settings import Interval, Settings
 
 _SAMPLES = 'Send {"values": [...]} with optional "times", or a bare array of numbers. For events, give kind=arrivals.'
-_ARRIVALS = 'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes" and "clients".'
-_CHUNK = re.compile(r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients)"\s*:(?!\s*\[\s*[\[{])))')
+_ARRIVALS = (
+    'An arrival stream takes {"times": [...]} or {"gaps": [...]}, with optional "sizes", "clients", "paths" and '
+    '"marks": {"name": [...]}.'
+)
+_CHUNK = re.compile(
+    r'\s*(\[\s*+(?![\[{])|\{\s*(\}|"(values|times|gaps|sizes|clients|paths)"\s*:(?!\s*\[\s*[\[{])|"marks"\s*:\s*\{))'
+)
 _DRAWN = re.compile(r'\s*\{(?=[^{[]*"model"\s*:)(?=[^{[]*"seed"\s*:)[^{[]*"(values|times|sizes)"\s*:\s*\[')
 
 
@@ -57,13 +62,18 @@ def read_json(text: str, options: FileOptions, settings: Settings) -> ParsedChun
     elif isinstance(document, dict) and document.keys() >= Period.model_fields.keys():
         document = _of_period(document, settings, meaning)
     named = isinstance(document, dict)
-    known = {"times", "gaps", "sizes", "clients"} if arrivals else {"values", "times"}
+    known = {"times", "gaps", "sizes", "clients", "paths"} if arrivals else {"values", "times"}
+    marks = document.pop("marks", None) if named and arrivals else None
     fields = _arrays(document if named else {"times" if arrivals else "values": document}, known, shape)
     if not arrivals and "values" not in fields:
         raise BadInputError(f'The JSON has no "values". {shape}')
     times = fields.get("times", [])
-    for name in fields.keys() - {"clients"}:
+    for name in fields.keys() - {"clients", "paths"}:
         fields[name] = _numbers(name, fields[name], options, origin, meaning)
+    if marks is not None:
+        fields["marks"] = _marks(marks, options, origin, meaning)
+        if marks and not settings.marks:
+            meaning.required["marks"] = settings.revised({"marks": list(marks)}).marks
     chunk = replace(EventChunk.of(**fields) if arrivals else Chunk.of(**fields), origin=origin)
     if isinstance(chunk, EventChunk):
         if written := _as_written(times, text):
@@ -127,6 +137,12 @@ def _arrays(document: dict[str, Any], known: set[str], shape: str) -> dict[str, 
     if others := [name for name, items in document.items() if not isinstance(items, list | None)]:
         raise BadInputError(f'"{others[0]}" should be an array. {shape}')
     return {name: items for name, items in document.items() if items is not None}
+
+
+def _marks(marks: Any, options: FileOptions, origin: Origin, meaning: Meaning) -> dict[str, Any]:
+    if not isinstance(marks, dict) or not all(isinstance(items, list) for items in marks.values()):
+        raise BadInputError('"marks" should have an array under each name, such as {"tokens": [120, 48]}.')
+    return {name: _numbers(f"marks.{name[:64]}", items, options, origin, meaning) for name, items in marks.items()}
 
 
 def _numbers(name: str, items: list[Any], options: FileOptions, origin: Origin, meaning: Meaning) -> Any:

@@ -28,6 +28,8 @@ class FileOptions(Value):
     """For arrivals: the seconds since the one before, instead of times."""
     client_column: _Name | None = None
     """For arrivals: the clients. Empty to ignore them."""
+    path_column: _Name | None = None
+    """For arrivals: the paths or URLs of requests. Empty to learn none."""
     split_by: _Name | None = None
     """Makes a stream for each value of this column, or of several with commas. Empty to keep the rows together."""
     sheet: _Name | None = None
@@ -64,4 +66,4 @@ class FileOptions(Value):
 
 
 NO_OPTIONS = FileOptions()
-COLUMN_OPTIONS = ("column", "columns", "time_column", "gap_column", "client_column", "split_by")
+COLUMN_OPTIONS = ("column", "columns", "time_column", "gap_column", "client_column", "path_column", "split_by")

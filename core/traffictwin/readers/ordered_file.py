@@ -25,7 +25,7 @@ _MARK_EVERY = 100  # rows; the times of these say where to cut
 
 
 class OrderedFile:
-    """Reads the whole file first, so that nothing is sent of one that is refused. It takes 40 bytes of disk a row."""
+    """Reads the whole file first, so that nothing is sent of one that is refused. A row takes 40 to 76 bytes."""
 
     def __init__(self, file: io.BufferedReader, options: FileOptions, settings: Settings, scratch: Path) -> None:
         file = unpacked(file)
@@ -37,13 +37,14 @@ class OrderedFile:
         self._path, digest = scratch / "rows", hashlib.blake2b(digest_size=12)
         self._runs: list[tuple[int, int, int]] = []  # a group, and where a sorted run of its rows begins and ends
         self._marks: list[Floats] = []
-        self.rows = 0
+        self.rows, self._row = 0, ROW
         if isinstance(self._source, ParsedChunk):
             self.rows, self.groups = len(self._source.chunk), list[Group]([()])
         else:
             with self._path.open("wb") as spill:
                 for rows in self._source.parts():
                     digest.update(rows.tobytes())
+                    self._row = rows.dtype
                     self._add_runs(rows, self._source.timed).tofile(spill)
             self.groups = self._source.groups
         self.digest = f"{digest.hexdigest()}-{self.rows}"
@@ -88,8 +89,9 @@ class OrderedFile:
                 yield rows[np.argsort(rows["seconds"], kind="stable")]
 
     def _load(self, start: int, end: int) -> Rows:
+        row = self._row
         return (
-            np.fromfile(self._path, ROW, end - start, offset=start * ROW.itemsize) if end > start else np.empty(0, ROW)
+            np.fromfile(self._path, row, end - start, offset=start * row.itemsize) if end > start else np.empty(0, row)
         )
 
 

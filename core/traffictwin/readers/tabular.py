@@ -18,7 +18,7 @@ __all__ = ["Group", "ParsedChunk", "TabularFile", "reading_key"]
 
 def reading_key(settings: Settings) -> tuple[object, ...]:
     """The settings that how a file is read depends on."""
-    return settings.kind, settings.interval, settings.reading, settings.unit
+    return settings.kind, settings.interval, settings.reading, settings.unit, settings.marks
 
 
 class TabularFile:

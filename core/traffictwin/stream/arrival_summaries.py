@@ -12,6 +12,7 @@ from traffictwin.online.arrival_profile import ArrivalProfile
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.sessions import Sessions
 from traffictwin.stream.events import Events
+from traffictwin.stream.mark_summaries import MarkSummaries
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.summaries import SizeLimits, Summaries
 
@@ -31,6 +32,7 @@ class ArrivalSummaries(Summaries):
         self.profile = ArrivalProfile(settings.period, settings.half_life)
         self.sizes = Histogram(384)
         self.whole_sizes = True
+        self.marks = MarkSummaries(settings)
         self.bulks = Histogram(64)
         """How many arrivals share each time."""
         self.timed = True
@@ -63,6 +65,8 @@ class ArrivalSummaries(Summaries):
         return self.counts
 
     def reconfigure(self, settings: Settings) -> None:
+        if settings.half_life != self.settings.half_life:
+            self.marks.set_half_life(settings.half_life)
         super().reconfigure(settings)
         self.profile.set_half_life(settings.half_life)
         if self.counts:
@@ -113,6 +117,7 @@ class ArrivalSummaries(Summaries):
         fields = {"count": self._arrivals, "timed": int(self.timed), "bulk": self._bulk, "whole": int(self.whole_sizes)}
         arrivals: dict[str, Any] = fields | {name: part.save() for name, part in self._arrival_parts().items()}
         arrivals |= stored_residuals([self._residual]) | ({"had_residuals": 1} if self._had_residuals else {})
+        arrivals |= {"marks": self.marks.save()} if self.marks.weight else {}
         return super().save() | {"arrivals": arrivals} | ({"counts": self.counts.save()} if self.counts else {})
 
     def restore(self, saved: Saved) -> None:
@@ -120,6 +125,8 @@ class ArrivalSummaries(Summaries):
         own = saved.part("arrivals")
         self._arrivals, self.timed, self._bulk = own.count("count"), own.flag("timed"), own.count("bulk")
         self.whole_sizes = own.flag("whole")
+        if "marks" in own:
+            self.marks.restore(own.part("marks"))
         self._residual, self._had_residuals = int(restored_residuals(own, 1)[0]), "had_residuals" in own
         for name, part in self._arrival_parts().items():
             part.restore(own.part(name))

@@ -31,7 +31,7 @@ _DATE_OR_CLOCK = re.compile(
     r"(?i)^\s*\d{1,4}([/.-])\w{1,9}\1\d{2,4}(?![.\d])|^(19|20)\d\d[/-]\d\d$|(?<![\w:.])\d\d?:\d\d(:\d\d)?(?![\w:])"
     r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.* (19|20)\d\d\b"
 )
-_ROLES_OF_ARRIVALS = {"gap": "gaps", "size": "sizes", "client": "clients"}
+_ROLES_OF_ARRIVALS = {"gap": "gaps", "size": "sizes", "client": "clients", "path": "paths"}
 
 
 def plain_arguments(given: Arguments, settings: Settings) -> Arguments:
@@ -164,6 +164,12 @@ def _from_frame(given: Arguments, settings: Settings) -> Arguments:
     fields: dict[str, Any] = {"values": None}
     columns = [column for _, column in frame.items()]
     if settings.kind == "arrivals":
+        if given.marks is None and settings.marks:
+            named = {name: f"marks.{name}" if f"marks.{name}" in frame else name for name in settings.marks}
+            fields["marks"] = {name: frame[column] for name, column in named.items() if column in frame}
+            columns = [column for column in columns if column.name not in named.values()]
+        elif given.marks is not None and hasattr(given.marks, "items"):
+            columns = [column for column in columns if column.name not in given.marks]
         roles = [_ROLES_OF_ARRIVALS.get(str(column.name).lower().removesuffix("s")) for column in columns]
         fields |= {role: c for role, c in zip(roles, columns, strict=True) if role and getattr(given, role) is None}
         columns = [column for role, column in zip(roles, columns, strict=True) if not role]
@@ -188,7 +194,7 @@ def _from_frame(given: Arguments, settings: Settings) -> Arguments:
         if len(numbers) > 1 or unit is None or (unit.base, unit.factor) != ("bytes", 1):
             raise BadInputError(
                 f"It is not clear what the DataFrame's {_names(numbers)} would be to arrivals. Name its columns "
-                "time, gap, size and client, or give them as times=, gaps=, sizes= and clients=."
+                "time, gap, size and client, or give them as times=, gaps=, sizes= and clients=. Others can be marks=."
             )
         fields["sizes"] = numbers[0]
     return replace(given, **fields)

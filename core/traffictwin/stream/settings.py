@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     ValidationError,
     ValidationInfo,
@@ -29,8 +30,16 @@ MOST_MARKS = 4
 Kind = Literal["rate", "duration", "size", "arrivals"]
 Reading = Literal["amount", "per_second", "counter", "records"]
 Interval = Annotated[float, Field(ge=SHORTEST_INTERVAL, le=1e10)]
-MarkName = Annotated[str, Field(pattern=r"^[^\s,\x00-\x1f]([^,\x00-\x1f]*[^\s,\x00-\x1f])?$", max_length=64)]
 LabelName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_./-]{1,100}$")]
+
+
+def _mark_name(name: str) -> str:
+    if not (1 <= len(name) <= 64 and name.isprintable() and name == name.strip()) or "," in name:
+        raise ValueError("a mark's name should have 1 to 64 printable characters, no comma, and no space at its ends")
+    return name
+
+
+MarkName = Annotated[str, AfterValidator(_mark_name)]
 
 
 def effective_interval(kind: Kind, interval: float | None) -> float | None:
@@ -84,6 +93,21 @@ class Settings(Value):
     """How many of a timed rate stream's newest samples are kept as they came, to read back and to repair it by."""
     sum: dict[str, float] | None = None
     """The streams that this one is the sum of, each with its factor, or a list of their names."""
+    marks: tuple[str, ...] = ()
+    """Up to four more numbers that each arrival has, such as tokens in: their columns' names, with commas."""
+
+    @field_validator("marks", mode="plain", json_schema_input_type=list[str] | str | None)
+    @classmethod
+    def _names_of_marks(cls, given: Any) -> tuple[str, ...]:
+        if isinstance(given, str):
+            given = [name.strip() for name in given.split(",")] if given.strip() else None
+        if not isinstance(given, list | tuple | None) or not all(isinstance(name, str) for name in given or ()):
+            raise ValueError("should be the names of columns, as a list or with commas")
+        if len(names := tuple(given or ())) > MOST_MARKS:
+            raise ValueError(f"should name up to {MOST_MARKS} columns, not {len(names)}")
+        if len(set(names)) < len(names):
+            raise ValueError("names a column twice")
+        return tuple(map(_mark_name, names))
 
     @field_validator("sum", mode="plain", json_schema_input_type=dict[str, float] | list[str] | None)
     @classmethod
@@ -117,6 +141,8 @@ class Settings(Value):
     def _suit_the_kind(self) -> Self:
         if self.kind != "rate" and self.reading != "amount":
             raise ValueError(f"reading={self.reading} applies to rate streams, not to kind={self.kind}")
+        if self.kind != "arrivals" and self.marks:
+            raise ValueError(f"marks applies to arrivals, not to kind={self.kind}")
         if self.kind != "arrivals" and self.idle:
             raise ValueError(f"idle applies to arrivals, not to kind={self.kind}")
         if self.kind != "arrivals" and self.reading != "records" and self.reorder_window != _REORDER_WINDOW:

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -67,6 +67,8 @@ class Stream:
         How many of a timed rate's newest samples are kept as they came, to read back and to repair the stream by.
     sum
         The members and factors of a stream that `sum_streams` has made.
+    marks
+        The names of up to four more numbers that each arrival has, such as tokens in. By default, the first chunk's.
 
     Examples
     --------
@@ -100,6 +102,7 @@ class Stream:
         wraps: bool = True,
         keep: int = DEFAULT_KEEP,
         sum: Mapping[str, float] | None = None,
+        marks: str | Sequence[str] = (),
     ) -> None:
         given = locals() | {"labels": labels or {}}
         chosen = Settings.parse({name: in_seconds(given[name], name) for name in Settings.model_fields})
@@ -120,6 +123,8 @@ class Stream:
         gaps: Spans | None = None,
         sizes: ArrayLike | None = None,
         clients: Iterable[Any] | None = None,
+        marks: Mapping[str, ArrayLike] | None = None,
+        paths: Iterable[str | None] | None = None,
         backfill: bool = False,
     ) -> Receipt:
         """Learn from one chunk. Bad samples are reported in the receipt; a chunk with no others is refused.
@@ -135,6 +140,10 @@ class Stream:
             For arrivals, instead of times: the seconds or timedeltas between them.
         sizes, clients
             For arrivals: the size of each, and a name or number for its sender.
+        marks
+            For arrivals: the numbers of each mark, under its name.
+        paths
+            For requests: the path or URL of each. One that was not a GET has its method first, as in "POST /cart".
         backfill
             Also learn samples older than the stream's newest, at times for which it has none. They must lie within
             the kept period.
@@ -145,8 +154,15 @@ class Stream:
         >>> stream.update([1200, None, 900], ["2026-03-14 10:00", "2026-03-14 10:05", "2026-03-14 10:10"])
         Receipt(accepted=2, rejected=0, missing=1, late=0, problems=[], warnings=[])
         """
-        given = plain_arguments(Arguments(values, times, gaps, sizes, clients), self.settings)
-        return self.learn(self.pipeline.chunk(given, self.settings), backfill=backfill)
+        given = plain_arguments(Arguments(values, times, gaps, sizes, clients, marks, paths), self.settings)
+        chunk = self.pipeline.chunk(given, self.settings)
+        if isinstance(chunk, EventChunk) and chunk.mark_names and not self.settings.marks:
+            marked = self.reconfigured({"marks": chunk.mark_names})
+            receipt = marked.learn(chunk, backfill=backfill)
+            self._adopt(marked.pipeline)
+            self._change()
+            return receipt
+        return self.learn(chunk, backfill=backfill)
 
     def learn(self, chunk: Chunk | EventChunk, *, backfill: bool = False) -> Receipt:
         """`update`, for a chunk that a reader has made."""

@@ -7,6 +7,7 @@ import numpy as np
 from traffictwin.base.values import Value
 from traffictwin.online.drift import ALARM, drift_score
 from traffictwin.online.hurst import hurst_exponent
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
 from traffictwin.stream.pipelines.base import AnyPipeline
 from traffictwin.stream.settings import Kind, Settings
 from traffictwin.stream.summaries import Summaries
@@ -40,6 +41,8 @@ class Summary(Value):
     """How far recent traffic is from the mean, in the stream's own standard deviations. Needs 256 samples."""
     drifting: bool = False
     """Whether that is 4 or more."""
+    mean_size: float | None = None
+    """Of arrivals that came with sizes."""
     missing: int
     late: int
     rejected: int
@@ -77,8 +80,15 @@ def summary_of(pipeline: AnyPipeline) -> Summary:
         start=summaries.start,
         end=pipeline.newest if summaries.settings.sum else None,
         settings=summaries.settings,
+        mean_size=_mean_size(summaries),
         **_measured_figures(summaries, summaries.load),
     )
+
+
+def _mean_size(summaries: Summaries) -> float | None:
+    if not isinstance(summaries, ArrivalSummaries) or not (sizes := summaries.sizes).weight:
+        return None
+    return float(sizes.means @ sizes.counts / sizes.weight)
 
 
 def _measured_figures(samples: Summaries, load: Summaries) -> dict[str, Any]:

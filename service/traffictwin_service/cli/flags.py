@@ -25,6 +25,7 @@ SETTINGS = {
     "half_life": ("SECONDS", "Forget old traffic: a sample counts for half after this long."),
     "reorder_window": ("SECONDS", "How far arrivals and records may be out of order."),
     "idle": ("SECONDS", "The silence that ends a session of arrivals."),
+    "marks": ("COLUMNS", "For arrivals: up to four more columns of numbers to learn, given with commas."),
     "labels": ("NAME:VALUE", "A label for the stream. Repeat the flag for several."),
     "link_speed": ("SPEED", "Such as '10 Gbit/s'. A sample above 1.5 times it is rejected."),
     "wraps": ("BOOLEAN", "false for a 64-bit counter, whose fall is always a reset.  [default: inferred]"),
@@ -36,6 +37,7 @@ FILE = {
     "time_column": ("COLUMN", "The column of times. Give '' to ignore the times."),
     "gap_column": ("COLUMN", "For arrivals: a column of gaps, instead of times."),
     "client_column": ("COLUMN", "For arrivals: the column of clients."),
+    "path_column": ("COLUMN", "For arrivals: the column of requests' paths. Give '' to learn none."),
     "split_by": ("COLUMN", "Treat the rows with each value of this column as a series of their own."),
     "sheet": ("NAME", "The sheet to read, of a workbook that has several tables."),
     "decimal": ("MARK", "The decimal mark: point or comma."),
@@ -52,11 +54,12 @@ DRAWING = {
     "start": ("TIME", "The time of the first sample, in ISO 8601 (UTC if it has no offset) or seconds since 1970."),
     "format": (
         "FORMAT",
-        "csv, json, f64, ns3, mgen or pcap.  [default: by the suffix of --output; csv if it has none]",
+        "csv, json, f64, ns3, mgen, pcap or mooncake.  [default: by the suffix of --output; csv if it has none]",
     ),
     "packet_size": ("BYTES", "For ns3, mgen and pcap: the size of a packet, or of the largest."),
     "source": ("ADDRESS:PORT", "For pcap: where the packets come from. For mgen, give only :PORT."),
     "destination": ("ADDRESS:PORT", "For mgen and pcap: where the packets go."),
+    "input": ("MARK", "For mooncake: the mark that holds the tokens in, if there are several."),
 }
 
 

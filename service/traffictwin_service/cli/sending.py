@@ -18,6 +18,7 @@ from tqdm import tqdm
 from traffictwin.base.arrays import LARGEST, Floats
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.nanoseconds import as_decimals, may_have_residuals
+from traffictwin.base.request_paths import as_request
 from traffictwin.online.sessions import NO_CLIENT
 from traffictwin.readers.columns.groups import group_labels, stream_names
 from traffictwin.readers.files import in_order, progress
@@ -153,6 +154,10 @@ def _as_json(chunk: Chunk | EventChunk) -> bytes:
             fields["sizes"] = _finite(events.sizes)
         if events.clients.any():
             fields["clients"] = [None if client == NO_CLIENT else client for client in events.clients.tolist()]
+        if events.marks is not None:
+            fields["marks"] = dict(zip(chunk.mark_names, _finite(events.marks).T.copy(), strict=True))
+        if events.paths is not None:
+            fields["paths"] = list(map(as_request, events.paths))
     else:
         values = _finite(chunk.values)
         fields = {"values": values if chunk.residuals is None else Chunk(values, None, chunk.residuals).exact_values()}

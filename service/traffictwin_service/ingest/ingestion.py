@@ -113,6 +113,7 @@ class Ingestion:
             interval=written.interval,
             reading=settings.reading,
             unit=settings.unit,
+            marks=settings.marks,
         )
 
     async def _store_as(

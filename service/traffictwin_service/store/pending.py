@@ -7,15 +7,19 @@ from itertools import chain, groupby, pairwise
 from operator import itemgetter
 from typing import Any
 
+import msgpack
 import numpy as np
 
 from traffictwin.base.arrays import LARGEST
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.nanoseconds import are_residuals, no_residuals
+from traffictwin.base.serialization import Saved, packed
 from traffictwin.stream.chunk import REJECTED, Samples
 from traffictwin.stream.events import Events
+from traffictwin.stream.stored_marks import stored_marks, with_stored_marks
 
 _SAMPLES, _ARRIVALS, _MARKED, _FINE_ARRIVALS = 1, 2, 3, 4
+_RICH_ARRIVALS = 5  # a header, then a MessagePack map of their marks and paths, and of the chunk in form 2 or 4
 # The form; whether there are times; whether the residuals of samples follow them; dropped rows.
 _HEADER = struct.Struct("<H??I")
 # The form; whether the chunk fills holes; its rows that were ahead of the clock. A chunk of another form follows.
@@ -27,10 +31,12 @@ _DAMAGED = "A pending chunk is damaged. Delete the stream, or import a backup of
 
 def encode(chunk: Samples | Events) -> bytes:
     fills = isinstance(chunk, Samples) and chunk.fills
-    entry = content(chunk)
+    entry = _plain(chunk)
     if isinstance(chunk, Events) and chunk.residuals.any():
         header = _HEADER.pack(_FINE_ARRIVALS, chunk.timed, False, chunk.dropped)
         entry = header + entry[_HEADER.size :] + chunk.residuals.astype("<i2").tobytes()
+    if isinstance(chunk, Events) and (marks := stored_marks(chunk)):
+        entry = _HEADER.pack(_RICH_ARRIVALS, False, False, 0) + packed(marks | {"arrivals": entry})
     return _MARKS.pack(_MARKED, fills, chunk.ahead) + entry if fills or chunk.ahead else entry
 
 
@@ -46,8 +52,14 @@ def as_fills() -> bytes:
 def content(chunk: Samples | Events) -> bytes:
     """What the sender gave, without the marks that depend on when it came.
 
-    It leaves out the nanoseconds of arrivals too: a retry must have the fingerprint that any release gave its chunk.
+    It leaves out the nanoseconds and paths of arrivals too: a retry must have the fingerprint that any release gave
+    its chunk.
     """
+    marks = chunk.marks if isinstance(chunk, Events) else None
+    return _plain(chunk) if marks is None else _plain(chunk) + marks.astype("<f8").tobytes()
+
+
+def _plain(chunk: Samples | Events) -> bytes:
     if isinstance(chunk, Events):
         header, clients = _HEADER.pack(_ARRIVALS, chunk.timed, False, chunk.dropped), chunk.clients.astype("<u4")
         return header + np.append(chunk.seconds, chunk.sizes).astype("<f8").tobytes() + clients.tobytes()
@@ -96,6 +108,8 @@ def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
     if any(chunk.ahead or (isinstance(chunk, Samples) and chunk.fills) for chunk in (first, second)):
         return False
     if isinstance(first, Events) and isinstance(second, Events):
+        if first.marks is not None and second.marks is not None and first.marks.shape[1] != second.marks.shape[1]:
+            raise BadInputError(_DAMAGED)
         return first.timed == second.timed and (not first.timed or first.seconds[-1] <= second.seconds[0])
     if isinstance(first, Events) or isinstance(second, Events):
         return False
@@ -112,6 +126,9 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
     form, timed, exact, dropped = _HEADER.unpack_from(entries[0])
     if form == _MARKED:
         yield from map(_decode_marked, entries)
+        return
+    if form == _RICH_ARRIVALS:
+        yield from map(_decode_rich, entries)
         return
     if form != _SAMPLES and form not in _ARRIVAL_BYTES:
         raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
@@ -139,6 +156,18 @@ def _arrivals(entry: bytes, count: int, timed: bool, dropped: int) -> Events:
     clients = np.frombuffer(entry, "<u4", count, _HEADER.size + 16 * count)
     residuals = np.frombuffer(entry[_HEADER.size + 20 * count :], "<i2")
     return Events(seconds, sizes, clients, residuals if len(residuals) else no_residuals(count), timed, dropped)
+
+
+def _decode_rich(entry: bytes) -> Events:
+    try:
+        saved = Saved(msgpack.unpackb(entry[_HEADER.size :]), "chunk")
+        plain = saved.array("arrivals", -1, dtype="u1").tobytes()
+        saved.require(int.from_bytes(plain[:2], "little") in _ARRIVAL_BYTES, "holds no arrivals")
+        [events] = _decode_alike([plain])
+        assert isinstance(events, Events)
+        return with_stored_marks(events, saved)
+    except (BadInputError, ValueError, msgpack.UnpackException):
+        raise BadInputError(_DAMAGED) from None
 
 
 def _decode_marked(entry: bytes) -> Samples | Events:

@@ -86,9 +86,13 @@ def _unread_columns(table: FileTable, layout: Layout, options: FileOptions) -> I
     roles = {"column=": (layout.values, options.column), "client_column=": (layout.clients, options.client_column)}
     lacking = [role for role, (columns, given) in roles.items() if not columns and given is None]
     used = layout.times + layout.values + layout.gaps + layout.clients + layout.groups
+    used += layout.marks + layout.paths + layout.methods
     unread = [name for index, name in enumerate(table.names) if index not in used]
     if unread and lacking and not layout.tool:
-        yield f"Not read: {listed(unread)}. Sizes and clients can be named with {' and '.join(lacking)}."
+        yield (
+            f"Not read: {listed(unread)}. Sizes and clients can be named with {' and '.join(lacking)}, "
+            "and other numbers with marks=."
+        )
 
 
 def _missing_sources(table: FileTable, rows: Rows, layout: Layout) -> Iterator[str]:

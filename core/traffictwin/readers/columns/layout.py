@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.request_paths import is_request
 from traffictwin.readers.columns import names
 from traffictwin.readers.columns.lookup import (
     Columns,
@@ -50,11 +51,17 @@ class Layout:
     """In a long table, these say what each row measures."""
     of_several_lists: bool = False
     """Whether the table has the rows of a JSON document's other lists too."""
+    marks: Columns = ()
+    """In the order of the stream's."""
+    paths: Columns = ()
+    methods: Columns = ()
 
 
 def find_layout(table: FileTable, chosen: FileOptions, settings: Settings) -> Layout:
     if settings.kind != "arrivals" and (chosen.gap_column is not None or chosen.client_column is not None):
         raise BadInputError("gap_column and client_column are for streams of kind=arrivals.")
+    if settings.kind != "arrivals" and chosen.path_column:
+        raise BadInputError("path_column is for streams of kind=arrivals.")
     role = "time_column" if settings.kind == "arrivals" and not chosen.column else "column"
     wanted, several, whole = getattr(chosen, role), _has_several_lists(table), table
     if several and not wanted and not (role == "column" and chosen.time_column):
@@ -77,6 +84,16 @@ def find_layout(table: FileTable, chosen: FileOptions, settings: Settings) -> La
         metrics=tuple(matching(table, names.METRIC, words) or matching(table, names.LABEL, words if vague else [])),
         of_several_lists=several,
     )
+
+
+def _mark_column(table: FileTable, name: str) -> int:
+    """A synthetic trace says `marks.size` where `size` would be taken for its own."""
+    own = f"marks.{name}"
+    [column] = (table.names.index(own),) if own in table.names else named_columns(table, "marks", name)
+    if table.looks[column] in ("word", "date") and not has_numbers(table.samples[column]):
+        example = table.samples[column][0][:40]
+        raise BadInputError(f"Marks are numbers, but the column {name} has text such as {example!r}.")
+    return column
 
 
 def _has_several_lists(table: FileTable) -> bool:
@@ -120,6 +137,7 @@ class _Search:
         taken = [column for role in exclusive for column in self._given[role]]
         if len(set(taken)) < len(taken):
             raise BadInputError(f"{' and '.join(exclusive)} name the same column.")
+        self._given["marks"] = tuple(_mark_column(table, name) for name in settings.marks)
         self._free = [i for i in range(len(table.names)) if not any(i in given for given in self._given.values())]
         self._free = [i for i in self._free if not narrowed or table.samples[i]]
 
@@ -130,14 +148,18 @@ class _Search:
         groups = given.get("split_by", ())
         if self._settings.kind == "arrivals":
             gaps = () if times else self._by_name("gap_column", names.GAP, "")
-            sizes = self._by_name("column", names.SIZE, tool.sizes if tool else "")
+            drawn = self._table.names[:2] == ["time", "size"]  # a synthetic trace, whose marks may have any name
+            sizes = self._by_name("column", names.SIZE, tool.sizes if tool else "size" * (drawn and 1 in self._free))
             clients = self._by_name("client_column", names.CLIENT, tool.clients if tool else "")
             unnamed_pair = self._table.names == ["1", "2"] and self._table.looks[1] == "number"
             if unnamed_pair and self._free == [1] and chosen.column is None:
                 sizes = (1,)
             if not times and not gaps:
                 times = self._lone_times(bool(sizes or clients))
-            return Layout(tool, times, sizes, (), gaps, clients, groups)
+            paths = self._paths()
+            methods = tuple(self._matching(names.METHOD)[:1]) if paths else ()
+            layout = Layout(tool, times, sizes, (), gaps, clients, groups)
+            return replace(layout, marks=given["marks"], paths=paths, methods=methods)
         if self._settings.kind == "duration" and times and (ends := self._ends()):
             return Layout(tool, times, ends=ends, groups=groups)
         return Layout(tool, times, self._values(times), groups=groups)
@@ -152,6 +174,15 @@ class _Search:
         if not found and len(found := tuple(self._matching(pattern))) > 1:
             raise doubt(self._table, f"Choose among {{}} with {parameter}=, or leave that empty.", parameter, found)
         return found
+
+    def _paths(self) -> Columns:
+        table = self._table
+        if self._chosen.path_column is not None:
+            if len(given := self._given.get("path_column", ())) > 1:
+                raise BadInputError("path_column should name one column.")
+            return given
+        found = self._matching(names.PATH)
+        return tuple(i for i in found if 2 * sum(map(is_request, table.samples[i])) > len(table.samples[i]))[:1]
 
     def _times(self) -> Columns:
         tool = self._tool or self._table.tool

@@ -59,8 +59,11 @@ class Meaning:
             if settings.unit is None and names.UNIT_VARIES.fullmatch(column):
                 self.warnings.append(f"{subject} is in seconds, ms or us, as its writer chose. Say which with unit=.")
             return
-        if kind == "arrivals" and settings.unit is None:
-            self.factor = unit.in_terms_of(Unit("bytes")) or 1.0
+        in_bytes = unit.in_terms_of(Unit("bytes"))
+        if kind == "arrivals" and (settings.unit is None or (settings.unit == "bytes" and in_bytes)):
+            self.factor = in_bytes or 1.0
+            if in_bytes and settings.unit is None and not unit.per_second:
+                self.required["unit"] = "bytes"
             return
         if written and written.base and not written.per_second and settings.reading == "per_second":
             self.warnings.append(f"{subject} has amounts, but the stream's reading is per_second.")

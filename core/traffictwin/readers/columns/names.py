@@ -28,6 +28,10 @@ SIZE = _pattern(
     r"|(body )?bytes sent|content length|sc bytes"
 )
 CLIENT = _pattern(r"clients?( (ip|id))?|remote addr|c ip")
+PATH = _pattern(
+    r"(?!.*refer)(.*\.)?((http |req |request )?(paths?|ur[il])|(http )?request( line)?|cs uri stem|client request uri)"
+)
+METHOD = _pattern(r"(.*\.)?((http |req |(client )?request |cs )?method|verb)")
 COUNTED = re.compile(r"(?i)byt|octet|packet|pkt|request|count|size")
 ELAPSED = _pattern(r"s|secs?|seconds|offset|interval start|(rel|relative) time")
 IDENTIFIER = _pattern(

@@ -16,6 +16,7 @@ from traffictwin.readers.columns.layout import Layout
 from traffictwin.readers.columns.link_speed import link_speeds
 from traffictwin.readers.columns.lookup import Columns
 from traffictwin.readers.columns.names import TIME_PARTS, UNIT, time_part
+from traffictwin.readers.columns.path_numbers import PathNumbers
 from traffictwin.readers.columns.tools import LAYERED
 from traffictwin.readers.options import FileOptions
 from traffictwin.readers.parsing.fields import is_empty, plain
@@ -29,7 +30,7 @@ ROW = np.dtype(
     [("seconds", "<f8"), ("value", "<f8"), ("residual", "<f8"), ("number", "<i8"), ("client", "<u4"), ("group", "<u4")]
 )
 """`seconds` is a time or a gap, and `number` the row's place in the file. `residual` is what the float lost of a value,
-or of an arrival's time."""
+or of an arrival's time. Arrivals may also have `marks`, and the number of their `path`."""
 Rows = NDArray[Any]
 
 MOST_GROUPS = 1000
@@ -45,6 +46,9 @@ class RowReader:
         self._layout, self._options, self._names = layout, options, first.names
         self._numbers: dict[int, NumberColumn] = {}
         self._times = [TimeColumn(self.name(c) or "", first.delimiter, options) for c in (layout.times, layout.ends)]
+        self.paths = PathNumbers()
+        more = [("marks", "<f8", (len(layout.marks),))] * bool(layout.marks) + [("path", "<u4", ())] * len(layout.paths)
+        self._row = np.dtype(ROW.descr + more)
         self.groups: dict[tuple[str, ...], int] = {}
         self.faults: dict[int, str] = {}
         """By a row's number."""
@@ -78,6 +82,7 @@ class RowReader:
             "time_column": self.name(layout.times),
             "gap_column": self.name(layout.gaps),
             "client_column": self.name(layout.clients),
+            "path_column": self.name(layout.paths),
             "split_by": self.name(layout.groups),
             "decimal": next(filter(None, (column.decimal for column in self._numbers.values())), None),
             "date_order": times.date_order,
@@ -86,7 +91,7 @@ class RowReader:
         return self._options.model_copy(update={name: value and value[:1000] for name, value in settled.items()})
 
     def read(self, table: FileTable) -> Rows:
-        layout, rows = self._layout, np.zeros(len(table.numbers), ROW)
+        layout, rows = self._layout, np.zeros(len(table.numbers), self._row)
         rows["number"], rows["value"] = table.numbers, 1.0
         if layout.groups:
             rows["group"] = self._read_groups(table)
@@ -111,6 +116,10 @@ class RowReader:
             names = ["".join(row) for row in fields]
             known = {name: None if is_empty(name) else name.strip() for name in set(names)}
             rows["client"] = client_hashes(map(known.get, names))
+        for place, column in enumerate(layout.marks):
+            rows["marks"][:, place] = self._read_numbers(table, column).values
+        if layout.paths:
+            rows["path"] = self.paths.numbers(*map(table.texts, layout.paths + layout.methods))
         if layout.speeds:
             np.maximum.at(self.speeds, rows["group"], link_speeds(table, layout.speeds, self.used.decimal or "point"))
         unread = np.isin(rows["number"], list(table.faults))

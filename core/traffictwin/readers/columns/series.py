@@ -1,7 +1,7 @@
 """One column of a file's values, with its times: from the tables to the chunks of its streams."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -136,7 +136,9 @@ class ColumnSeries:
         if settings.kind == "arrivals":
             sizes = values if layout.values else np.where(values < 0, values, np.nan)
             events = Events(seconds, sizes, rows["client"].copy(), rows["residual"].astype(np.int16), not layout.gaps)
-            return EventChunk(events, origin)
+            marks = rows["marks"].copy() if layout.marks else None
+            paths = self._reader.paths.named(rows["path"]) if layout.paths else None
+            return EventChunk(replace(events, marks=marks, paths=paths), origin, self._settings.marks)
         untimed = settings.kind != "rate" and np.isnan(seconds).all() and not self._reader.faults
         residuals = rows["residual"].copy() if rows["residual"].any() else None
         return Chunk(values, seconds if layout.times and not untimed else None, residuals, origin)

@@ -11,6 +11,8 @@ from traffictwin.readers.tables.table import FIELDS_A_PART, FileTable
 _LINES_TRIED, _MOST_KEYS, _LONGEST_LINE = 50, 20, 2**16
 _FEWEST_SPACES = 4
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"')
+_REQUEST = re.compile(r'[^"]*+"([A-Z][A-Z-]*+ ++(?:[^\s"\\]|\\.)++)')
+_ESCAPE = re.compile(r'\\(?:x([0-9a-fA-F]{2})|(["\\]))')
 _LAST_NUMBER = re.compile(r'[\s=]("?)(\d[^\s"=]*)\1\s*$')
 
 
@@ -28,7 +30,8 @@ def find_log(head: list[str], options: FileOptions) -> Tool | None:
     return None
 
 
-def read_log(lines: Iterable[str], tool: Tool) -> Iterator[FileTable]:
+def read_log(lines: Iterable[str], tool: Tool, *, paths: bool = False) -> Iterator[FileTable]:
+    """With `paths`, a log of requests has a last column of their methods and targets."""
     pattern, numbered, keys = re.compile(tool.line), _numbered(lines, tool), None
     unread = ("",) * pattern.groups
     while part := list(islice(numbered, FIELDS_A_PART // max(pattern.groups, 10))):
@@ -46,7 +49,16 @@ def read_log(lines: Iterable[str], tool: Tool) -> Iterator[FileTable]:
                 key: _fields(re.compile(rf'^(?:{_QUOTED.pattern}|[^"])*?\s{key}=("?)([^\s"]*)'), rests) for key in keys
             }
             columns["extra"] = _fields(_LAST_NUMBER, [rest[-100:] for rest in rests])
+        if paths and tool.records == "requests" and tool.format != "squid":  # whose URLs are of other sites
+            columns["path"] = [_request(line) for _, line in part]
         yield FileTable(tool.format, list(columns), list(columns.values()), numbers, faults=faults, tool=tool)
+
+
+def _request(line: str) -> str:
+    """Servers write a quote as \\" and an odd byte as \\xe9, which a URL has as %22 and %E9."""
+    if not (found := _REQUEST.match(line)):
+        return "OTHER *"
+    return _ESCAPE.sub(lambda escape: f"%{(escape[1] or escape[2].encode().hex()).upper()}", found[1])
 
 
 def _numbered(lines: Iterable[str], tool: Tool) -> Iterator[tuple[int, str]]:

@@ -37,7 +37,7 @@ class ReorderBuffer:
         if not events.timed:
             residual = int(self.held.residuals[-1]) if len(self.held) else self._released_residual
             times, residuals = after_gaps(self.newest or 0.0, residual, events.seconds.copy())
-            events = Events(times, events.sizes, events.clients, residuals)
+            events = replace(events, seconds=times, residuals=residuals, timed=True)
         joined = Events.joined([self.held, events])
         times, residuals = aligned(joined.seconds, joined.residuals)
         late = times < max(self.released, (self.newest or 0.0) - self._window)

@@ -16,8 +16,10 @@ from traffictwin.stream.events import EventChunk, Events, ScreenedEvents
 from traffictwin.stream.grid.counts import ArrivalCounts, infer_interval
 from traffictwin.stream.grid.quarantine import Quarantine
 from traffictwin.stream.grid.reordering import MOST_HELD, ReorderBuffer
+from traffictwin.stream.mark_summaries import mark_warnings
 from traffictwin.stream.pipelines.base import Arguments, Pipeline, Position
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.stored_marks import stored_marks, with_stored_marks
 
 _SUSPECT_SILENCE = 30 * 86_400
 
@@ -35,16 +37,16 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
     @classmethod
     def chunk(cls, given: Arguments, settings: Settings) -> EventChunk:
         if given.values is None:
-            return EventChunk.of(given.times, given.gaps, given.sizes, given.clients)
+            return EventChunk.of(given.times, given.gaps, given.sizes, given.clients, given.marks, given.paths)
         if given.times is not None:
             raise BadInputError("An arrival stream takes times or gaps, with sizes= and clients=, but no values.")
-        chunk = EventChunk.of(given.values, given.gaps, given.sizes, given.clients)
+        chunk = EventChunk.of(given.values, given.gaps, given.sizes, given.clients, given.marks, given.paths)
         chunk.refuse_gaps_as_times()
         return chunk
 
     @classmethod
     def validate(cls, chunk: EventChunk, settings: Settings) -> ScreenedEvents:
-        return chunk.screened(time.time())
+        return chunk.with_marks(settings.marks).screened(time.time())
 
     @classmethod
     def _receipt(cls, screened: ScreenedEvents, position: Position, settings: Settings) -> Receipt:
@@ -71,7 +73,7 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
             missing=0,
             late=late,
             problems=screened.problems,
-            warnings=warnings,
+            warnings=warnings + mark_warnings(events, settings.marks),
         )
 
     @classmethod
@@ -79,6 +81,8 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
         raise ConflictError("An arrival stream keeps no samples, so it cannot learn older ones. Leave out backfill.")
 
     def _learn(self, rows: Events) -> None:
+        if rows.marks is not None and rows.marks.shape[1] != len(self.summaries.settings.marks):
+            raise BadInputError("A chunk has other marks than its stream.")
         self.summaries.rejected += rows.dropped
         self._add(self._quarantine.admit(rows, self.newest, None))
 
@@ -87,7 +91,7 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
             if self.newest is None:
                 self.summaries.timed = rows.timed
             self._order.add(rows)
-            self._release(MOST_HELD)
+        self._release(MOST_HELD)
 
     def settle(self) -> None:
         self._add(self._quarantine.settle(self.newest))
@@ -96,6 +100,7 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
 
     def _release(self, held: int) -> None:
         """Learn all but the newest `held`, which could still be overtaken."""
+        self._order.held = self.summaries.marks.learn_oldest(self._order.held, held, self._quarantine.held)
         if self._order.waiting <= held:
             return
         if not self.summaries.count:
@@ -156,6 +161,8 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
     def save(self) -> dict[str, Any]:
         fields = super().save()
         fields["arrivals"] |= {"order": self._order.save(), "binning": self._counts.save()}
+        for name, holder in (("held_marks", self._order), ("doubted_marks", self._quarantine)):
+            fields |= {name: marks} if (marks := stored_marks(holder.held)) else {}
         return fields | {"quarantine": self._quarantine.save()}
 
     def restore(self, saved: Saved) -> None:
@@ -164,6 +171,9 @@ class ArrivalPipeline(Pipeline[EventChunk, ScreenedEvents, Events]):
             self._quarantine.restore(saved.part("quarantine"))
         own, summaries = saved.part("arrivals"), self.summaries
         self._order.restore(own.part("order"))
+        for name, holder in (("held_marks", self._order), ("doubted_marks", self._quarantine)):
+            if name in saved:
+                holder.held = with_stored_marks(holder.held, saved.part(name), len(summaries.settings.marks))
         self._counts.restore(own.part("binning"))
         newest = summaries.profile.newest
         in_step = self._counts.reaches(newest) and summaries.sessions.newest <= newest

@@ -3,7 +3,7 @@
 import copy
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
@@ -34,6 +34,8 @@ class Arguments:
     gaps: Spans | None = None
     sizes: ArrayLike | None = None
     clients: Iterable[Any] | None = None
+    marks: Mapping[str, ArrayLike] | None = None
+    paths: Iterable[str | None] | None = None
 
 
 @dataclass(frozen=True)
@@ -204,9 +206,11 @@ class Pipeline(ABC, Generic[Given, Valid, Rows]):
     def _conflict(self, name: str, settings: Settings, cure: str) -> ConflictError:
         old = getattr(self.summaries.settings, name)
         old = self.likely_interval or self.summaries.interval if name == "interval" else old
+        new = getattr(settings, name)
+        if name == "marks":
+            old, new = (",".join(marks) or "(none)" for marks in (self.summaries.settings.marks, new))
         return ConflictError(
-            f"The stream has learnt from samples with {name}={old}, so it cannot change to {getattr(settings, name)}. "
-            + cure
+            f"The stream has learnt from samples with {name}={old}, so it cannot change to {new}. {cure}"
         )
 
     def save(self) -> dict[str, Any]:
@@ -225,7 +229,9 @@ class NumberPipeline(Pipeline[Chunk, Screened, Samples]):
 
     @classmethod
     def chunk(cls, given: Arguments, settings: Settings) -> Chunk:
-        if given.values is None or not (given.gaps is given.sizes is given.clients is None):
+        if given.values is None or not (
+            given.gaps is given.sizes is given.clients is given.marks is given.paths is None
+        ):
             raise BadInputError(f"A {settings.kind} stream takes values and times. Is kind='arrivals' meant?")
         return Chunk.of(given.values, given.times)
 

@@ -31,6 +31,10 @@ class JsonArrivals(Value):
     """Seconds since the arrival before."""
     sizes: list[float | None] | None = None
     clients: list[str | int | None] | None = None
+    marks: dict[str, list[float | None]] | None = None
+    """Up to four more numbers for each arrival, under their names."""
+    paths: list[str | None] | None = None
+    """Of requests. One that was not a GET has its method first, as in `POST /cart`."""
 
 
 class ChunkQuery(FileOptions, Settings):
@@ -52,7 +56,8 @@ class ChunkParameters:
 def parse_chunk_query(query: bytes) -> ChunkParameters:
     """Parsed here, since FastAPI would take as long over it as all the rest of a small chunk's request."""
     given = QueryParams(query)
-    parsed = ChunkQuery.parse(dict(given) | ({"labels": given.getlist("labels")} if "labels" in given else {}))
+    marks = {"marks": ",".join(given.getlist("marks"))} if "marks" in given else {}
+    parsed = ChunkQuery.parse(dict(given) | marks | ({"labels": given.getlist("labels")} if "labels" in given else {}))
     options, changes = (
         {name: getattr(parsed, name) for name in given if name in part.model_fields} for part in (FileOptions, Settings)
     )
@@ -70,5 +75,6 @@ class ChunkReply(FileOptions, Receipt):
     """As set, or as inferred from times so far."""
     reading: str
     unit: str | None
+    marks: tuple[str, ...] = ()
     streams: dict[str, "ChunkReply"] | None = None
     """With `split_by` or `columns`, the reply of each stream. The counts beside it are then their sums."""

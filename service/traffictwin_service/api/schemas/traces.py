@@ -25,3 +25,7 @@ class JsonTrace(Value):
     """Of arrivals, which have no `values`."""
     sizes: list[float] | None = None
     """Of arrivals, if the stream's had them."""
+    marks: dict[str, list[float]] | None = None
+    """Of arrivals, by name, if the stream's had them."""
+    paths: list[str] | None = None
+    """Of requests, if the stream's had them."""
