@@ -53,7 +53,8 @@ def workbook():
 )
 def test_every_format_gives_marks_and_paths(write):
     events = chunk_of(write(), "tokens_in").events
-    assert events.marks.tolist() == [[120], [4000], [7]] and events.sizes.tolist() == [10, 20, 30]
+    assert events.marks.tolist() == [[120], [4000], [7]]
+    assert events.sizes.tolist() == [10, 20, 30]
     assert events.paths.tolist() == ["/a", NOT_GET, "/c"]
 
 
@@ -95,7 +96,8 @@ def test_a_column_that_cannot_be_a_mark_is_refused(marks, complaint):
 def test_an_unreadable_mark_is_reported_by_its_line():
     screened = chunk_of("time,n\n1,5\n2,many\n3,6\n", "n").screened(1e9)
     assert screened.samples.marks.tolist() == [[5], [6]]
-    assert screened.problems[0].startswith("line 3:") and "many" in screened.problems[0]
+    assert screened.problems[0].startswith("line 3:")
+    assert "many" in screened.problems[0]
 
 
 @pytest.mark.parametrize(

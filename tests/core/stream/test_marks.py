@@ -127,7 +127,8 @@ def test_a_half_life_forgets_old_marks_and_paths():
     marks, paths = {"n": np.where(old, 1000 + sizes, 101 - sizes)}, np.where(old, "/old", "/new")
     stream = learnt({"times": START + np.arange(20_000), "sizes": sizes, "marks": marks, "paths": paths}, half_life=500)
     drawn = traffictwin.fit(stream, "renewal").draw_frame(2000, seed=1)
-    assert set(drawn["path"]) == {"/new"} and drawn["n"].max() <= 100
+    assert set(drawn["path"]) == {"/new"}
+    assert drawn["n"].max() <= 100
     assert spearmanr(drawn["size"], drawn["n"]).statistic < -0.98
 
 
@@ -200,7 +201,8 @@ def test_all_formats_give_one_trace_and_a_short_one_begins_a_long_one(model):
     for name, column in (drawn["marks"] | {"size": drawn["sizes"], "path": drawn["paths"]}).items():
         assert column == table[name].tolist() == frame[name].tolist()[:n]
     lines = pd.DataFrame(map(json.loads, written(model, "mooncake", n, input="cached").splitlines()))
-    assert list(lines) == ["timestamp", "input_length", "output_length"] and (lines.dtypes == np.int64).all()
+    assert list(lines) == ["timestamp", "input_length", "output_length"]
+    assert (lines.dtypes == np.int64).all()
     assert np.abs(lines["timestamp"] - 1000 * (np.array(drawn["times"]) - drawn["times"][0])).max() < 0.501
     assert lines["input_length"].tolist() == table["cached"].clip(1).tolist()
     assert lines["output_length"].tolist() == table["size"].clip(1).tolist()

@@ -145,6 +145,23 @@ def test_an_upload_whose_reply_was_lost_counts_once(page, service):
     forgive(page, "net::ERR_")
 
 
+def test_a_log_of_tokens_is_uploaded_with_a_mark_and_shown_in_both_rates(page):
+    rows = "".join(f"{1_700_000_000 + k / 2 + k % 2 / 10},{100 + k},{20 + 20 * (k % 2)}\n" for k in range(200))
+    page.goto("/")
+    choose_file(page, f"{uuid.uuid4().hex}.csv", f"time,prompt,reply\n{rows}".encode())
+    page.get_by_label("Kind").select_option("arrivals")
+    page.get_by_text("Columns and time zone").click()
+    for label, text in {"Unit": "tokens", "Values from": "reply", "Marks": "prompt"}.items():
+        page.get_by_role("dialog").get_by_label(label).fill(text)
+    upload(page)
+    page.get_by_role("link", name="Open the stream").click()
+    expect(figure(page, "Mean")).to_have_text("2 arrivals/s")
+    expect(figure(page, "Mean traffic")).to_have_text("59.9 tokens/s")
+    page.get_by_role("link", name="Download").click()
+    page.get_by_label("Format").select_option("mooncake")
+    expect(page.get_by_label("Tokens in")).to_have_value("prompt")
+
+
 def test_late_rows_are_backfilled_from_the_receipt(page, service):
     name, times = service.create(), [1_700_000_000 + 60 * k for k in range(40)]
     service.send(name, range(20, 40), times[20:])

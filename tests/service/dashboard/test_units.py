@@ -32,6 +32,10 @@ CASES = [
     ({"kind": "duration"}, 0.0025, "2.5 ms"),
     ({"kind": "duration", "unit": "ms"}, 4500, "4.5 s"),
     ({"kind": "arrivals", "unit": "bytes"}, 0.02, "50 arrivals/s"),
+    ({"kind": "arrivals", "unit": "tokens"}, 0.02, "50 arrivals/s"),
+    ({"kind": "arrivals", "unit": "tokens", "mean_size": 28}, 0.02, "50 arrivals/s"),
+    ({"kind": "arrivals", "unit": "requests", "mean_size": 28}, 0.02, "50 requests/s"),
+    ({"kind": "arrivals", "unit": "logins", "mean_size": None}, 0.02, "50 logins/s"),
 ]
 
 

@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from traffictwin import Stream
+from traffictwin import BadInputError, Stream
 from traffictwin.stream.chunk import REJECTED, Samples
 from traffictwin.stream.events import EventChunk
 from traffictwin_service.store import pending
@@ -42,3 +43,18 @@ def test_nanoseconds_are_stored_but_leave_a_chunks_fingerprint_as_it_was():
 def test_a_probes_single_samples_are_joined_up_to_a_repeat():
     entries = [pending.encode(Samples(np.ones(1), np.array([time]))) for time in (1.0, 2.0, 3.0, 3.0, 4.0)]
     assert [run.times.tolist() for run in pending.decode(entries)] == [[1, 2, 3], [3, 4]]
+
+
+def test_marks_and_paths_are_stored_and_paths_leave_the_fingerprint_as_it_was():
+    def chunk(**more):
+        return EventChunk.of(["1700000000.000000216", "1700000001", "1800000000"], **more).screened(1.79999e9).samples
+
+    paths = ["/a", None, "POST /b"]
+    assert pending.content(chunk(paths=paths)) == pending.content(chunk())
+    entry = pending.encode(sent := chunk(paths=paths, marks={"n": [1, None, 2.5]}))
+    [decoded] = pending.decode([entry])
+    assert (decoded.ahead, decoded.residuals[0], decoded.paths.tolist()) == (1, 216, sent.paths.tolist())
+    np.testing.assert_array_equal(decoded.marks, sent.marks)
+    for damaged in (entry[:-1], entry.replace(b"/a", b'/"')):
+        with pytest.raises(BadInputError, match="damaged"):
+            list(pending.decode([damaged]))

@@ -76,23 +76,27 @@ function amount(title, { name, bits, seconds, multiple }) {
   return seconds ? time(title, seconds) : new Measure(title, spelt(name), multiple);
 }
 
+const EVENTS = /^(arrival|request|packet|frame|flow|connection|session|event|hit|call|job|message|operation|querie)s$/i;
+
 /**
  * For a stream's `kind`, `unit`, `reading` and `interval`, the measure of:
  * - `sample`: its mean and quantiles, which for arrivals are of the gaps;
  * - `load`: the traffic of one interval;
- * - `capacity(unit)`: a capacity answer with that unit.
+ * - `capacity(unit)`: a capacity answer with that unit;
+ * - `size`: the sizes of arrivals.
  */
-export function measures({ kind, unit, reading = "amount", interval }) {
+export function measures({ kind, unit, reading = "amount", interval, mean_size }) {
   const parsed = parse(unit);
   const seconds = interval ?? 1;
   if (kind === "size") return { sample: amount("Size", parsed) };
   if (kind === "duration") return { sample: unit ? amount("Duration", parsed) : time("Duration") };
   if (kind === "arrivals") {
-    // Here a unit of data names the sizes, and any other the arrivals themselves.
-    const events = { name: (!parsed.bits && !parsed.seconds && parsed.name) || "arrivals" };
-    const capacity = (counts) =>
-      rate(counts === "arrivals" ? events : { ...parsed, name: parsed.name || "size units" }, 1);
-    return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
+    // The unit is that of the sizes, such as tokens, unless it is a word for arrivals or there are no sizes to name.
+    const ofEvents = EVENTS.test(parsed.name) || (mean_size === null && !parsed.bits && !parsed.seconds);
+    const events = { name: (ofEvents && parsed.name) || "arrivals" };
+    const sizes = parsed.name && !ofEvents ? parsed : { name: "size units", multiple: 1 };
+    const capacity = (counts) => rate(counts === "arrivals" ? events : sizes, 1);
+    return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity, size: amount("Size", sizes) };
   }
   const isRate = reading === "per_second" || (reading === "amount" && parsed.perSecond);
   // The service takes a unit that it does not know, such as drops/s, for an amount, and divides its capacity.

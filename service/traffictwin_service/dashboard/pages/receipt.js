@@ -12,6 +12,8 @@ const HOW_READ = [
   "time_column",
   "gap_column",
   "client_column",
+  "path_column",
+  "marks",
   "split_by",
   "interval",
   "reading",
@@ -24,9 +26,9 @@ const HOW_READ = [
 ];
 
 function interpretation(reply) {
-  const text = (name) => (name === "interval" ? span(reply.interval) : reply[name]);
-  const fact = (name) => el("div", el("dt", name.replace("_", " ")), el("dd", text(name)));
-  return el("dl.facts", HOW_READ.filter((name) => reply[name]).map(fact));
+  const shown = { ...reply, interval: reply.interval && span(reply.interval), marks: reply.marks.join(", ") };
+  const fact = (name) => el("div", el("dt", name.replace("_", " ")), el("dd", shown[name]));
+  return el("dl.facts", HOW_READ.filter((name) => shown[name]).map(fact));
 }
 
 /** `backfill`, if it is given, sends the file again for its late rows. */

@@ -65,6 +65,8 @@ function newDialog(before) {
   const reading = select({ name: "reading" }, [["", "As the file suggests"], ...READINGS]);
   const backfill = el("input", { name: "backfill", type: "checkbox", value: "true" });
   const interval = timeField("Interval", null, { placeholder: "From the times" });
+  const marks = el("input", { name: "marks", placeholder: "Such as tokens_in", oninput: () => fill(choices) });
+  const ofArrivals = field("Marks", marks, "Up to four more columns of numbers, drawn with the size.");
   const choices = el("div.fields");
   const outcome = el("div");
   const submit = el("button.primary", "Upload");
@@ -84,6 +86,7 @@ function newDialog(before) {
           el("input", { name: "column", placeholder: "Found in the file" }),
           "A column's name or number.",
         ),
+        ofArrivals,
         field("Times from", el("input", { name: "time_column", placeholder: "Found in the file" })),
         field(
           "Split by",
@@ -126,6 +129,7 @@ function newDialog(before) {
 
   function suitKind() {
     reading.disabled = backfill.disabled = kind.value !== "rate";
+    ofArrivals.hidden = marks.disabled = kind.value !== "arrivals";
     fill(choices);
   }
 
@@ -172,11 +176,12 @@ function newDialog(before) {
       const message = problem.message + advice;
       fill(outcome, problem.choices ? notice("warning", message) : refusal({ ...problem, message }));
       submit.disabled = false;
-      if (problem.choices) offer(problem);
+      if (problem.choices && problem.parameter !== "marks") offer(problem); // marks have a field, and may be several
       else submit.focus();
     }
     setBusy(false);
   }
 
+  suitKind();
   return picker;
 }

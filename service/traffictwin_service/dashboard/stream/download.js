@@ -23,11 +23,17 @@ const FORMATS = {
     about: "For tcpreplay and Wireshark.",
     options: ["packet_size", "destination", "source"],
   },
+  mooncake: {
+    title: "Mooncake trace",
+    about: "For AIPerf and GuideLLM. The size is the tokens out.",
+    options: ["input"],
+    suits: (stream) => stream.marks.length > 0 && stream.mean_size !== null,
+  },
 };
 
 export function downloadTab({ name, model, query, signal, stream, units }) {
   const timed = stream.interval && stream.kind !== "duration";
-  const offered = Object.entries(FORMATS).filter(([, { options }]) => timed || !options);
+  const offered = Object.entries(FORMATS).filter(([, { options, suits }]) => suits?.(stream) ?? (timed || !options));
   const format = select(
     { name: "format", onchange: suit },
     offered.map(([value, { title }]) => [value, title]),
@@ -52,6 +58,13 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
     packet_size: field("Packet size (bytes)", numberInput("packet_size", { min: 1, step: 1, placeholder: "1,000" })),
     destination: field("Destination", el("input", { name: "destination", placeholder: "198.51.100.1:5006" })),
     source: field("Source", el("input", { name: "source", placeholder: "192.0.2.1:5005" }), "For MGEN, only :port."),
+    input: field(
+      "Tokens in",
+      select(
+        { name: "input" },
+        stream.marks.map((mark) => [mark, mark]),
+      ),
+    ),
   };
   const outcome = el("div", { role: "status" });
 
@@ -102,6 +115,7 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
       parts.packet_size,
       parts.destination,
       parts.source,
+      parts.input,
     ),
     future?.nodes,
     outcome,

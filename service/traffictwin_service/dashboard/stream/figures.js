@@ -17,6 +17,7 @@ export function description(stream) {
     stream.kind === "rate" && `every ${span(stream.interval)}`,
     stream.unit,
     stream.reading !== "amount" && !stream.unit?.endsWith("/s") && stream.reading.replace("_", " "),
+    stream.marks.length > 0 && `marks ${stream.marks.join(", ")}`,
     stream.half_life && `half-life ${span(stream.half_life)}`,
     isDated(stream) && `since ${utc(stream.start).slice(0, 16)} UTC`,
   ];
@@ -24,8 +25,8 @@ export function description(stream) {
 }
 
 export function figures(stream) {
-  const { sample } = measures(stream);
-  const { mean, hurst, drift, quantiles } = stream;
+  const { sample, size, capacity } = measures(stream);
+  const { mean, mean_size, hurst, drift, quantiles } = stream;
   const arrivals = stream.kind === "arrivals";
   const memory = hurst === null ? "needs 128 samples that vary" : hurst >= 0.6 ? "long memory" : "little memory";
   const level = drift === null ? "needs 256 samples" : stream.drifting ? el("span.tag.alarm", "drifting") : "steady";
@@ -36,6 +37,9 @@ export function figures(stream) {
       meanText(stream),
       mean !== null && (arrivals ? `gap ${sample.text(mean)}` : `median ${sample.text(quantiles.p50)}`),
     ),
+    mean > 0 &&
+      mean_size !== null &&
+      figure("Mean traffic", capacity("sizes").text(mean_size / mean), `${size.text(mean_size)} each`),
     figure(
       arrivals ? "95th percentile gap" : "95th percentile",
       sample.text(quantiles?.p95),

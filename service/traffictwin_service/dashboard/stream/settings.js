@@ -50,6 +50,13 @@ function editors(stream, wholeHistory) {
     "One a line, as site: london.",
     parseLabels,
   );
+  const marks = editor(
+    "Marks",
+    el("input", { value: settings.marks.join(","), disabled: stream.count > 0, placeholder: "None" }),
+    "Up to four more columns of numbers, with commas. Fixed once there are arrivals.",
+    String,
+  );
+  if (stream.kind === "arrivals") return { unit, marks, half_life, labels };
   if (stream.kind !== "rate") return { unit, half_life, labels };
 
   const disabled = !wholeHistory;
