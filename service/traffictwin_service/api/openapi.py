@@ -82,6 +82,10 @@ SUPERPOSITION_BODY = request_body({"application/json": {"schema": _SOURCES, "exa
 MODEL_OPTIONS = {"parameters": _model_options()}
 _PACKETS = {
     FORMATS["ns3"].media_type: {"schema": {"type": "string"}, "example": "1 P 1 1000\n2 P 21 1000\n"},
+    FORMATS["mooncake"].media_type: {
+        "schema": {"type": "string"},
+        "example": '{"timestamp":0,"input_length":1005,"output_length":10}\n',
+    },
     FORMATS["pcap"].media_type: BYTES["application/octet-stream"],
 }
 LIST_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": _CSV}}
