@@ -77,3 +77,19 @@ def test_a_draw_warns_if_its_bursts_are_not_the_recent_ones(service, name):
     replies = [service.ask(each, "/synthetic", forecast=True, model="mixture", n=5) for each in (name, unkept)]
     assert "traffictwin-warning" not in replies[0].headers
     assert "whole history" in replies[1].headers["traffictwin-warning"]
+
+
+def test_a_sum_is_forecast_sized_and_drawn_until_it_loses_a_member(service, name):
+    feed(service, other := service.create(**SETTINGS), *traffic(84, doubling))
+    total, asked = service.create(sum={name: 1, other: 0.5}), {"forecast": True, "model": "multiscale"}
+
+    def figures(each):
+        drawn = service.get(each, "/synthetic", seed=0, **asked)["values"]
+        need = service.get(each, "/capacity", delay=3600, **asked)["capacity"]
+        return np.array([service.get(each, "/forecast")["p95"], np.quantile(drawn, 0.95), need])
+
+    assert figures(total) == pytest.approx(1.5 * figures(name), rel=0.03)
+    service.http.delete(f"/v1/streams/{other}").raise_for_status()
+    for route in ("/forecast", "/synthetic?forecast=true", "/capacity?forecast=true"):
+        reply = service.http.get(f"/v1/streams/{total}{route}")
+        assert (reply.status_code, other in reply.json()["detail"]) == (409, True)

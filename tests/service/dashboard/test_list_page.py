@@ -186,6 +186,14 @@ def test_a_stalled_stream_is_flagged_and_found_by_that_word(page, service):
     expect(page.get_by_title("12 late, 0 rejected")).to_have_text("stalled")
 
 
+def test_a_stalled_sum_is_put_down_to_its_member(page, service):
+    service.send(member := service.create(), range(12), [1_700_000_000 + 60 * k for k in range(12)])
+    total = service.create(sum={member: 1})
+    service.http.delete(f"/v1/streams/{member}").raise_for_status()
+    page.goto(f"/#/?q={total}")
+    expect(page.get_by_title("A member holds the sum up")).to_have_text("stalled")
+
+
 def test_the_api_page_works_offline(page):
     page.goto("/docs")
     page.get_by_text("/healthz").click()

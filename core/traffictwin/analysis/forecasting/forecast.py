@@ -123,7 +123,7 @@ def forecast(
     sight, last = float(np.clip(4 * past.span, YEAR, 5 * YEAR)), first + when.duration - end
     times = end + np.arange(0, min(max(sight, last), 10 * YEAR) + WEEK, WEEK)
     curves, runs_out = projection.p95(times - MONTH / 2, MONTH), None
-    warnings = period_warnings(past, projection, when)
+    warnings = stream.settled().pipeline.warnings() + period_warnings(past, projection, when)
     if speed is not None:
         likely, earliest = (
             _crossing(times, curve, speed * share, end + sight) for curve in (curves.centre, curves.high)

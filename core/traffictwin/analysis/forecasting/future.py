@@ -1,5 +1,6 @@
 """The traffic of a coming period: the bursts and cycles of the recent past, at the level of the forecast."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,11 +18,15 @@ from traffictwin.base.values import Value
 from traffictwin.online.calendar import DAY
 from traffictwin.stream.stream import Stream
 
-_FEWEST_SAMPLES = 1024  # for a model of slow polls, even if they reach further back than four weeks
+_FEWEST_SAMPLES = 1024  # for a model, even if slow polls or gaps take them further back than four weeks
 _EVENT = 2.0  # times a usual week's 95th percentile
 _HAS_EVENT = (
     "A few recent days were far above the rest. The forecast leaves them out, but this answer allows for such days "
     "again. If they were a glitch, remove their period."
+)
+_NOT_KEPT = (
+    "The bursts are those of the whole history, since two recent weeks of samples are not kept. If the traffic has "
+    "grown or changed, give the stream a half_life."
 )
 _RAREST = 0.005  # of the levels that seeds are given, at each end
 
@@ -33,6 +38,7 @@ class Pattern(NamedTuple):
     level: float
     """Its own, as a `Projection` measures it."""
     warnings: list[str]
+    """They include those of the stream that it was made from."""
 
 
 def pattern_of(stream: Stream) -> Pattern:
@@ -42,24 +48,31 @@ def pattern_of(stream: Stream) -> Pattern:
     projection = Projection.of(past)
     if projection.is_silent:
         raise ConflictError("The stream has had no traffic for two weeks, so none is forecast.")
-    if stream.settings.kind == "rate":
-        kept = stream.kept_samples(max(projection.end - max(MONTH, _FEWEST_SAMPLES * past.interval), 0))
-        times, values = np.array(kept.times), np.array(kept.values, float)
-        if values.any() and len(values) * past.interval >= WEEK and times[-1] - times[0] >= 2 * WEEK - DAY:
-            values = _levelled(times, values)
-            values = values.round() if stream.load.decimals == 0 else values
-            shared = stream.settings.model_dump(include={"unit", "family", "components", "period"})
-            recent = Stream(interval=past.interval, reading=kept.reading, keep=0, **shared)
-            recent.update(values, times)
-            level, usual = _level(recent, projection), float(np.nanmedian(Past(recent).weeks().p95))
-            if projection.follows_p95 and 0 < _EVENT * usual < level:  # which would push all the other days down
-                return Pattern(recent, usual, [_HAS_EVENT])
-            return Pattern(recent, level, [])
-    warning = (
-        "The bursts are those of the whole history, since two recent weeks of samples are not kept. If the traffic "
-        "has grown or changed, give the stream a half_life."
-    )
-    return Pattern(stream, _level(stream, projection), [] if stream.settings.half_life else [warning])
+    warnings = stream.pipeline.warnings()
+    if (recent := _recent(stream, past.interval, projection.end)) is None:
+        return Pattern(stream, _level(stream, projection), warnings + [_NOT_KEPT] * (not stream.settings.half_life))
+    if recent.samples < min(_FEWEST_SAMPLES, stream.load.count):
+        warnings.append(f"The model's history is only the {recent.samples} samples that the stream keeps.")
+    level, usual = _level(recent, projection), float(np.nanmedian(Past(recent).weeks().p95))
+    if projection.follows_p95 and 0 < _EVENT * usual < level:  # which would push all the other days down
+        return Pattern(recent, usual, [*warnings, _HAS_EVENT])
+    return Pattern(recent, level, warnings)
+
+
+def _recent(stream: Stream, interval: float, end: float) -> Stream | None:
+    """A stream of the newest kept samples, all at one level. None if they span under two weeks."""
+    if stream.settings.kind != "rate":
+        return None
+    kept = stream.kept_samples()
+    first = max(min(bisect_left(kept.times, end - MONTH), len(kept.times) - _FEWEST_SAMPLES), 0)
+    times, values = np.array(kept.times[first:]), np.array(kept.values[first:], float)
+    if not values.any() or len(values) * interval < WEEK or times[-1] - times[0] < 2 * WEEK - DAY:
+        return None
+    values = _levelled(times, values)
+    shared = stream.settings.model_dump(include={"unit", "family", "components", "period"})
+    recent = Stream(interval=interval, reading=kept.reading, keep=0, **shared)
+    recent.update(values.round() if stream.load.decimals == 0 else values, times)
+    return recent
 
 
 def _levelled(times: Floats, values: Floats) -> Floats:
@@ -111,7 +124,9 @@ class Growth(NamedTuple):
         p95, low, high = np.ravel(projection.p95(starts, when.duration))
         period = Planned(start=starts[0], duration=when.duration, p95=p95, low=low, high=high)
         centre, least, most = (np.ravel(projection.levels(starts, when.duration)) / pattern.level).tolist()
-        return cls(centre, least, most, period, period_warnings(past, projection, when) + pattern.warnings)
+        said = pattern.stream.settled().pipeline.warnings()  # by any answer that rests on the pattern
+        warnings = period_warnings(past, projection, when) + [text for text in pattern.warnings if text not in said]
+        return cls(centre, least, most, period, warnings)
 
 
 def course(projection: Projection, level: float, seed: int) -> Callable[[Floats], Floats]:

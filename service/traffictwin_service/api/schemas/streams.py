@@ -61,7 +61,10 @@ class StreamRow(Value):
     suspects: int | None = None
     """How many the stream's summary lists."""
     stalled: bool | None = None
-    """Whether the last 10 or more rows that were sent have all been late, rejected or empty."""
+    """Whether the last 10 or more rows that were sent have all been late, rejected or empty.
+
+    For a sum, whether a member holds it up.
+    """
     measured_at: float | None = None
     """The figures cover the chunks that came before this time, in seconds since 1970."""
     recent_p95: float | None = None

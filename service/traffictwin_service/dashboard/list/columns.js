@@ -12,13 +12,11 @@ const OLD = 14 * DAY; // the time left counts from the newest sample, so an olde
 const muted = (text, title) => el("span.muted", { title }, text);
 const drift = (stream) =>
   stream.drifting ? el("span.tag.alarm", `${fixed(stream.drift, 1)} drifting`) : fixed(stream.drift, 1);
-const stalled = ({ stalled, late, rejected }) =>
-  stalled &&
-  el(
-    "span.tag.fault",
-    { title: `Learns nothing that it is sent: ${whole(late)} late, ${whole(rejected)} rejected` },
-    "stalled",
-  );
+const whyStalled = ({ members, late, rejected }) =>
+  members
+    ? "A member holds the sum up. Its page says which, and why."
+    : `Learns nothing that it is sent: ${whole(late)} late, ${whole(rejected)} rejected`;
+const stalled = (stream) => stream.stalled && el("span.tag.fault", { title: whyStalled(stream) }, "stalled");
 const name = (stream, tab) => [
   el("a", { href: streamLink(stream.name, tab) }, stream.name),
   stalled(stream),

@@ -105,3 +105,42 @@ def test_a_period_needs_forecast_and_a_forecast_needs_a_name(stream, future):
         required_capacity(stream, start=LATER)
     with pytest.raises(BadInputError, match="model's name"):
         required_capacity(stream, forecast=True, model=future.model)
+
+
+def test_gaps_do_not_make_a_long_history_seem_short():
+    rates, times = traffic(140)
+    polled, stream = np.random.default_rng(0).random(len(times)) > 0.2, Stream(reading="per_second", interval=3600)
+    stream.update(rates[polled], times[polled])
+    need = required_capacity(stream, model="mixture", forecast=True)
+    assert not [warning for warning in need.warnings if "history" in warning]
+
+
+def test_too_few_kept_samples_are_named_as_the_cause_of_a_short_history():
+    need = required_capacity(link(70, keep=400), model="mixture", forecast=True)
+    assert any("samples that the stream keeps" in warning for warning in need.warnings)
+    assert not Future.of(link(21), "mixture").warnings
+
+
+def counter_taken_for_amounts():
+    rates, times = traffic(56)
+    stream = Stream(interval=3600)
+    stream.update(rates.cumsum(), times)
+    return stream
+
+
+def polled_slowly(**settings):
+    rates, times = traffic(56)
+    stream = Stream(interval=1800, reading="counter", **settings)
+    stream.update(rates.cumsum(), times)
+    return stream
+
+
+def held_up_sum():
+    return traffictwin.sum_streams([link(56), link(52)])
+
+
+@pytest.mark.parametrize("make", [counter_taken_for_amounts, polled_slowly, lambda: polled_slowly(keep=0), held_up_sum])
+def test_a_streams_own_warning_is_in_every_answer_about_its_future_once(make):
+    (warning,) = (stream := make()).summary().warnings
+    answers = forecast(stream), required_capacity(stream, model="mixture", forecast=True), Future.of(stream, "mixture")
+    assert [answer.warnings.count(warning) for answer in answers] == [1, 1, 1]
