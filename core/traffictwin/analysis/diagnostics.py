@@ -8,7 +8,6 @@ from traffictwin.base.errors import ConflictError, TooFewSamplesError
 from traffictwin.base.values import Value
 from traffictwin.models.base import Model, measuring_scales, modelled_series
 from traffictwin.models.drawing import Described
-from traffictwin.online.autocovariance import VarianceByScale
 from traffictwin.online.segment import bin_edges
 from traffictwin.readers.traffic import Traffic, as_stream
 from traffictwin.selection.fitting import model_for
@@ -70,6 +69,8 @@ class Diagnostics(Value):
     likelihood: list[Progress]
     profiles: list[Profile]
     """Of the day, once a whole one has been seen, and of each of the model's cycles."""
+    warnings: list[str] = []
+    """The model's."""
 
 
 def diagnose(stream: Traffic, model: Model | str | None = None) -> Diagnostics:
@@ -109,9 +110,10 @@ def diagnose(stream: Traffic, model: Model | str | None = None) -> Diagnostics:
         density=_density(model, series, tail),
         tail=_tail(model, tail),
         autocorrelation=Curve.of(correlogram.lags, correlogram.correlations, _correlations(model, correlogram.lags)),
-        variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, _variances_by_scale(model, by_scale)),
+        variance_by_scale=Curve.of(by_scale.scales, by_scale.variances, model.variances_by_scale(by_scale.scales)),
         likelihood=_progress(series),
         profiles=profiles(model, settled),
+        warnings=list(model.warnings),
     )
 
 
@@ -167,12 +169,6 @@ def _correlations(model: Model, lags: Ints) -> Floats:
     near = lags[:, None] + np.outer(blocks * (blocks > 1), triangle).round().astype(np.int64)
     distinct, places = np.unique(near.ravel(), return_inverse=True)
     return np.asarray(autocorrelations(model, distinct)[places].reshape(near.shape).mean(axis=1))
-
-
-def _variances_by_scale(model: Model, measured: VarianceByScale) -> Floats:
-    """The model's variance of the mean of m samples: (γ(0) + 2·Σ_{k<m} (1 - k/m)·γ(k)) / m."""
-    covariances = model.autocovariance(np.arange(measured.scales.max(initial=1)))
-    return np.array([(covariances[0] + 2 * (1 - np.arange(1, m) / m) @ covariances[1:m]) / m for m in measured.scales])
 
 
 def _progress(series: Summaries) -> list[Progress]:

@@ -50,7 +50,7 @@ class Queue(Load):
     wait_quantiles: dict[str, Figure]
     """`infinite` here means beyond 1e100."""
     warnings: list[str]
-    """That arrivals are assumed to be Poisson."""
+    """The model's own, if its fit is poor; and that arrivals are assumed to be Poisson."""
 
 
 def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: Traffic | None = None) -> Queue:
@@ -101,7 +101,7 @@ def mg1(model: Model | str, utilisation: float, *, speed: float = 1.0, stream: T
         wait_quantiles={
             name: figure(_wait_quantile(model.parameters, rho, level) / load.speed) for name, level in _LEVELS.items()
         },
-        warnings=[_POISSON],
+        warnings=[*model.warnings, _POISSON],
     )
 
 

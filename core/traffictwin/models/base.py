@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 Capability = Literal["queue", "classes", "counts", "matrices", "superposition", "recursion"]
 
+MOST_WARNINGS, LONGEST_WARNING = 32, 1000
+
 
 class NoOptions(Value):
     """The options of a model that takes none."""
@@ -68,16 +70,26 @@ class Model(Value):
     samples: Annotated[int, Field(ge=1)] | None = None
     """How many samples it was fitted to."""
     source: Source = Source()
+    warnings: Annotated[
+        tuple[Annotated[str, Field(max_length=LONGEST_WARNING)], ...],
+        Field(max_length=MOST_WARNINGS, exclude_if=lambda warnings: not warnings),
+    ] = ()
+    """Why the fit should not be trusted, if it is poor or did not converge. Answers made from the model repeat them."""
 
     def _headline(self) -> dict[str, Any]:
         source = {name: value for name in ("kind", "interval", "unit") if (value := getattr(self.source, name))}
         own = {name: value for name, value in super()._headline().items() if name not in ("source", "fit")}
+        if not self.warnings:
+            del own["warnings"]
         return {"model": self.model} | source | own
 
     @classmethod
     @abstractmethod
     def from_stream(cls, series: Summaries, options: Any) -> Self:
-        """Fit to the summaries of a settled stream that has enough samples, leaving them as they are."""
+        """Fit to the summaries of a settled stream that has enough samples, leaving them as they are.
+
+        It may give `warnings` of its own. `Fitter` adds those of the test that every fit gets.
+        """
 
     @classmethod
     def is_plausible(cls, series: Summaries) -> bool:
@@ -127,6 +139,11 @@ class Model(Value):
     @abstractmethod
     def autocovariance(self, lags: Ints) -> Floats:
         """Of the traces that it draws; lag 0 gives their variance."""
+
+    def variances_by_scale(self, scales: Ints) -> Floats:
+        """Of the mean of m samples, for each m: (γ(0) + 2·Σ_{k<m} (1 - k/m)·γ(k)) / m."""
+        covariances = self.autocovariance(np.arange(scales.max(initial=1)))
+        return np.array([(covariances[0] + 2 * (1 - np.arange(1, m) / m) @ covariances[1:m]) / m for m in scales])
 
     def matrices(self) -> MarkovianArrivals | PhaseType:
         """The model as queueing tools take it: D0 and D1 of a Markovian arrival process, or a phase-type law.

@@ -11,11 +11,11 @@ from traffictwin.models.base import Model, NoOptions, modelled_series
 from traffictwin.models.registry import MODELS
 from traffictwin.models.source import Source
 from traffictwin.readers.traffic import LEARNING_OPTIONS, Traffic, as_stream
+from traffictwin.selection.misfit import fit_warnings
 from traffictwin.selection.ranking import Outcomes, Ranked, Ranking, Refusal, choose, rank_rows, scored_row
 from traffictwin.selection.replicas import Replicas
 from traffictwin.stream.settings import Kind, Reading
 from traffictwin.stream.stream import Stream
-from traffictwin.stream.summaries import Summaries
 
 BEST, RANKING = "best", "ranking"
 _SHORTEST_MEAN_GAP = 1e-11
@@ -37,7 +37,7 @@ class Fitter:
     def fit(self, model: str, options: Value) -> Model:
         if model == BEST:
             return self._best()
-        return self.step(model, options, partial(_fit, self.stream.summaries, model, options), load_model)
+        return self.step(model, options, partial(_fit, self.stream, model, options), load_model)
 
     def replicas(self, model: Model) -> Replicas:
         """With those that were drawn to score the model, if they are still at hand."""
@@ -158,7 +158,8 @@ def rank(stream: Traffic) -> Ranking:
     return Fitter(as_stream(stream)).rank()
 
 
-def _fit(summaries: Summaries, model: str, options: Value) -> Model:
+def _fit(stream: Stream, model: str, options: Value) -> Model:
+    summaries = stream.summaries
     kind, model_class = summaries.settings.kind, MODELS[model]
     if model not in applicable(kind):
         stream_of_kind = "an arrival stream" if kind == "arrivals" else f"a {kind} stream"
@@ -177,7 +178,8 @@ def _fit(summaries: Summaries, model: str, options: Value) -> Model:
         fitted = model_class.from_stream(series, options)
     except ConflictError as refusal:  # a model knows why the stream does not suit it, but not which others would
         raise ConflictError(f"{refusal} For a model that suits the stream, use {BEST}.") from None
-    return fitted.model_copy(update={"samples": summaries.samples, "source": Source.of(summaries)})
+    fitted = fitted.model_copy(update={"samples": summaries.samples, "source": Source.of(summaries)})
+    return fitted.model_copy(update={"warnings": fit_warnings(fitted, stream)})
 
 
 def load_model(document: Mapping[str, Any]) -> Model:

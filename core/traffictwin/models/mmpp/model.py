@@ -134,7 +134,8 @@ class Mmpp(Model):
         return self.parameters.autocovariance(lags)
 
     def matrices(self) -> MarkovianArrivals:
-        return markovian_arrivals(self.parameters, self.source)
+        matrices = markovian_arrivals(self.parameters, self.source)
+        return matrices.model_copy(update={"warnings": [*self.warnings, *matrices.warnings]})
 
 
 def _search(measured: Statistics, options: MmppOptions) -> tuple[Match, list[Match]]:

@@ -113,6 +113,7 @@ def fit_lomax(series: Summaries) -> tuple[ParetoLaw, LikelihoodFit]:
     best = int(np.argmin([cost(point) for point in grid]))
     log_scale, converged = float(grid[best]), 0 < best < len(grid) - 1
     if converged:
-        log_scale = float(minimize_scalar(cost, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-9}).x)
+        found = minimize_scalar(cost, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-9})
+        log_scale, converged = float(found.x), bool(found.success)
     law = ParetoLaw(shape=1 / growth(log_scale), scale=math.exp(log_scale), **zeros_and_rounding(series))
     return law, LikelihoodFit(log_likelihood=-cost(log_scale), converged=converged)

@@ -71,7 +71,7 @@ class Phased(Independent):
             alpha=((1 - law.zero_mass) * shares(law.weights)).tolist(),
             T=np.diag(-np.array(law.rates)).tolist(),
             zero_mass=law.zero_mass,
-            warnings=[atom] if law.zero_mass else [],
+            warnings=[*self.warnings, *([atom] if law.zero_mass else [])],
         )
 
     def class_probabilities(self, sizes: ArrayLike) -> Floats:

@@ -2,6 +2,7 @@
 import { read, streamPath } from "../lib/api.js";
 import { el } from "../lib/dom.js";
 import { live } from "../lib/polling.js";
+import { warnings } from "../lib/widgets.js";
 import { convergence } from "../plots/convergence.js";
 import { density, tail } from "../plots/distribution.js";
 import { history } from "../plots/history.js";
@@ -48,7 +49,7 @@ function diagnosticsPart(view) {
       ...(units.load ? profiles(report, units.load, isDated(stream)) : []),
       ...(fitted ? [convergence(recursion, fitted.parameters)] : []),
     ];
-    return Promise.all(charts.map((chart) => plotCard(chart)));
+    return [warnings(report.warnings), await Promise.all(charts.map((chart) => plotCard(chart)))];
   };
   return live({ signal, pending: "Comparing the model with the stream…", load, draw });
 }

@@ -4,7 +4,7 @@ import { download, streamPath } from "../lib/api.js";
 import { el, fill } from "../lib/dom.js";
 import { fixed } from "../lib/format.js";
 import { live } from "../lib/polling.js";
-import { card, notice } from "../lib/widgets.js";
+import { card, notice, warnings } from "../lib/widgets.js";
 import { parameters } from "./parameters.js";
 
 const SCORES = {
@@ -34,6 +34,7 @@ export function modelsTab(view) {
       card(
         `Parameters of ${fitted.model}`,
         "All that a draw needs, in the units that the samples came in.",
+        warnings(fitted.warnings ?? []),
         el("button.corner", { onclick: save }, "Save as JSON"),
         refusal,
         parameters(fitted.parameters),

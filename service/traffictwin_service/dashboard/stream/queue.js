@@ -4,7 +4,7 @@ import { el, fill } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
 import { live, successive } from "../lib/polling.js";
 import { Measure, plain, time } from "../lib/units.js";
-import { card, field, figure, form, notice, numberInput } from "../lib/widgets.js";
+import { card, field, figure, form, notice, numberInput, warnings } from "../lib/widgets.js";
 import { linear } from "../plots/axes.js";
 import { plotCard } from "../plots/plot.js";
 import { fittedWith } from "./models.js";
@@ -31,7 +31,8 @@ export function queueTab({ model: chosen, query, ranking, signal, units, ask }) 
   function calculate({ busy, rate }) {
     const at = (utilisation) => ask("/queue", { model, utilisation, speed: speed(rate) });
     const load = () => Promise.all([busy / 100, ...LOADS].map(at));
-    const draw = async (answer, ...curve) => el("div.stack", verdict(answer), await plotCard(chart(answer, curve)));
+    const draw = async (answer, ...curve) =>
+      el("div.stack", verdict(answer), warnings(answer.warnings), await plotCard(chart(answer, curve)));
     fill(results, live({ signal: restart(), seconds: 60, pending: "Working out the queue…", load, draw }));
   }
 
