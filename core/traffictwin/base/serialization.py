@@ -1,6 +1,9 @@
 """The stored form of a stream: `TTWN`, a format version, MessagePack, and a CRC-32 of all that precedes it.
 
 Arrays are stored as their little-endian bytes, so a state restores bit for bit. Nothing in it is code.
+
+Version 3 lacks the calendar, the pace, the rows set aside, the causes of rejection and the times of the largest
+samples. Version 2 also has no streams of records, and version 1 no splits or faded weights.
 """
 
 import math

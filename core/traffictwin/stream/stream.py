@@ -129,6 +129,10 @@ class Stream:
     ) -> Receipt:
         """Learn from one chunk. Bad samples are reported in the receipt; a chunk with no others is refused.
 
+        An index is read as times if it holds dates, periods, timedeltas, ISO 8601 text or numbers that look like times
+        since 1970, or if it has a name such as `time`. A DataFrame needs exactly one column of numbers; for arrivals it
+        has times or `gap`, and perhaps `size` and `client`.
+
         Parameters
         ----------
         values

@@ -1,4 +1,8 @@
-"""The samples of a rate stream that lie so far beyond all others that they may be glitches."""
+"""The samples of a rate stream that lie so far beyond all others that they may be glitches.
+
+They are at least five times the largest of the other samples, and further out than the traffic's own tail explains.
+They are at most 1% of the samples, and at most 32.
+"""
 
 from traffictwin.base.values import Value
 from traffictwin.online.peaks import MOST_PEAKS, first_outlying_bin

@@ -53,7 +53,7 @@ _DESCRIPTION = """
 Send traffic in chunks to `POST /v1/streams/{name}/samples`. The service keeps a small model of each stream,
 and `GET /v1/streams/{name}/synthetic` draws any amount of traffic like it.
 
-Errors are RFC 9457 problem documents, and reads carry an ETag.
+Errors are RFC 9457 problem documents, and reads carry an ETag. Every `GET` route also answers `HEAD`.
 """
 
 

@@ -1,4 +1,9 @@
-"""`backup` and `restore`: streams between a running service and a file, in constant memory."""
+"""`backup` and `restore`: streams between a running service and a file, in constant memory.
+
+Each stream is saved as of one moment, and different streams as of different ones. A damaged stream is named and left
+out; if the file exists, the new one is then FILE.incomplete. Of a service of release 0.3.1 the states are saved, which
+that release can restore too. Prometheus's declared types are not saved, since it sends them each minute.
+"""
 
 import os
 import sys

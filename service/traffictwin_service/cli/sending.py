@@ -1,4 +1,9 @@
-"""`send`: a file to the service in chunks, each with a key that makes a retry, or a second run, harmless."""
+"""`send`: a file to the service in chunks, each with a key that makes a retry, or a second run, harmless.
+
+The keys are computed from the rows, so of a file that has grown only the new rows may be sent. Sorting takes 40 bytes a
+row in the temporary folder. Only JSON that is one object or one bare array must fit in memory. An empty stream's
+`reading=amount` cannot be told from the default, so it needs `--reading amount` too.
+"""
 
 import hashlib
 import re

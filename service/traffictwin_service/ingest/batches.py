@@ -4,6 +4,10 @@ The samples of streams that the worker knows go to the inbox, as columns, in one
 others are appended stream by stream, in one exchange: those that are new, repeated, out of order or doubtful. Redis
 answers which of those streams are absent, or have newer samples already, and those take further exchanges.
 Nothing is folded before the reply, not even to infer an interval, which a probe has no use for.
+
+A sample that is no newer than its stream is learnt if it fills a hole among the kept samples. One that equals a kept
+sample is a retry, and is late in the reply alone. Any other counts in the stream's own `late` too. Streams of sizes,
+durations and records ignore them all.
 """
 
 import asyncio

@@ -2,6 +2,9 @@
 
 Unless it syncs each write, Redis acknowledges the write that fills its disk, and refuses only the next. So writes stop
 while some room is left. That room lets deletes, which Redis must also append to its file, go on.
+
+With under half the reserve free, only whole streams can be deleted, and answers and statistics are not stored. With
+under 1 GiB free, Redis is asked before each reply whether the write reached its file.
 """
 
 import logging

@@ -4,6 +4,8 @@ Silence is measured by a clock in Redis that runs only while some worker reads i
 notes in each head, as `quiet`, the version that it found and that clock's time. A stream expires if it still has that
 version when the time is up. So writers do nothing for this, and a new, imported or restored stream, whose head has no
 note, starts afresh. A sum has no sender, and stays for as long as any of its members does.
+
+Sweeps come 20 times within the set time, and at least hourly, so a stream may go up to two sweeps late.
 """
 
 import asyncio

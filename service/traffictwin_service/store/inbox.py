@@ -10,6 +10,9 @@ read first delivers the rows of its own stream, so it covers all that was acknow
     about      the `bytes` in the log, its `last` position, and the `edition` of `streams`
 
 Rows are taken only from a worker that knows the current edition, so none are taken for a stream that was deleted.
+
+A retry that reaches another worker may be reported as stored rather than late, but counts once. If Redis loses a log,
+its samples are gone, and are counted as lost at the next delivery. The other keys are made again.
 """
 
 import asyncio

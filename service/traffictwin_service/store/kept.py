@@ -1,4 +1,7 @@
-"""A stream's kept samples in Redis: a `kept` list of blocks, a `checkpoint`, and `kept` and `origin` in its head."""
+"""A stream's kept samples in Redis: a `kept` list of blocks, a `checkpoint`, and `kept` and `origin` in its head.
+
+If `MAX_KEEP` is lowered, a stream's surplus stays in Redis, unreadable, until its next fold.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""A column of times, written as dates or as numbers, in seconds since 1970."""
+"""A column of times, written as dates or as numbers, in seconds since 1970.
+
+A number is seconds since 1970, or ms, µs or ns if that gives a year from 1989 to 2096 or the column's name says so. A
+date without a year lies in the last twelve months, and a time of day alone counts from a midnight in 1970. Both are
+warned of.
+"""
 
 import re
 from collections.abc import Sequence

@@ -7,6 +7,9 @@ A name is the metric's parts joined by dots, and then `:label.value` for each la
 Such a name can be read back, so no two series share one. Prometheus's metrics have one part, InfluxDB's two and
 collectd's three, which keeps the protocols apart too; OTLP's are named as Prometheus's. Where a name could not be read
 back it ends in a hash of the series. Streams are found again by these names, so the rule can never change.
+
+A stream keeps 32 labels, those that name the host and the job first. Their names are cut to 100 characters and their
+values to 200.
 """
 
 import base64

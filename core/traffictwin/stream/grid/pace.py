@@ -3,6 +3,8 @@
 A new pace begins where 16 distances in a row are all over 10% longer than the old one, or all shorter, and most are
 alike. Anything less is jitter, a missed poll or an extra one. At the end of a stream, 4 that are very alike will do,
 or 8 if missed polls could explain them.
+
+Of amounts, the one poll at a change is missing, since nothing says how long it took.
 """
 
 import numpy as np

@@ -2,6 +2,8 @@
 
 If the stream goes on where it was, they are rejected. If it goes on from them, the sender's clock is simply fast:
 reads count them once there are 4, and at 32 they are learnt for good. Size: under 1 KiB.
+
+Far ahead is over a minute ahead of the clock, and over three intervals ahead of the stream.
 """
 
 from typing import Any, Generic, TypeVar

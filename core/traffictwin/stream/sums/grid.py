@@ -2,6 +2,9 @@
 
 A sample goes whole to the nearest of its own member's steps on that grid, since to split it would smooth its bursts.
 A longer interval takes in several steps. As for any stream, it is known if half of it is, and is then scaled up.
+
+A counter's time marks the end of its interval, and that of summed records the start. Other times are taken as ends,
+unless the sum has records and no counters.
 """
 
 import math

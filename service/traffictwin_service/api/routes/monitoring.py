@@ -11,6 +11,10 @@ router = APIRouter(tags=["health"])
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request, query: Annotated[MetricsQuery, Query()]) -> PlainTextResponse:
-    """For Prometheus: the service's own figures, and gauges of the streams as last measured. Starts no fit."""
+    """For Prometheus: the service's own figures, and gauges of the streams as last measured. Starts no fit.
+
+    `samples_total` counts what the replies said. A bad counter reading is rejected only later, and shows in its
+    stream's own gauges and in the log.
+    """
     text = await service(request).listing.scrape(query, service(request).readiness)
     return PlainTextResponse(text, media_type="text/plain; version=0.0.4")

@@ -37,7 +37,11 @@ Precision = Annotated[str, Query(description="The unit of the lines' times: `ns`
     openapi_extra=schemas.REMOTE_WRITE_BODY,
 )
 async def prometheus_write(request: Request) -> Response:
-    """Prometheus remote-write 1.0. Each series becomes a stream."""
+    """Prometheus remote-write 1.0. Each series becomes a stream.
+
+    Stale markers, exemplars and native histograms are left out, and any other NaN is a missing value. Prometheus sends
+    floats, so counters are exact only up to 2^53.
+    """
     version = request.headers.get("x-prometheus-remote-write-version", "")
     if version.startswith("2") or _OTHER_MESSAGE.search(request.headers.get("content-type", "")):
         raise HTTPException(415, "Only remote-write 1.0 is read. Set protobuf_message to prometheus.WriteRequest.")
@@ -50,7 +54,12 @@ async def prometheus_write(request: Request) -> Response:
 @router.post("/write", name="influx_write_v1", status_code=204, openapi_extra=schemas.LINES_BODY)
 @router.post("/api/v2/write", status_code=204, openapi_extra=schemas.LINES_BODY)
 async def influx_write(request: Request, precision: Precision = "ns") -> Response:
-    """InfluxDB's line protocol. Each field becomes a stream. `X-Influxdb-Error` names what was left out."""
+    """InfluxDB's line protocol. Each field becomes a stream. `X-Influxdb-Error` names what was left out.
+
+    Strings and booleans are dropped. A line without a time is stamped on arrival, so it counts twice if it is retried.
+    Telegraf's `influxdb` output drops a batch on a 401, and its `http` output needs `non_retryable_statuscodes = [413,
+    415, 422]`.
+    """
     read = partial(read_line_protocol, precision=precision or "ns", now=time.time())
     receipt = await _add(request, "line-protocol", "gzip", read)
     # Telegraf sends a batch again and again on any status but 204, so there is no body to report in.
@@ -74,7 +83,12 @@ async def collectd_write(request: Request) -> BatchReceipt:
 
 @router.post(otlp.PATH, response_class=Response, responses=schemas.OTLP_REPLIES, openapi_extra=schemas.OTLP_BODY)
 async def otlp_write(request: Request) -> Response:
-    """OpenTelemetry's OTLP over HTTP, as protobuf or JSON. Each series of a sum or a gauge becomes a stream."""
+    """OpenTelemetry's OTLP over HTTP, as protobuf or JSON. Each series of a sum or a gauge becomes a stream.
+
+    A cumulative, monotonic sum is a counter, and a new start time is a restart. A delta sum is an amount, as is a gauge
+    unless its unit ends in `/s`. Histograms and summaries are dropped, and counted in `partial_success`. The labels are
+    the attributes of the point and its resource, but for those that only describe the SDK, the system or the process.
+    """
     if (encoding := otlp.media_type(request.headers)) not in (otlp.PROTOBUF, otlp.JSON):
         raise HTTPException(415, f"Content-Type should be {otlp.PROTOBUF} or {otlp.JSON}.")
     receipt = await _add(request, "otlp", "gzip", partial(read_otlp, as_json=encoding == otlp.JSON))

@@ -27,7 +27,13 @@ async def add_samples(
         str | None, Header(min_length=1, max_length=255, description="A chunk sent again with its key counts once.")
     ] = None,
 ) -> Response:
-    """Add a chunk or a file, creating the stream if need be. Bad samples are reported and the others kept."""
+    """Add a chunk or a file, creating the stream if need be. Bad samples are reported and the others kept.
+
+    A value is rejected if it is negative, infinite or above 1e30, and counts as zero under 1e-30. A time is rejected
+    before 1970 or over a day ahead. A rate's sample without a time follows one interval after the one before. A chunk
+    of records may span 2^24 intervals. A chunk with no good row is refused, as is a known `Idempotency-Key` with other
+    samples.
+    """
     config, query = service(request).config, parse_chunk_query(request.scope["query_string"])
     binary = request.headers.get("content-type", "").lower().startswith("application/octet-stream")
     limits = Limits(config.max_unpacked_bytes, config.max_chunk_rows, config.max_json_depth)
@@ -42,14 +48,20 @@ async def add_samples(
 
 @router.get("/{name}/samples", response_model=Period)
 async def read_samples(request: Request, name: Name, query: Annotated[PeriodQuery, Query()]) -> Response:
-    """Read back a period of a rate stream from its kept samples, with its exact mean, maximum and 95th percentile."""
+    """Read back a period of a rate stream from its kept samples, with its exact mean, maximum and 95th percentile.
+
+    A counter's increase has the time at which its interval ends. Of records, each interval's sum is kept.
+    """
     start, end = (query_time(edge, text) if text else None for edge, text in (("from", query.start), ("to", query.end)))
     return etag_response(request, await service(request).answers.period(name, start, end, query.points, query.raw))
 
 
 @router.delete("/{name}/samples")
 async def remove_samples(request: Request, name: Name, query: Annotated[RemovalQuery, Query()]) -> Removal:
-    """Unlearn a period, such as a glitch, a flood or a test. The stream is then as if it had never been sent."""
+    """Unlearn a period, such as a glitch, a flood or a test. The stream is then as if it had never been sent.
+
+    Of a counter it removes the readings, so the interval after the last of them is missing too.
+    """
     start, end = query_time("from", query.start), query_time("to", query.end)
     guard = guard_of(request, lambda stored: service(request).answers.period_of(stored, start, end))
     removed = await service(request).repairs.remove(name, start, end, guard)

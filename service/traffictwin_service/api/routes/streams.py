@@ -21,7 +21,13 @@ _HISTORY = TypeAdapter(list[HistoryRow])
 
 @router.get("", response_model=StreamPage, responses=openapi.LIST_REPLY)
 async def list_streams(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
-    """Streams with their figures as last measured: a page at a time, or as CSV."""
+    """Streams with their figures as last measured: a page at a time, or as CSV.
+
+    Pass `next` as `after` with the same `sort`. A stream that is measured again between two pages can move to one that
+    was passed, or appear twice. Each sorted page reads a field of every stream, so fetch a whole fleet as CSV or by
+    name. `recent_p95` sorts as a number, whatever the unit. CSV has no `sparkline`, and puts `'` before text that a
+    spreadsheet would run.
+    """
     if query.format == "csv":
         table = await service(request).listing.table(query, limited="limit" in request.query_params)
         reply = etag_response(request, table, "text/csv")
@@ -41,6 +47,13 @@ async def configure_stream(request: Request, name: Name, _: Annotated[NoQuery, Q
     """Create a stream, or change the settings given.
 
     While a rate stream's whole history is kept, a new `reading`, `interval` or `half_life` applies to all of it.
+
+    New `labels` replace all the old ones. A larger `keep` brings no samples back, and 0 drops those that are kept. A
+    `half_life` can be taken away only while the whole history is kept.
+
+    A sum with another `sum`, `unit`, `reading` or `interval` is worked out anew, which is refused if it has learnt
+    traffic that its members no longer keep. It also begins afresh if a member's values change throughout. Sums may be
+    nested 4 deep. Of a sum that has stopped, only the summary, history, state and snapshot can be read.
     """
     changes = await read_object(request)
     Settings.parse(changes)
@@ -59,7 +72,12 @@ async def describe_stream(request: Request, name: Name, query: Annotated[ReadQue
 
 @router.get("/{name}/history", response_model=list[HistoryRow])
 async def stream_history(request: Request, name: Name, query: Annotated[HistoryQuery, Query()]) -> Response:
-    """The stream's figures over time, oldest first. Older rows span longer."""
+    """The stream's figures over time, oldest first. Older rows span longer.
+
+    No merged row spans over about 7% of its age. A repair adds a row, in which `count` may fall. Deleting or restoring
+    the stream erases its history. `recent_mean` is also null for arrivals with a half-life, and where rounding could
+    make it wrong by over 0.1%.
+    """
     rows = await service(request).listing.history(name, query.time_range())
     return etag_response(request, _HISTORY.dump_json(rows, by_alias=True))
 
