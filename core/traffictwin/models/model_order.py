@@ -2,45 +2,54 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.models.squarem import Finished, finish
 from traffictwin.online.candidates import Candidates
-from traffictwin.online.em import divergences, misfits, splits
 from traffictwin.online.families import Family
+from traffictwin.online.growth import Misfit
 from traffictwin.online.segment import Cells, Segment
 
-_TRIAL_ITERATIONS, _CANDIDATE_ITERATIONS, _FINAL_ITERATIONS = 15, 90, 900
+_FINAL_ITERATIONS = 900
 _SPLITS_TRIED = 2
+_NEAR = 0.02  # nats a sample: a stored mixture that is this near to the best needs only a polish
+
+
+class Effort(NamedTuple):
+    """The iterations for each start, then the most for the likeliest, and the gain a cycle at which those stop."""
+
+    trial: int
+    winner: int
+    tolerance: float
+
+
+POLISH, SEARCH = Effort(3, 24, 1e-5), Effort(12, 90, 1e-6)
 
 
 def ladder(candidates: Candidates, segment: Segment) -> Iterator[Finished]:
     """The mixtures of 1, 2, … components, each taken on from where the recursive EM has it.
 
-    A mixture can sit in a poor local optimum, above all when the traffic has changed since it began. So
-    each one is challenged by the mixture before it, grown by a component where it fits worst.
+    Each is challenged by the mixture before it, grown by a component where it fits worst. Mostly the stored one is
+    about as good, and is polished. It is not if the stream is young or has just changed, and then the search goes on.
     """
     family = candidates.family
     rung = None
     for mixture in candidates.mixtures:
-        starts = [mixture.theta if mixture.steps else family.start(segment, mixture.components)]
-        if rung:
-            starts += _grown(family, rung.theta, segment)
-        trials = (finish(family, start, segment, _TRIAL_ITERATIONS) for start in starts)
-        best = max(trials, key=lambda trial: trial.log_likelihood)
-        rung = finish(family, best.theta, segment, _CANDIDATE_ITERATIONS)
+        stored = finish(family, mixture.theta if mixture.steps else mixture.starting_point(segment), segment, 0)
+        starts = [stored.theta, *(Misfit(family, rung.theta, segment).grown(_SPLITS_TRIED) if rung else ())]
+        rung = likeliest(family, starts, segment, POLISH)
+        if rung.log_likelihood > stored.log_likelihood + _NEAR:
+            rung = likeliest(family, [rung.theta, *starts], segment, SEARCH)
         yield rung
 
 
-def _grown(family: Family, theta: Floats, segment: Segment) -> list[Floats]:
-    """θ with a badly fitting component split in two, or with a peak on the group that it most underrates."""
-    improvement = family.improve(theta, segment)
-    peaked = np.column_stack([theta, family.peak(segment, int(divergences(improvement, segment).argmax()))])
-    peaked[0] = np.maximum(peaked[0], 1e-12) / peaked[0].sum()
-    worst = np.argsort(-misfits(improvement, segment))[:_SPLITS_TRIED]
-    return [peaked, *(split for component in worst for split in splits(family, theta, int(component)))]
+def likeliest(family: Family, starts: Iterable[Floats], segment: Segment, effort: Effort) -> Finished:
+    trials = (finish(family, start, segment, effort.trial) for start in starts)
+    best = max(trials, key=lambda trial: trial.log_likelihood)
+    return finish(family, best.theta, segment, effort.winner, effort.tolerance)
 
 
 @dataclass(frozen=True)

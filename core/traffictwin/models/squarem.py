@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from traffictwin.base.arrays import Floats, compiled
-from traffictwin.online.em import log_likelihood
-from traffictwin.online.families import Family
+from traffictwin.online.families import Family, iterate
 from traffictwin.online.segment import Segment
 
 _TOLERANCE = 1e-7  # nats a sample, over one cycle of three iterations
@@ -26,26 +25,27 @@ class Finished:
         return int(self.theta.shape[1])
 
 
-def finish(family: Family, theta: Floats, segment: Segment, most_iterations: int) -> Finished:
+def finish(
+    family: Family, theta: Floats, segment: Segment, most_iterations: int, tolerance: float = _TOLERANCE
+) -> Finished:
     """Plain EM, hastened by SQUAREM (Varadhan and Roland): two steps, a leap along them, and a step from there.
 
     A leap that lowers the likelihood is not taken, so the likelihood never falls.
     """
     iterations, reach, previous = 0, 4.0, -np.inf
+    theta, loop, table = np.ascontiguousarray(theta), family.loop, segment.table
     while True:
-        first = family.improve(theta, segment)
-        likelihood = log_likelihood(first, segment)
-        converged = likelihood - previous < _TOLERANCE
+        first, likelihood = iterate(loop, theta, table)
+        converged = likelihood - previous < tolerance
         if converged or iterations >= most_iterations:
             return Finished(family, theta, likelihood, iterations, converged)
-        second = family.improve(first.theta, segment)
-        path = np.array([theta, first.theta, second.theta], order="C")
-        leap, length = _leap(path, reach, family.signed, float(segment.mean), float(segment.scale))
-        third = family.improve(leap, segment)
-        if log_likelihood(third, segment) >= log_likelihood(second, segment):
-            theta, reach = third.theta, max(reach, 4 * length)
+        second, after_one = iterate(loop, first, table)
+        leap, length = _leap(np.array([theta, first, second]), reach, family.signed, segment.mean, segment.scale)
+        third, after_leap = iterate(loop, leap, table)
+        if after_leap >= after_one:
+            theta, reach = third, max(reach, 4 * length)
         else:
-            theta, reach = second.theta, max(1.0, length / 4)
+            theta, reach = second, max(1.0, length / 4)
         iterations, previous = iterations + 3, likelihood
 
 

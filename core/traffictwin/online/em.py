@@ -13,20 +13,23 @@ units, so that the sets mean the same at any offset and scale.
 """
 
 import copy
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from traffictwin.base.arrays import Floats, compiled
+from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.reprs import brief
 from traffictwin.base.serialization import Saved
-from traffictwin.online.families import FAMILIES, Family, Improvement
+from traffictwin.online.families import ERLANG, FAMILIES, iterate
+from traffictwin.online.growth import Misfit
 from traffictwin.online.segment import Segment
 
 _FIRST_RADIUS, _RADIUS_GROWTH = 1e9, 10.0
+_SHAPES = range(1, 1001)
 _STARVED = 0.05  # samples; a component that explains fewer is of no use
 
 
@@ -40,11 +43,13 @@ class RecursiveEM:
     components
         How many the mixture has.
     family
-        "gaussian", "lognormal", "exponential" or "poisson".
+        "gaussian", "lognormal", "exponential", "erlang" or "poisson".
     step_exponent
         Step k has the size k ** -step_exponent.
     start
         The starting point θ*: `weights`, `means` and, for the normal families, `sigmas`. By default from the data.
+    shapes
+        For the erlang family, each component's number of phases, which stays fixed.
 
     Examples
     --------
@@ -62,6 +67,7 @@ class RecursiveEM:
         *,
         step_exponent: float = 0.6,
         start: Mapping[str, ArrayLike] | None = None,
+        shapes: ArrayLike | None = None,
     ) -> None:
         if family not in FAMILIES:
             raise BadInputError(f"family should be one of {', '.join(FAMILIES)}, not {family!r}.")
@@ -72,6 +78,7 @@ class RecursiveEM:
         self.components, self.family, self.step_exponent = components, FAMILIES[family], step_exponent
         self.steps = 0
         self.truncations = 0
+        self._shapes = None if shapes is None and self.family is not ERLANG else self._given_shapes(shapes)
         self._start = None if start is None else self._given_start(start)
         self.theta: Floats = np.empty((self.family.rows, 0)) if self._start is None else self._start
 
@@ -80,8 +87,16 @@ class RecursiveEM:
         about = {"components": self.components, "family": self.family.name, "steps": self.steps}
         return brief("RecursiveEM", about | estimates)
 
+    def _given_shapes(self, shapes: ArrayLike | None) -> Floats:
+        if self.family is not ERLANG:
+            raise BadInputError(f"shapes are for the erlang family, not the {self.family.name}.")
+        given = np.asarray(shapes)
+        if given.shape != (self.components,) or given.dtype.kind not in "iuf" or not np.isin(given, _SHAPES).all():
+            raise BadInputError(f"shapes should be {self.components} whole numbers from 1 to {_SHAPES[-1]:,}.")
+        return given.astype(float)
+
     def _given_start(self, start: Mapping[str, ArrayLike]) -> Floats:
-        names = ("weights", "means", "sigmas")[: self.family.rows]
+        names = ("weights", "means", "sigmas") if self.family.signed else ("weights", "means")
         if any(np.shape(start.get(name, ())) != (self.components,) for name in names):
             raise BadInputError(f"start should hold {', '.join(names)}, each with {self.components} numbers.")
         theta = np.array([start[name] for name in names], dtype=float)
@@ -89,7 +104,7 @@ class RecursiveEM:
             raise BadInputError(f"start should be finite, with positive weights and {names[-1]}.")
         theta[0] /= theta[0].sum()
         theta[2:] **= 2
-        return theta
+        return theta if self._shapes is None else np.vstack([theta, self._shapes])
 
     @property
     def weights(self) -> Floats:
@@ -127,31 +142,17 @@ class RecursiveEM:
             raise BadInputError(f"The {self.family.name} family takes positive samples only.")
         if not self.family.signed and (values.min() < 0 or values.max() == 0):
             raise BadInputError(f"The {self.family.name} family takes no negative sample, and needs a positive one.")
-        return self.step(Segment.of_values(values, self.family.logarithmic))
+        segment = Segment.of_values(values, self.family.logarithmic)
+        return step([self], segment, (self.steps + 1) ** -self.step_exponent)[0]
 
-    def step(self, segment: Segment) -> float:
-        if not self.theta.size:
-            self.theta = self._restart(segment)
-        self.steps += 1
-        size = self.steps**-self.step_exponent
-        improvement = self.family.improve(self.theta, segment)
-        theta = self.theta + size * (improvement.theta - self.theta)
-        starved = int(improvement.theta[0].argmin())
-        if improvement.theta[0, starved] * segment.total < _STARVED:
-            theta = _revived(self.family, theta, starved, misfits(improvement, segment))
-        if not self._within_bounds(theta, segment):
-            theta = self._restart(segment)
-            self.truncations += 1
-        self.theta = theta
-        return log_likelihood(improvement, segment)
-
-    def _restart(self, segment: Segment) -> Floats:
-        return self.family.start(segment, self.components) if self._start is None else self._start
-
-    def _within_bounds(self, theta: Floats, segment: Segment) -> bool:
-        radius = _FIRST_RADIUS * _RADIUS_GROWTH ** min(self.truncations, 200)
-        origin, scale = (segment.mean, segment.scale) if self.family.signed else (0.0, segment.mean)
-        return _is_bounded(np.ascontiguousarray(theta), origin, scale, radius)
+    def starting_point(self, segment: Segment) -> Floats:
+        """θ*."""
+        if self._start is not None:
+            return self._start
+        theta = self.family.start(segment, self.components)
+        if self._shapes is not None:
+            theta[2] = self._shapes
+        return theta
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "RecursiveEM":
         return copy.copy(self)  # θ is replaced at each step, never changed in place
@@ -168,50 +169,59 @@ class RecursiveEM:
             saved.require(max(map(abs, self.theta.ravel().tolist())) < 1e100, "has parameters out of range")
 
 
+def step(mixtures: Sequence[RecursiveEM], segment: Segment, size: float) -> list[float]:
+    """One step for each of some mixtures of a family. Returns their mean log-likelihoods before it."""
+    family = mixtures[0].family
+    origin, scale = (segment.mean, segment.scale) if family.signed else (0.0, segment.mean)
+    before = [mixture.theta if mixture.theta.size else mixture.starting_point(segment) for mixture in mixtures]
+    sizes = np.array([mixture.components for mixture in mixtures])
+    thetas = np.concatenate([theta.ravel() for theta in before])
+    outcomes = _steps(family.loop, family.signed, thetas, sizes, segment.table, size, origin, scale).tolist()
+    end = 0
+    for mixture, old, (_, weakest, least_weight, radius) in zip(mixtures, before, outcomes, strict=True):
+        theta, end = thetas[end : end + old.size].reshape(old.shape), end + old.size
+        if least_weight * segment.total < _STARVED and mixture.components > 1 and radius < np.inf:
+            theta = Misfit(family, theta, segment).revived(int(weakest))
+            radius = _radius(theta, family.signed, origin, scale)
+        if radius > _FIRST_RADIUS * _RADIUS_GROWTH ** min(mixture.truncations, 200):
+            theta = mixture.starting_point(segment)
+            mixture.truncations += 1
+        mixture.theta = theta
+        mixture.steps += 1
+    return [outcome[0] for outcome in outcomes]
+
+
 @compiled
-def _is_bounded(theta: Floats, origin: float, scale: float, radius: float) -> bool:
-    squares = 0.0
+def _steps(
+    loop: int, signed: bool, thetas: Floats, sizes: Ints, table: Floats, size: float, origin: float, scale: float
+) -> Floats:
+    """Equation 20, in place, on several θ laid end to end.
+
+    Returns a row for each: its likelihood before, Ξ's lightest component and that one's weight, and its radius after.
+    """
+    outcomes, rows, first = np.empty((len(sizes), 4)), len(thetas) // sizes.sum(), 0
+    for m, components in enumerate(sizes):
+        theta = thetas[first : first + rows * components].reshape((rows, components))
+        following, outcomes[m, 0] = iterate(loop, theta, table)
+        weakest = 0
+        for k in range(components):
+            weakest = k if following[0, k] < following[0, weakest] else weakest
+            for row in range(rows):
+                if following[row, k] != theta[row, k]:
+                    theta[row, k] = (1 - size) * theta[row, k] + size * following[row, k]
+        outcomes[m, 1], outcomes[m, 2] = weakest, following[0, weakest]
+        outcomes[m, 3] = _radius(theta, signed, origin, scale)
+        first += rows * components
+    return outcomes
+
+
+@compiled
+def _radius(theta: Floats, signed: bool, origin: float, scale: float) -> float:
+    """The least ρ whose set holds θ; infinite if θ is not a number."""
+    squares, least = 0.0, 1.0
     for k in range(theta.shape[1]):
         weight, mean = theta[0, k], (theta[1, k] - origin) / scale
-        sigma = np.sqrt(theta[2, k]) / scale if len(theta) > 2 else 0.0
+        sigma = np.sqrt(theta[2, k]) / scale if signed else 0.0
         squares += weight * weight + mean * mean + sigma * sigma
-        if min(weight, sigma if len(theta) > 2 else mean) < 1 / radius:
-            return False
-    return bool(np.sqrt(squares) <= radius)
-
-
-def log_likelihood(improvement: Improvement, segment: Segment) -> float:
-    """The mean over the segment's samples."""
-    return float(segment.weights @ improvement.log_densities) / segment.total
-
-
-def misfits(improvement: Improvement, segment: Segment) -> Floats:
-    """Each component's share of the groups' divergences."""
-    return np.asarray(np.abs(divergences(improvement, segment)) @ improvement.responsibilities)
-
-
-def divergences(improvement: Improvement, segment: Segment) -> Floats:
-    """How far each group's frequency is from what the mixture expects; positive where it expects too few."""
-    seen = segment.weights > 0
-    shares = segment.weights[seen] / segment.total
-    log_expected = improvement.log_densities[seen] - segment.jacobians[seen]
-    if segment.widths.all():
-        log_ratios = np.log(shares / segment.widths[seen]) - log_expected
-    else:  # plain values give no observed density, so the least likely ones stand for the misfit
-        log_ratios = log_expected.max() - log_expected
-    signed = np.zeros(len(seen))
-    signed[seen] = np.sign(log_ratios) * shares * (log_ratios + np.expm1(-np.maximum(log_ratios, -30)))
-    return signed
-
-
-def splits(family: Family, theta: Floats, component: int) -> list[Floats]:
-    """Mixtures with one component more, each dividing the given one in another way."""
-    others = np.delete(theta, component, axis=1)
-    return [np.hstack([others, halves]) for halves in family.halves(theta[:, component])]
-
-
-def _revived(family: Family, theta: Floats, starved: int, misfit: Floats) -> Floats:
-    """Give up a starved component, and split the one that fits worst."""
-    revived = splits(family, np.delete(theta, starved, axis=1), int(np.delete(misfit, starved).argmax()))[0]
-    revived[0] /= revived[0].sum()
-    return revived
+        least = min(least, weight, sigma if signed else mean)
+    return max(math.sqrt(squares), 1 / least) if squares < np.inf else np.inf

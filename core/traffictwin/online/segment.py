@@ -1,12 +1,13 @@
 """The sample X_k that one EM step sees: plain values, or a histogram gathered into a few hundred cells."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.online.histogram import Histogram
 
 _CELLS_PER_AXIS = 96
@@ -38,25 +39,60 @@ class Segment:
 
     def quantile_centres(self, parts: int) -> Floats:
         """The median of each of so many equal parts of the samples."""
-        return self.centres[np.searchsorted(np.cumsum(self.weights), (np.arange(parts) + 0.5) * self.total / parts)]
+        return _quantile_centres(self.table, parts)
 
     @cached_property
+    def table(self) -> Floats:
+        """The fields as the rows of one array, for compiled loops."""
+        return np.array([self.weights, self.centres, self.spreads, self.lows, self.widths, self.jacobians], float)
+
+    @cached_property
+    def _moments(self) -> tuple[float, float, float, float]:
+        return _moments(self.table)
+
+    @property
     def total(self) -> float:
-        return float(self.weights.sum())
+        return self._moments[0]
 
-    @cached_property
+    @property
     def mean(self) -> float:
-        return float(self.centres[0] + self.weights @ (self.centres - self.centres[0]) / self.total)
+        return self._moments[1]
 
-    @cached_property
+    @property
     def variance(self) -> float:
-        return float(self.weights @ ((self.centres - self.mean) ** 2 + self.spreads) / self.total)
+        return self._moments[2]
 
-    @cached_property
+    @property
     def scale(self) -> float:
         """The standard deviation, widened by the groups' own widths so that it is never zero."""
-        blur = float(self.weights @ self.widths**2) / (12 * self.total)
-        return float(np.sqrt(self.variance + blur)) or abs(self.mean) * 1e-6 or 1e-6
+        return math.sqrt(self.variance + self._moments[3]) or abs(self.mean) * 1e-6 or 1e-6
+
+
+@compiled
+def _moments(table: Floats) -> tuple[float, float, float, float]:
+    """The total weight, the mean, the variance, and the variance of samples spread evenly over their groups."""
+    weights, centres, spreads, widths = table[0], table[1], table[2], table[4]
+    total = excess = squares = blur = 0.0
+    for g in range(len(weights)):
+        total += weights[g]
+        excess += weights[g] * (centres[g] - centres[0])
+    mean = centres[0] + excess / total
+    for g in range(len(weights)):
+        squares += weights[g] * ((centres[g] - mean) ** 2 + spreads[g])
+        blur += weights[g] * widths[g] ** 2 / 12
+    return total, mean, squares / total, blur / total
+
+
+@compiled
+def _quantile_centres(table: Floats, parts: int) -> Floats:
+    weights, centres, found = table[0], table[1], np.empty(parts)
+    total, g, rank = _moments(table)[0], 0, weights[0]
+    for part in range(parts):
+        while rank < (part + 0.5) * total / parts and g < len(weights) - 1:
+            g += 1
+            rank += weights[g]
+        found[part] = centres[g]
+    return found
 
 
 class Cells:

@@ -181,7 +181,7 @@ class Summaries:
         if self.moments.maximum > 0 and self.candidates:
             cells = Cells(self.histogram, self.decimals)
             for candidates in self.candidates.values():
-                candidates.update(cells, self.moments.count)
+                candidates.update(cells, self.moments.count, forgets=self.forgetting is not None)
 
     def _fade(self, factor: float) -> float:
         """Returns the factor that was applied, which leaves enough weight to fit a model."""

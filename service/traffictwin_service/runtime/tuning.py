@@ -16,6 +16,8 @@ from traffictwin.export.traces import DrawOptions, export
 from traffictwin.models.cycles.steps import block_means
 from traffictwin.models.registry import MODELS
 from traffictwin.models.table import Table
+from traffictwin.online.families import EXPONENTIAL
+from traffictwin.online.segment import Segment
 from traffictwin.readers.probes.remote_write_scan import scan
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
@@ -23,7 +25,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 def warm_up() -> None:
     """Compile the numerical loops, or load them from disk, so that no request waits for that."""
-    stream = Stream(reading="counter", components=1)
+    stream = Stream(reading="counter", components=2)
     stream.update(np.cumsum(1.0 + np.arange(400) % 4))
     for name, model in MODELS.items():
         if model.WARM_UP_OPTIONS is not None:
@@ -35,6 +37,7 @@ def warm_up() -> None:
     least_servers(trace, trace, 1.0, 0.5)
     block_means(np.eye(3), 2.0, trace, trace)
     Table.of(stream.histogram).sample(np.random.default_rng(0), 1)
+    EXPONENTIAL.improve(np.ones((2, 1)), Segment.of_values(trace))
     scan(b"", 0)
     arrivals = Stream(kind="arrivals", components=1, segment=1000)
     arrivals.update(np.arange(8.0))

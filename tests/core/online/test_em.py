@@ -114,5 +114,5 @@ def test_responsibilities_are_exact_to_rounding_across_their_range():
     theta, values = np.array([[0.5, 0.5], [1.0, 0.5]]), np.linspace(0, 36, 5000)
     improvement = EXPONENTIAL.improve(theta, Segment.of_values(values))
     joint = np.log(theta[0] / theta[1]) - values[:, None] / theta[1]
-    np.testing.assert_allclose(improvement.responsibilities, special.softmax(joint, axis=1), rtol=2e-15)
+    np.testing.assert_allclose(improvement.responsibilities.T, special.softmax(joint, axis=1), rtol=2e-15)
     np.testing.assert_allclose(improvement.log_densities, special.logsumexp(joint, axis=1), rtol=0, atol=1e-14)

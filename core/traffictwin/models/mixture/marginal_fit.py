@@ -1,5 +1,7 @@
 """Fits the marginal distribution, choosing the family and the number of components (Liu et al., sections 5 and 6)."""
 
+from typing import Self
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -8,6 +10,7 @@ from traffictwin.models.memo import once_a_stream
 from traffictwin.models.mixture.marginal import HIGHEST_LOG, Marginal
 from traffictwin.models.model_order import choose, ladder, refit, validate
 from traffictwin.models.squarem import Finished
+from traffictwin.online.em import RecursiveEM
 from traffictwin.online.families.normal import Normal
 from traffictwin.online.segment import Cells, Segment
 from traffictwin.stream.summaries import Summaries
@@ -22,6 +25,20 @@ class Candidate(Value):
     """The paper's index: the expected squared distance between a draw and a held-out sample, on the family's scale."""
 
 
+class Recursion(Value):
+    """A mixture as the recursive EM has it. Means and sigmas are of natural logarithms for the lognormal."""
+
+    family: str
+    weights: tuple[float, ...]
+    means: tuple[float, ...]
+    sigmas: tuple[float, ...]
+
+    @classmethod
+    def of(cls, mixture: RecursiveEM) -> Self:
+        columns = {name: getattr(mixture, name).tolist() for name in ("weights", "means", "sigmas")}
+        return cls(family=mixture.family.name, **columns)
+
+
 class MarginalFit(Value):
     log_likelihood: float | None = None
     """Mean log density of the samples above zero, at its maximum; null if there are none."""
@@ -31,6 +48,8 @@ class MarginalFit(Value):
     steps: int = 0
     """Taken by the recursive EM while the samples came in."""
     truncations: int = 0
+    recursion: Recursion | None = None
+    """The chosen candidate as it was stored while the samples came in, with no polish; null before the first step."""
     candidates: tuple[Candidate, ...] = ()
 
 
@@ -86,6 +105,7 @@ def fit_marginal(series: Summaries) -> tuple[Marginal, MarginalFit]:
         iterations=final.iterations,
         steps=recursion.steps,
         truncations=recursion.truncations,
+        recursion=Recursion.of(recursion) if recursion.steps else None,
         candidates=tuple(reports),
     )
 

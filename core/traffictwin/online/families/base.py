@@ -1,7 +1,7 @@
 """What the recursive EM asks of a kind of component.
 
 Parameters θ are an array with a column for each component. Row 0 holds the weights γ and row 1 the means μ;
-the normal families add the variances σ² as row 2.
+the normal families add the variances σ² as row 2, and the Erlang family its shapes.
 """
 
 import math
@@ -13,6 +13,8 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats, compiled
 from traffictwin.online.segment import Segment
+
+NORMAL_LOOP, ERLANG_LOOP, POISSON_LOOP = range(3)
 
 _NEGLIGIBLE = -36.0  # the logarithm of a share that would be lost in rounding
 _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06  # the first is short, so its multiples are exact
@@ -27,12 +29,14 @@ class Improvement(NamedTuple):
     log_densities: Floats
     """Of each group under the parameters given, in the data's units."""
     responsibilities: Floats
-    """Shape (groups, components)."""
+    """Shape (components, groups)."""
 
 
 @dataclass(frozen=True)
 class Family(ABC):
     name: str
+    loop: int
+    """Which compiled loop iterates it. A number, because numba caches no loop that is given a function."""
     rows: int
     signed: bool
     """Whether a mean may be negative."""
@@ -70,11 +74,12 @@ def normalise(shares: Floats) -> Floats:
             gap = shares[k, g] - highest[g]
             shares[k, g] = _exp(gap) if gap > _NEGLIGIBLE else 0.0
             totals[g] += shares[k, g]
-    for k in range(components):
-        for g in range(groups):
-            shares[k, g] /= totals[g]
     for g in range(groups):
         highest[g] += math.log(totals[g])
+        totals[g] = 1 / totals[g]
+    for k in range(components):
+        for g in range(groups):
+            shares[k, g] *= totals[g]
     return highest
 
 

@@ -18,15 +18,10 @@ class Normal(Family):
     """
 
     def start(self, segment: Segment, components: int) -> Floats:
-        means = segment.quantile_centres(components)
-        # Unequal widths, so that components which start on one tied value can still part.
-        sigmas = segment.scale / components * (1 + np.arange(components) / 16)
-        return np.array([np.full(components, 1 / components), means, sigmas**2])
+        return _start(segment.quantile_centres(components), segment.scale)
 
     def improve(self, theta: Floats, segment: Segment) -> Improvement:
-        s, theta = segment, np.ascontiguousarray(theta)  # another layout would be compiled afresh
-        following, log_densities, shares = _normal_step(theta, s.weights, s.centres, s.spreads, s.lows, s.widths)
-        return Improvement(following, log_densities + s.jacobians, shares.T)
+        return Improvement(*normal_iteration(np.ascontiguousarray(theta), segment.table))
 
     def variances(self, theta: Floats) -> Floats:
         return np.asarray(theta[2])
@@ -48,9 +43,17 @@ _ROOT_2, _ROOT_2PI = math.sqrt(2), math.sqrt(2 * math.pi)
 
 
 @compiled
-def _normal_step(
-    theta: Floats, weights: Floats, centres: Floats, spreads: Floats, lows: Floats, widths: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _start(means: Floats, scale: float) -> Floats:
+    theta = np.empty((3, len(means)))
+    for k in range(len(means)):
+        # Unequal widths, so that components which start on one tied value can still part.
+        theta[0, k], theta[1, k], theta[2, k] = 1 / len(means), means[k], (scale / len(means) * (1 + k / 16)) ** 2
+    return theta
+
+
+@compiled
+def normal_iteration(theta: Floats, table: Floats) -> tuple[Floats, Floats, Floats]:
+    weights, centres, spreads, lows, widths, jacobians = table[0], table[1], table[2], table[3], table[4], table[5]
     components, groups = theta.shape[1], len(weights)
     shares = np.empty((components, groups))
     first, second = np.empty(shares.shape), np.empty(shares.shape)  # moments of (x - μ)/σ within each group
@@ -71,6 +74,8 @@ def _normal_step(
                 first[k, g], second[k, g] = (at_a - at_b) / mass, 1.0 + (a * at_a - b * at_b) / mass
                 shares[k, g] = log_peak + math.log(mass / width)
     log_densities = normalise(shares)
+    for g in range(groups):
+        log_densities[g] += jacobians[g]
 
     following = theta.copy()
     for k in range(components):
