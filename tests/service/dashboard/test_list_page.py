@@ -151,8 +151,8 @@ def test_a_log_of_tokens_is_uploaded_with_a_mark_and_shown_in_both_rates(page):
     choose_file(page, f"{uuid.uuid4().hex}.csv", f"time,prompt,reply\n{rows}".encode())
     page.get_by_label("Kind").select_option("arrivals")
     page.get_by_text("Columns and time zone").click()
-    for label, text in {"Unit": "tokens", "Values from": "reply", "Marks": "prompt"}.items():
-        page.get_by_role("dialog").get_by_label(label).fill(text)
+    for name, text in {"unit": "tokens", "column": "reply", "marks": "prompt"}.items():
+        page.get_by_role("dialog").locator(f"[name={name}]").fill(text)
     upload(page)
     page.get_by_role("link", name="Open the stream").click()
     expect(figure(page, "Mean")).to_have_text("2 arrivals/s")
