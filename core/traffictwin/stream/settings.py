@@ -96,7 +96,7 @@ class Settings(Value):
     marks: tuple[str, ...] = ()
     """Up to four more numbers that each arrival has, such as tokens in: their columns' names, with commas."""
 
-    @field_validator("marks", mode="plain", json_schema_input_type=list[str] | str | None)
+    @field_validator("marks", mode="before", json_schema_input_type=list[str] | str | None)
     @classmethod
     def _names_of_marks(cls, given: Any) -> tuple[str, ...]:
         if isinstance(given, str):

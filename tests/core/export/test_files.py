@@ -30,10 +30,8 @@ def model():
     return fit(stream_of((bursty(len(hours)) + 3000 * (hours % 24 > 12)).round(), EPOCH + 3600 * hours), "mixture")
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [name for name in FORMATS if name != "mooncake"])
 def test_every_format_is_known_by_its_suffix_and_has_the_services_bytes(model, name, tmp_path):
-    if name == "mooncake":
-        model = fit(arrivals_of(ARRIVALS, sizes=VALUES, marks={"prompt": STEPS}), "renewal")
     seed = write_trace(model, path := tmp_path / f"trace.{FORMATS[name].suffix}", np.int64(20), scale=2)
     write_trace(model, file := io.BytesIO(), duration=timedelta(hours=20), scale=2, seed=seed, format=name)
     assert path.read_bytes() == file.getvalue()

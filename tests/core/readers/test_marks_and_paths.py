@@ -74,6 +74,12 @@ def test_logs_give_their_get_paths(line):
     assert events.marks.tolist() == [[200]] * 5
 
 
+@pytest.mark.parametrize(("stamps", "seconds"), [([0, 402, 1500], [0, 0.402, 1.5]), ([0, 0.5, 2], [0, 0.5, 2])])
+def test_a_mooncake_trace_is_read_in_milliseconds(stamps, seconds):
+    lines = "\n".join(json.dumps({"timestamp": stamp, "input_length": 9, "output_length": 2}) for stamp in stamps)
+    assert chunk_of(lines, "input_length", column="output_length").times.tolist() == seconds
+
+
 def test_paths_can_be_left_out_or_named():
     text = TABLE.rename(columns={"url": "page"}).to_csv(index=False)
     assert chunk_of(text).events.paths is chunk_of(TABLE.to_csv(index=False), path_column="").events.paths is None

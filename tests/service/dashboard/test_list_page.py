@@ -156,7 +156,7 @@ def test_a_log_of_tokens_is_uploaded_with_a_mark_and_shown_in_both_rates(page):
     upload(page)
     page.get_by_role("link", name="Open the stream").click()
     expect(figure(page, "Mean")).to_have_text("2 arrivals/s")
-    expect(figure(page, "Mean traffic")).to_have_text("59.9 tokens/s")
+    expect(page.get_by_text("carrying")).to_have_text("carrying 59.9 tokens/s")
     page.get_by_role("link", name="Download").click()
     page.get_by_label("Format").select_option("mooncake")
     expect(page.get_by_label("Tokens in")).to_have_value("prompt")

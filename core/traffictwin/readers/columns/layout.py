@@ -121,6 +121,14 @@ def _offered(table: FileTable, role: str) -> list[int]:
     return sorted(offered, key=lambda i: -len(table.samples[i]))
 
 
+def is_mooncake(table: FileTable, layout: Layout) -> bool:
+    """Such a trace counts whole milliseconds from 0. Other traces have its fields, but seconds."""
+    if not table.is_json or not {"timestamp", "input_length", "output_length"} <= set(table.names):
+        return False
+    times = table.samples[column := table.names.index("timestamp")]
+    return layout.times == (column,) and all(map(str.isdigit, times)) and not are_epochs(times)
+
+
 def durations_of(table: FileTable, layout: Layout) -> Columns:
     """A flow table's column of durations, if it has one."""
     return first_present(table, layout.tool.durations) if layout.tool else ()

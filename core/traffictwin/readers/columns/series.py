@@ -12,7 +12,7 @@ from traffictwin.base.units import Unit, unit_in_name
 from traffictwin.readers.columns import names
 from traffictwin.readers.columns.counters import chunk_warnings
 from traffictwin.readers.columns.inspection import inspect, refuse_mixed_metrics
-from traffictwin.readers.columns.layout import find_layout
+from traffictwin.readers.columns.layout import find_layout, is_mooncake
 from traffictwin.readers.columns.lookup import listed
 from traffictwin.readers.columns.meaning import Meaning
 from traffictwin.readers.columns.resolution import finest_run
@@ -48,6 +48,10 @@ class ColumnSeries:
                 f"The JSON is one record with no time ({listed(first.names)}), and may be an error that was saved. "
                 'Send {"values": [...]}, or name its value with column=.'
             )
+        self._assumed = []
+        if options.time_unit is None and is_mooncake(first, self.layout):
+            options = options.model_copy(update={"time_unit": "ms"})
+            self._assumed.append("The times were read as ms, as a Mooncake trace has them. If not, give time_unit=s.")
         self._reader = RowReader(first, self.layout, options, of_rate=settings.kind == "rate")
         self._warnings: list[str] | None = None
         self._metrics: dict[tuple[int, int], str] = {}
@@ -90,6 +94,7 @@ class ColumnSeries:
     def reading(self, rows: Rows, group: int, settings: Settings, may_infer: bool) -> ParsedChunk:
         layout, reader, used = self.layout, self._reader, self._reader.used
         meaning = Meaning(warnings=list(dict.fromkeys(self._first.warnings + reader.warnings + (self._warnings or []))))
+        meaning.warnings += self._assumed
         if count := self._counts["say that there is no data"]:
             meaning.warnings.append(f"Left out: {count:,} of the rows, which say that there is no data.")
         if reader.is_below_axis(group):

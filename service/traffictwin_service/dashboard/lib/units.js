@@ -82,8 +82,7 @@ const EVENTS = /^(arrival|request|packet|frame|flow|connection|session|event|hit
  * For a stream's `kind`, `unit`, `reading` and `interval`, the measure of:
  * - `sample`: its mean and quantiles, which for arrivals are of the gaps;
  * - `load`: the traffic of one interval;
- * - `capacity(unit)`: a capacity answer with that unit;
- * - `size`: the sizes of arrivals.
+ * - `capacity(unit)`: a capacity answer with that unit.
  */
 export function measures({ kind, unit, reading = "amount", interval, mean_size }) {
   const parsed = parse(unit);
@@ -96,7 +95,7 @@ export function measures({ kind, unit, reading = "amount", interval, mean_size }
     const events = { name: (ofEvents && parsed.name) || "arrivals" };
     const sizes = parsed.name && !ofEvents ? parsed : { name: "size units", multiple: 1 };
     const capacity = (counts) => rate(counts === "arrivals" ? events : sizes, 1);
-    return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity, size: amount("Size", sizes) };
+    return { sample: time("Gap"), load: rate(events, 1 / seconds), capacity };
   }
   const isRate = reading === "per_second" || (reading === "amount" && parsed.perSecond);
   // The service takes a unit that it does not know, such as drops/s, for an amount, and divides its capacity.

@@ -25,9 +25,11 @@ export function description(stream) {
 }
 
 export function figures(stream) {
-  const { sample, size, capacity } = measures(stream);
+  const { sample, capacity } = measures(stream);
   const { mean, mean_size, hurst, drift, quantiles } = stream;
   const arrivals = stream.kind === "arrivals";
+  const perArrival =
+    mean && mean_size !== null ? `carrying ${capacity("sizes").text(mean_size / mean)}` : `gap ${sample.text(mean)}`;
   const memory = hurst === null ? "needs 128 samples that vary" : hurst >= 0.6 ? "long memory" : "little memory";
   const level = drift === null ? "needs 256 samples" : stream.drifting ? el("span.tag.alarm", "drifting") : "steady";
   return el(
@@ -35,11 +37,8 @@ export function figures(stream) {
     figure(
       "Mean",
       meanText(stream),
-      mean !== null && (arrivals ? `gap ${sample.text(mean)}` : `median ${sample.text(quantiles.p50)}`),
+      mean !== null && (arrivals ? perArrival : `median ${sample.text(quantiles.p50)}`),
     ),
-    mean > 0 &&
-      mean_size !== null &&
-      figure("Mean traffic", capacity("sizes").text(mean_size / mean), `${size.text(mean_size)} each`),
     figure(
       arrivals ? "95th percentile gap" : "95th percentile",
       sample.text(quantiles?.p95),
