@@ -11,6 +11,7 @@ from traffictwin.base.errors import BadInputError, either
 from traffictwin.export.future import Future
 from traffictwin.export.traces import FORMATS, DrawOptions, export
 from traffictwin.models.base import Model
+from traffictwin.models.peak import is_peak
 from traffictwin.readers.traffic import Traffic
 from traffictwin.selection.fitting import model_for
 
@@ -50,8 +51,8 @@ def write_trace(
     n, duration, seed, scale, start
         As for `Model.draw`.
     format
-        "csv", "json" or "f64" for the numbers; "ns3", "mgen" or "pcap" for packets. By default the path's suffix
-        says which, or else it is "csv".
+        "csv", "json" or "f64" for the numbers; "ns3", "mgen" or "pcap" for packets; "mahimahi" for a link;
+        "locust" or "k6" for a load test. By default the path's suffix says which, or else it is "csv".
     packet_size
         For packets: the bytes in each, or in the largest if the model draws bytes. By default 1,000.
     source, destination
@@ -77,7 +78,7 @@ def write_trace(
             "duration": in_seconds(duration, "duration"),
             "seed": seed,
             "scale": scale,
-            "start": None if start is None else repr(as_time(start, "start")),
+            "start": start if start is None or is_peak(start) else repr(as_time(start, "start")),
             "format": format or format_of(path if isinstance(path, str | os.PathLike) else getattr(path, "name", "")),
             "packet_size": packet_size,
             "source": source,

@@ -18,6 +18,7 @@ from traffictwin.base.keywords import known_keywords
 from traffictwin.export.traces import DrawOptions, Reshape, trace_of
 from traffictwin.models.base import Model
 from traffictwin.models.drawing import ArrivalDrawing
+from traffictwin.models.peak import is_peak
 from traffictwin.readers.parsing.times import parse_start
 from traffictwin.readers.traffic import Traffic, as_stream
 from traffictwin.selection.fitting import BEST, fit, load_model
@@ -57,6 +58,10 @@ class Future:
 
     def plan(self, asked: DrawOptions) -> tuple[DrawOptions, Reshape | None]:
         """What to draw from the model. A rate follows the forecast as it goes; arrivals keep that of their middle."""
+        if is_peak(asked.start):
+            raise BadInputError(
+                "A forecast starts at a date. For the peak at a coming level, use start=peak with the growth as scale."
+            )
         asked = asked.seeded()
         assert asked.seed is not None
         duration = asked.duration or (None if asked.n else MONTH)

@@ -15,6 +15,9 @@ class PacketWriter(ABC):
     EQUAL_SIZES: ClassVar[bool] = False
     """Whether the packets of a burst must be of exactly one size."""
 
+    MOST_BYTES: ClassVar[float] = 2e10
+    """In a file."""
+
     smallest: int
     largest: int
     """The bytes in a packet, as the consumer counts them."""

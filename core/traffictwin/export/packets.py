@@ -17,7 +17,7 @@ _BYTES = Unit("bytes")
 def choose_cutting(source: Source, writer: PacketWriter, packet_size: int | None) -> Cutting:
     if packet_size is not None and not writer.smallest <= packet_size <= writer.largest:
         raise BadInputError(f"packet_size should be from {writer.smallest} to {writer.largest:,} in this format.")
-    unit, usual = parse_unit(source.unit) if source.unit else _BYTES, _PACKET_SIZE
+    unit, usual = parse_unit(source.unit) if source.unit else _BYTES, max(_PACKET_SIZE, writer.smallest)
     in_bytes = unit.in_terms_of(_BYTES) if unit else None
     if source.kind != "arrivals":
         factor, counted = _amount(source, unit), in_bytes is None

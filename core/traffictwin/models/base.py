@@ -18,6 +18,7 @@ from traffictwin.models import pandas_series
 from traffictwin.models.drawing import Drawing, Extent, drawing_for
 from traffictwin.models.marking import Marking
 from traffictwin.models.matrices import MarkovianArrivals, PhaseType
+from traffictwin.models.peak import Cut, find_peak, is_peak
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.autocovariance import LAGS
@@ -198,20 +199,21 @@ class Model(Value):
         >>> sum(len(block) for block in model.blocks(100_000, seed=1))
         100000
         """
-        origin, blocks = self._from_origin(n, seed, scale, duration, start)
+        seed = secrets.randbits(48) if seed is None else seed  # a peak is drawn twice
+        cut = self.cut(n, duration, seed, scale, start)
+        origin, blocks = self.drawing.origin(cut.drawn_from), cut.blocks(self, seed, scale)
         return (origin + block for block in blocks) if origin else blocks
 
-    def _from_origin(
-        self, n: int | None, seed: int | None, scale: float, duration: Seconds | None, start: Time | None
-    ) -> tuple[int, Iterator[Floats]]:
-        """The second from which the trace's times count, and its blocks."""
+    def cut(self, n: int | None, duration: Seconds | None, seed: int | None, scale: float, start: Time | None) -> Cut:
+        """Which part of which draw a trace is."""
         _require_whole("seed", seed, 0)
         _require_whole("n", n, 1)
         _require_scale(scale)
         if isinstance(seconds := in_seconds(duration, "duration"), str):
             raise BadInputError(f"duration should be seconds or a timedelta, not {duration!r}.")
-        drawing, first = self.drawing, self.checked_start(start)
-        return drawing.origin(first), drawing.blocks(n, seconds, np.random.default_rng(seed), scale, first)
+        if is_peak(start):
+            return find_peak(self, n, seconds, seed, scale)
+        return Cut(first := self.checked_start(start), n, seconds, 0, first)
 
     def extent(self, n: int | None, duration: float | None, scale: float) -> Extent:
         return self.drawing.extent(n, duration, scale)
@@ -242,6 +244,7 @@ class Model(Value):
         start
             When the trace begins, which places it in the daily and weekly cycles: seconds since 1970, a datetime,
             a Timestamp, datetime64 or ISO 8601 text. Without a zone it is UTC. By default, when the stream began.
+            "peak" begins at the busiest stretch of the wanted length, in a draw as long as the stream's history.
 
         Examples
         --------
@@ -277,13 +280,14 @@ class Model(Value):
         """
         require("pandas", "draw_series")
         seed = secrets.randbits(48) if seed is None else seed  # times and sizes must come from the same one
-        origin, blocks = self._from_origin(n, seed, scale, duration, start)
-        drawn, first, zone = np.concatenate([np.empty(0), *blocks]), self.checked_start(start), zone_of(start)
+        cut = self.cut(n, duration, seed, scale, start)
+        drawn, first = np.concatenate([np.empty(0), *cut.blocks(self, seed, scale)]), cut.start
+        origin, zone = self.drawing.origin(cut.drawn_from), None if is_peak(start) else zone_of(start)
         if self.drawing.SERIES == "samples":
             return pandas_series.of_values(
                 drawn, effective_interval(self.source.kind, self.source.interval), first, zone
             )
-        sizes = self.draw_sizes(len(drawn), seed=seed, scale=scale, start=start) if self.source.sizes else None
+        sizes = _first(len(drawn), cut.size_blocks(self, seed, scale)) if self.source.sizes else None
         return pandas_series.of_arrivals(drawn, sizes, first, zone, origin)
 
     def draw_frame(
@@ -345,8 +349,13 @@ class Model(Value):
         _require_whole("n", n, 0)
         _require_whole("seed", seed, 0)
         _require_scale(scale)
-        blocks = self.size_blocks(seed, scale, self.checked_start(start))
-        return np.concatenate(list(islice(blocks, n // BLOCK + 1)))[:n]
+        if is_peak(start):
+            raise BadInputError('For the sizes at start="peak", use draw_series, which gives them with their times.')
+        return _first(n, self.size_blocks(seed, scale, self.checked_start(start)))
+
+
+def _first(n: int, blocks: Iterator[Floats]) -> Floats:
+    return np.concatenate(list(islice(blocks, n // BLOCK + 1)))[:n]
 
 
 def _require_scale(scale: float) -> None:

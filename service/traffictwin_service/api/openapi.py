@@ -86,6 +86,8 @@ _PACKETS = {
         "schema": {"type": "string"},
         "example": '{"timestamp":0,"input_length":1005,"output_length":10}\n',
     },
+    FORMATS["locust"].media_type: {"schema": {"type": "string"}},
+    FORMATS["k6"].media_type: {"schema": {"type": "string"}},
     FORMATS["pcap"].media_type: BYTES["application/octet-stream"],
 }
 LIST_REPLY: dict[int | str, dict[str, Any]] = {200: {"content": _CSV}}

@@ -51,10 +51,15 @@ DRAWING = {
     "duration": ("SECONDS", "How much time to draw, instead of -n."),
     "seed": ("NUMBER", "The same seed draws the same trace.  [default: random]"),
     "scale": ("FACTOR", "Multiply the traffic by this."),
-    "start": ("TIME", "The time of the first sample, in ISO 8601 (UTC if it has no offset) or seconds since 1970."),
+    "start": (
+        "TIME",
+        "The time of the first sample, in ISO 8601 (UTC if it has no offset) or seconds since 1970; "
+        "or peak, for the busiest stretch.",
+    ),
     "format": (
         "FORMAT",
-        "csv, json, f64, ns3, mgen, pcap or mooncake.  [default: by the suffix of --output; csv if it has none]",
+        "csv, json, f64, ns3, mgen, pcap, mahimahi, locust, k6 or mooncake.  "
+        "[default: by the suffix of --output; csv if it has none]",
     ),
     "packet_size": ("BYTES", "For ns3, mgen and pcap: the size of a packet, or of the largest."),
     "source": ("ADDRESS:PORT", "For pcap: where the packets come from. For mgen, give only :PORT."),

@@ -32,6 +32,8 @@ def model():
 
 @pytest.mark.parametrize("name", [name for name in FORMATS if name != "mooncake"])
 def test_every_format_is_known_by_its_suffix_and_has_the_services_bytes(model, name, tmp_path):
+    if name in ("locust", "k6"):
+        model = model.model_copy(update={"source": model.source.model_copy(update={"unit": "requests"})})
     seed = write_trace(model, path := tmp_path / f"trace.{FORMATS[name].suffix}", np.int64(20), scale=2)
     write_trace(model, file := io.BytesIO(), duration=timedelta(hours=20), scale=2, seed=seed, format=name)
     assert path.read_bytes() == file.getvalue()

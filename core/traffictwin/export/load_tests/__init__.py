@@ -1,0 +1,1 @@
+"""Scripts for load generators, which send drawn requests at their times."""
