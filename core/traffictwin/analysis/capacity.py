@@ -16,8 +16,7 @@ from pydantic import Field
 from traffictwin.analysis.forecasting.future import Growth, Planned, pattern_of
 from traffictwin.analysis.forecasting.period import When
 from traffictwin.analysis.link_simulation import DOUBT, SEEN_ENOUGH, LinkSimulation
-from traffictwin.base import fluid_queue
-from traffictwin.base.arrays import Floats
+from traffictwin.analysis.load import Load
 from traffictwin.base.conversion import Seconds, Time, in_seconds
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.keywords import known_keywords
@@ -99,7 +98,7 @@ class Loss(Answer, Link):
 
 class CapacityCurve(Value):
     points: list[Capacity]
-    """By rising `delay`: from a tenth of the interval to a hundredth of the history."""
+    """By rising `delay`: from a tenth of the interval, or of the mean gap with sizes, to a hundredth of the history."""
 
     def _headline(self) -> dict[str, Any]:
         return {"capacity_by_delay": {point.delay: point.capacity for point in self.points}, "points": self.points}
@@ -219,7 +218,8 @@ def _coming_loss(given: Link, simulation: LinkSimulation, growth: Growth) -> Los
 
 def _curve(wanted: CurveTarget, simulation: LinkSimulation, growth: Growth | None) -> CapacityCurve:
     # The history is too short to fill a longer buffer often.
-    delays = np.geomspace(0.1, max(len(simulation.traces[0]) / 100, 1), _MOST_POINTS) * simulation.interval
+    shortest, longest = simulation.resolution, simulation.traces[0].length * simulation.interval / 100
+    delays = np.geomspace(shortest / 10, max(longest, shortest), _MOST_POINTS)
     rounded = sorted({min(float(f"{delay:.2g}"), _ENDLESS) for delay in delays})
     return CapacityCurve(points=[_size(Target(delay=delay, **dict(wanted)), simulation, growth) for delay in rounded])
 
@@ -227,7 +227,7 @@ def _curve(wanted: CurveTarget, simulation: LinkSimulation, growth: Growth | Non
 def _capacity(wanted: Target, simulation: LinkSimulation, growth: float = 1.0) -> Capacity:
     """The largest of three rates, none of which rises with the buffer or the loss."""
     scale = wanted.scale * growth
-    delay, known = wanted.delay / simulation.interval, max(wanted.loss, simulation.rarest)
+    delay, known = simulation.intervals(wanted.delay), max(wanted.loss, simulation.rarest)
     drawn, below, above, quiet = simulation.need(delay, wanted.loss)
     seen = simulation.least_rate_seen(delay, wanted.loss)
     steady = simulation.mean * (1 - wanted.loss)  # with less, any buffer would only put the loss off
@@ -244,13 +244,11 @@ def _capacity(wanted: Target, simulation: LinkSimulation, growth: float = 1.0) -
         )
     if rate and wanted.loss < known:
         # No replica has a burst that the history lacked. Let the need go on growing as over the last known decade.
-        near, far = (
-            fluid_queue.least_rate(simulation.traces[0], delay, min(share, 0.5)) for share in (known, 10 * known)
-        )
+        near, far = (simulation.traces[0].least_rate(delay, min(share, 0.5)) for share in (known, 10 * known))
         above += math.log(near / far) * math.log10(known / max(wanted.loss, known * 1e-3)) if far else 0.0
         warnings.append(simulation.too_rare(f"A loss of {wanted.loss}"))
     capacity, without = rate * scale / simulation.seconds, None
-    if ordinary := [fluid_queue.least_rate(trace, delay, wanted.loss) for trace in simulation.ordinary_traces]:
+    if ordinary := [trace.least_rate(delay, wanted.loss) for trace in simulation.ordinary_traces]:
         without = min(float(np.median(ordinary)) * scale / simulation.seconds, capacity)
         if capacity > _DECISIVE * without:
             warnings.insert(0, simulation.decided_by_suspects(f"the capacity is about {without:.4g}"))
@@ -300,18 +298,19 @@ def link_loss(
 
 def _loss(given: Link, simulation: LinkSimulation, growth: float = 1.0) -> Loss:
     scale = given.scale * growth
-    delay, rate = given.delay / simulation.interval, given.capacity * simulation.seconds / scale
+    delay, rate = simulation.intervals(given.delay), given.capacity * simulation.seconds / scale
 
-    def median_loss(traces: list[Floats], at: float) -> float:
-        return float(np.median([fluid_queue.losses(t, np.array([at]), delay)[0] / (t.sum() or 1.0) for t in traces]))
+    def median_loss(traces: list[Load], at: float) -> float:
+        return float(np.median([trace.loss(at, delay) for trace in traces]))
 
     def lost(at: float) -> float:
         # A buffer that outlasts the history still fills in the end, if the link is slower than the mean.
         steady = 1 - at / simulation.mean if at < simulation.mean and given.delay < _ENDLESS else 0.0
         return max(median_loss(simulation.traces, at), steady)
 
-    loss, warnings, waits = lost(rate), simulation.warnings(given.delay if given.delay < _ENDLESS else None), []
-    need = simulation.need(delay if given.delay < _ENDLESS else 0.0, min(max(loss, simulation.rarest), 0.5))
+    loss, warnings = lost(rate), simulation.warnings(given.delay if given.delay < _ENDLESS else None)
+    buffer = delay if given.delay < _ENDLESS else simulation.intervals(0)
+    need = simulation.need(buffer, min(max(loss, simulation.rarest), 0.5))
     low, high = lost(rate * math.exp(need.below)), lost(rate * math.exp(-need.above))
     if simulation.least_loss_seen(delay, DOUBT * rate) > loss:
         warnings.append(f"{_MISSED} The loss is raised to what they suffer at the least; the delays are too short.")
@@ -320,9 +319,7 @@ def _loss(given: Link, simulation: LinkSimulation, growth: float = 1.0) -> Loss:
         )
     if simulation.ordinary_traces and loss > _DECISIVE * (without := median_loss(simulation.ordinary_traces, rate)):
         warnings.insert(0, simulation.decided_by_suspects(f"the loss is about {without:.2g}"))
-    for trace in simulation.traces:
-        queued, weights = fluid_queue.backlogs(trace, rate, delay), trace if trace.any() else np.ones(len(trace))
-        waits.append(np.quantile(queued, list(_LEVELS.values()), weights=weights, method="inverted_cdf") / rate)
+    waits = [trace.waits(rate, delay, list(_LEVELS.values())) for trace in simulation.traces]
     about = simulation.about(scale, given.capacity)
     if about["mean"] >= given.capacity:
         warnings.append(

@@ -66,6 +66,8 @@ class Model(Value):
     FEWEST_SAMPLES: ClassVar[int] = 32
     KEEPS_RARE_EVENTS: ClassVar[bool] = False
     """Whether it draws even the rarest bursts of a history that is too long to be scored whole."""
+    JOINT_SIZES: ClassVar[bool] = False
+    """Whether it draws the sizes of arrivals together with their times."""
 
     model: str
     samples: Annotated[int, Field(ge=1)] | None = None
@@ -94,7 +96,7 @@ class Model(Value):
 
     @classmethod
     def is_plausible(cls, series: Summaries) -> bool:
-        """Whether such a process could have made this rate. If not, `best` fits it only for want of a close model."""
+        """Whether such a process could have made this stream. If not, `best` fits it only for want of a close model."""
         return True
 
     @abstractmethod

@@ -15,12 +15,14 @@ from traffictwin.models.tails.feldmann_whitt import FeldmannWhitt
 from traffictwin.models.tails.hyperexponential import Hyperexponential
 from traffictwin.models.tails.pareto import Pareto
 from traffictwin.models.tails.weibull import Weibull
+from traffictwin.models.trains.model import Trains
 
 _CLASSES: tuple[type[Model], ...] = (
     OnOff,
     Compound,
     Renewal,
     Mmpp,
+    Trains,
     Multiscale,
     Mixture,
     MixtureSwitching,

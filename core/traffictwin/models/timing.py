@@ -38,6 +38,16 @@ def scattered(counts: Iterable[Floats], interval: float, random: np.random.Gener
             yield np.sort(slots + random.random(len(slots))) * interval
 
 
+def in_blocks(pieces: Iterable[Floats]) -> Iterator[Floats]:
+    """An endless series, cut anew into blocks of exactly BLOCK."""
+    kept = np.empty(0)
+    for piece in pieces:
+        kept = np.append(kept, piece)
+        while len(kept) >= BLOCK:
+            yield kept[:BLOCK]
+            kept = kept[BLOCK:]
+
+
 def trimmed(offsets: Iterable[Floats], n: int | None, duration: float | None, start: float) -> Iterator[Floats]:
     """The first n arrivals, or those within the duration, as times from `start` in blocks of exactly BLOCK."""
     decimals, kept = clock_decimals(start), np.empty(0)

@@ -32,7 +32,7 @@ class Fitter:
         self._names = applicable(stream.settings.kind)
         self._outcomes: dict[str, Model | Refusal] = {}
         self._rows: dict[str, Ranked] = {}
-        self._favourite: Replicas | None = None  # only the likely winner's are worth their memory
+        self._favourites: list[Replicas] = []  # only the likely winners' are worth their memory
 
     def fit(self, model: str, options: Value) -> Model:
         if model == BEST:
@@ -41,7 +41,7 @@ class Fitter:
 
     def replicas(self, model: Model) -> Replicas:
         """With those that were drawn to score the model, if they are still at hand."""
-        return self._favourite if self._favourite and self._favourite.model is model else Replicas(model, self.stream)
+        return next((kept for kept in self._favourites if kept.model is model), Replicas(model, self.stream))
 
     def outcomes(self) -> Outcomes:
         """Each model that applies, with its default options, or why it cannot be fitted."""
@@ -70,7 +70,7 @@ class Fitter:
         if name not in self._rows:
             replicas = Replicas(outcome, self.stream)
             if outcome.KEEPS_RARE_EVENTS:
-                self._favourite = replicas
+                self._favourites.append(replicas)
             self._rows[name] = self.step(f"{RANKING} {name}", NoOptions(), partial(scored_row, replicas), Ranked.parse)
         return self._rows[name]
 

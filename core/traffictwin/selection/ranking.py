@@ -17,7 +17,7 @@ _TIE = 0.01  # totals this close differ by noise, so the registry's order decide
 _CLOSE = 0.1  # a total at which no score is poor, and another model has little left to gain
 _SHORT_HISTORY = 1000
 _MOST_SLIP = 900  # seconds
-_POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2}
+_POOR = {"marginal": 0.1, "tail": 0.25, "autocorrelation": 0.1, "burstiness": 0.2, "queueing": 0.2}
 
 Refusal = TooFewSamplesError | ConflictError
 Outcomes = Mapping[str, Model | Refusal]
@@ -46,7 +46,8 @@ class Ranking(Value):
 
 def choose(stream: Stream, names: Sequence[str], row: Callable[[str], Ranked]) -> str | None:
     """The best of these models, if any can be fitted. A row costs a fit, so only those that matter are asked for."""
-    favourite = next((name for name in names if MODELS[name].KEEPS_RARE_EVENTS), None)
+    keepers = (name for name in names if MODELS[name].KEEPS_RARE_EVENTS and MODELS[name].is_plausible(stream.summaries))
+    favourite = next(keepers, None)
     if favourite and (scores := row(favourite).scores):
         if max(stream.load.span, stream.samples) > LONGEST_SCORED:  # the stretches that are scored miss rare events
             return favourite
@@ -84,6 +85,7 @@ def doubts(stream: Stream, subject: str, scores: Scores) -> list[str]:
         "tail": f"its largest {samples} are off by about {scores.tail:.0%}",
         "autocorrelation": f"its autocorrelation is off by {scores.autocorrelation:.2f} on average",
         "burstiness": f"its bursts are off by about {scores.burstiness or 0:.0%}",
+        "queueing": f"the link rate that its sizes need is off by about {scores.queueing or 0:.0%}",
     }
     found = [fault for name, fault in faults.items() if (getattr(scores, name) or 0) > _POOR[name]]
     warnings = [f"{subject} fits poorly: {'; '.join(found)}."] if found else []

@@ -16,6 +16,7 @@ from traffictwin.models.memo import remembered
 from traffictwin.online.autocovariance import Autocovariance
 from traffictwin.online.segment import bin_edges
 from traffictwin.selection.replicas import Replicas
+from traffictwin.stream.arrival_summaries import ArrivalSummaries
 from traffictwin.stream.stream import Stream
 from traffictwin.stream.summaries import Summaries
 
@@ -30,6 +31,8 @@ _TAIL_LEVELS = np.array([0.9, 0.99, 0.999])
 _LOSS = 0.01
 _FEWEST_BLOCKS = 16
 _DRAWN_GAPS = 30_000
+_WAITS = np.array([0.3, 3, 30])  # mean gaps, as a root mean square; the 99th percentile is about three times that
+_FEWEST_QUEUED = 128
 _JITTER = 1.02  # gaps within this factor of each other count as the same
 _WORST = 3.0  # a ratio's logarithm counts up to this, so that a zero leaves the scores finite
 _MINOR = 0.25  # the weight of a score that says little of the load on a link
@@ -47,6 +50,9 @@ class Scores(Value):
     burstiness: float | None
     """The error of the peak rate or of the standard deviation, whichever is larger, as a root mean square over the
     octaves of time scale. Null for sizes and durations."""
+    queueing: float | None = None
+    """For arrivals with sizes: the error of the link rate at which they wait 0.3, 3 and 30 mean gaps, as a root mean
+    square. Otherwise null."""
     total: float
     """What models are ranked by."""
 
@@ -96,14 +102,39 @@ def _score(model: Model, stream: Stream, longest: int, replicas: Replicas) -> Sc
         autocorrelation = _mean_by_octave(correlogram.lags, np.abs(fitted - correlogram.correlations))
     else:
         autocorrelation, burstiness = _over_time(replicas, stream, longest)
+    queueing = _queueing(replicas, stream, longest)
     # Gaps matter less to a link than counts do, until they are nothing like the stream's.
     total = (
         marginal * (max(_MINOR, marginal) if stream.settings.kind == "arrivals" else 1)
         + tail * _MINOR
         + autocorrelation
         + (burstiness or 0)
+        + (queueing or 0)
     )
-    return Scores(marginal=marginal, tail=tail, autocorrelation=autocorrelation, burstiness=burstiness, total=total)
+    return Scores(
+        marginal=marginal,
+        tail=tail,
+        autocorrelation=autocorrelation,
+        burstiness=burstiness,
+        queueing=queueing,
+        total=total,
+    )
+
+
+def _queueing(replicas: Replicas, stream: Stream, longest: int) -> float | None:
+    """The replicas are queued on the same links as the stream's own arrivals were."""
+    series = stream.summaries
+    if not isinstance(series, ArrivalSummaries) or not replicas.model.source.sizes:
+        return None
+    if series.sized.waits.weight < _FEWEST_QUEUED or not stream.moments.mean:
+        return None
+    waits, rates = _WAITS * stream.moments.mean, []
+    for sizes, gaps in replicas.sized(budget=_BUDGET, longest=longest, most=MOST_SCORED):
+        links = series.sized.waits.blank()
+        links.update(sizes, gaps)
+        rates.append(links.rates_for(waits))
+    errors = _misfit(np.median(rates, axis=0), series.sized.waits.rates_for(waits))
+    return float(np.sqrt(np.mean(errors**2)))
 
 
 def _drawn_gaps(model: Model, stream: Stream) -> Floats:

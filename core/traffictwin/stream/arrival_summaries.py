@@ -11,6 +11,7 @@ from traffictwin.base.times import NANOSECONDS_UNTIL, elapsed
 from traffictwin.online.arrival_profile import ArrivalProfile
 from traffictwin.online.histogram import Histogram
 from traffictwin.online.sessions import Sessions
+from traffictwin.online.sized.summary import SizedArrivals
 from traffictwin.stream.events import Events
 from traffictwin.stream.mark_summaries import MarkSummaries
 from traffictwin.stream.settings import Settings
@@ -33,6 +34,7 @@ class ArrivalSummaries(Summaries):
         self.sizes = Histogram(384)
         self.whole_sizes = True
         self.marks = MarkSummaries(settings)
+        self.sized = SizedArrivals()
         self.bulks = Histogram(64)
         """How many arrivals share each time."""
         self.timed = True
@@ -81,7 +83,7 @@ class ArrivalSummaries(Summaries):
             self.slots += len(gaps)
             if factor < 1:
                 applied = self._fade(factor)
-                for part in (self.sessions, self.profile, self.sizes, self.bulks):
+                for part in (self.sessions, self.profile, self.sizes, self.sized, self.bulks):
                     part.fade(applied)
 
     def _follow(self, events: Events) -> Floats:
@@ -99,6 +101,7 @@ class ArrivalSummaries(Summaries):
         self._bulk = int(bulks[-1])
         sizes = events.sizes[~np.isnan(events.sizes)]
         self.sizes.update(sizes)
+        self.sized.update(times, gaps, events.sizes)
         self.whole_sizes = self.whole_sizes and bool((sizes == np.rint(sizes)).all())
         self.profile.update(times, residuals, self.sessions.update(times, residuals, events.clients))
         self._arrivals += len(events)
@@ -118,6 +121,7 @@ class ArrivalSummaries(Summaries):
         arrivals: dict[str, Any] = fields | {name: part.save() for name, part in self._arrival_parts().items()}
         arrivals |= stored_residuals([self._residual]) | ({"had_residuals": 1} if self._had_residuals else {})
         arrivals |= {"marks": self.marks.save()} if self.marks.weight else {}
+        arrivals |= {"sized": self.sized.save()} if self.sized.begun else {}
         return super().save() | {"arrivals": arrivals} | ({"counts": self.counts.save()} if self.counts else {})
 
     def restore(self, saved: Saved) -> None:
@@ -127,6 +131,8 @@ class ArrivalSummaries(Summaries):
         self.whole_sizes = own.flag("whole")
         if "marks" in own:
             self.marks.restore(own.part("marks"))
+        if "sized" in own:  # from format 4 on
+            self.sized.restore(own.part("sized"))
         self._residual, self._had_residuals = int(restored_residuals(own, 1)[0]), "had_residuals" in own
         for name, part in self._arrival_parts().items():
             part.restore(own.part(name))

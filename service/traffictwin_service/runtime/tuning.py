@@ -32,7 +32,8 @@ def warm_up() -> None:
             export(fit(stream, name, **model.WARM_UP_OPTIONS), DrawOptions(format="ns3", n=100))
     trace = np.ones(100)
     # Sizing a link needs these, and would itself take as long as all the rest.
-    fluid_queue.backlogs(trace, fluid_queue.least_rate(trace, 1.0, 0.1), 1.0)
+    for gaps in (None, trace):
+        fluid_queue.backlogs(trace, fluid_queue.least_rate(trace, 1.0, 0.1, gaps), 1.0, gaps)
     fluid_queue.peak_rate(trace, None, 0.1)
     least_servers(trace, trace, 1.0, 0.5)
     block_means(np.eye(3), 2.0, trace, trace)
@@ -40,8 +41,10 @@ def warm_up() -> None:
     EXPONENTIAL.improve(np.ones((2, 1)), Segment.of_values(trace))
     scan(b"", 0)
     arrivals = Stream(kind="arrivals", components=1, segment=1000)
-    arrivals.update(np.arange(8.0))
-    arrivals.summary()
+    arrivals.update(np.arange(600.0), sizes=np.ones(600))
+    for name, model in MODELS.items():
+        if model.JOINT_SIZES:
+            fit(arrivals, name).draw(1)
 
 
 def prepare_threads() -> None:

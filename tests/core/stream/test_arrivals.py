@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 
 from tests.catalogue import EPOCH, arrivals_of, sessions
 from traffictwin import BadInputError, ConflictError, Stream, fit
+from traffictwin.base.serialization import encode
 from traffictwin.online.sessions import MOST_OPEN
+from traffictwin.online.sized.outline import MOST_BLOCKS
 from traffictwin.stream.grid.reordering import MOST_HELD
 
 TIMES, CLIENTS = sessions(1500, 2, [0.8], 5)
@@ -159,7 +161,7 @@ def test_a_million_clients_fit_in_the_state_and_their_sessions_are_still_seen_wh
     stream = arrivals_of(
         times, clients=clients.tolist(), sizes=10 ** random.uniform(0, 9, len(times)), labels=labels, idle=60
     )
-    assert len(stream.to_bytes()) <= 256 * 1024
+    assert len(stream.to_bytes()) <= 384 * 1024
     model = fit(stream, "compound")
     assert model.fit.clients_followed < 0.1
     assert model.fit.mean_length == pytest.approx(2.5, rel=0.03)
@@ -187,5 +189,7 @@ def test_the_state_stays_within_its_limit_with_every_part_full():
     assert stream.load.autocovariance.by_scale().scales[-1] == 2**16
     calendar = learnt.load.calendar
     spare += 44 * 310 + 12 * 160 - 44 * len(calendar._closed) - 12 * len(calendar._bins)
+    of_sizes = 32 * learnt.sizes._most_bins + len(encode(learnt.sized.save()))
+    assert len(stream.to_bytes()) + spare - of_sizes <= 256 * 1024
+    spare += 29 * (MOST_BLOCKS - len(learnt.sized.outline.blocks))
     assert len(stream.to_bytes()) + spare <= 384 * 1024
-    assert len(stream.to_bytes()) + spare - 32 * learnt.sizes._most_bins <= 256 * 1024  # without sizes

@@ -12,6 +12,7 @@ const SCORES = {
   tail: "Tail",
   autocorrelation: "Autocorrelation",
   burstiness: "Bursts",
+  queueing: "Queueing",
   total: "Total",
 };
 
@@ -50,6 +51,8 @@ export function modelsTab(view) {
 
 function ranked(name, chosen, { best, models }) {
   const worst = Math.max(...models.map((row) => row.scores?.total ?? 0));
+  // Only arrivals with sizes are scored on queueing.
+  const shown = Object.keys(SCORES).filter((key) => key !== "queueing" || models[0].scores?.queueing != null);
   const rows = models.map(({ model, scores, unavailable }) =>
     el(
       "tr",
@@ -61,15 +64,15 @@ function ranked(name, chosen, { best, models }) {
       ),
       scores
         ? [
-            Object.keys(SCORES).map((score) => el(`td.${score}`, fixed(scores[score], 3))),
+            shown.map((score) => el(`td.${score}`, fixed(scores[score], 3))),
             el("td.bar", el("progress", { max: worst || 1, value: scores.total, "aria-hidden": "true" })),
           ]
-        : el("td.reason", { colspan: 6 }, unavailable),
+        : el("td.reason", { colspan: shown.length + 1 }, unavailable),
     ),
   );
   const head = el(
     "tr",
-    ["Model", ...Object.values(SCORES)].map((title) => el("th", { scope: "col" }, title)),
+    ["Model", ...shown.map((score) => SCORES[score])].map((title) => el("th", { scope: "col" }, title)),
     el("td"),
   );
   return card(

@@ -1,0 +1,121 @@
+"""Pairs successive arrivals, then successive pairs, and so on, and offers each block as an example of its octave.
+
+A block's priority is log2(importance / u), with u uniform and fixed by its place in the stream. Importance grows with
+the block's time and total size over their means, so that long silences and large objects are not missed. A draw looks
+for examples of like time and size, so favouring them by these two does not bias it. Of blocks of up to 32 arrivals only
+about a quarter are offered, so that not even a short stream is held whole. Size: 82 KiB in all.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from traffictwin.base.arrays import Floats, compiled
+from traffictwin.base.serialization import Part, Saved
+from traffictwin.online.sized.examples import COLUMNS, Examples
+from traffictwin.online.sized.outline import FINEST, OCTAVES, Outline
+from traffictwin.online.sized.waits import Waits
+from traffictwin.online.splits.records import lot
+
+_AT_ONCE = 32_768
+_LEAST_ODDS = 12  # importance is 3 on average
+_WEIGHT, _SECONDS, _TOTAL, _GAP = range(4)
+_BEFORE, _SPAN, _SIZE = range(3)
+
+
+class SizedArrivals:
+    """It begins with the first arrival that has a size. A later one without counts as the last size that was given."""
+
+    def __init__(self) -> None:
+        self.outline, self.examples, self.waits = Outline(), Examples(), Waits()
+        self._count = 0  # arrivals whose following gap is known
+        self._newest: float | None = None  # the size of the one whose is not
+        self._halves = np.zeros((OCTAVES, 3))  # row j waits for its second half while bit j of the count is set
+        self._tally = np.zeros(4)  # faded sums for the means, and the gap before the newest arrival
+
+    @property
+    def begun(self) -> bool:
+        return self._newest is not None
+
+    def update(self, times: Floats, gaps: Floats, sizes: Floats) -> None:
+        """Each arrival with the gap before it, and its size or NaN."""
+        known = ~np.isnan(sizes)
+        if self._newest is None:
+            if not known.any():
+                return
+            first = int(known.argmax())
+            self.outline.start, self._newest = float(times[first]), float(sizes[first])
+            gaps, sizes, known = gaps[first + 1 :], sizes[first + 1 :], known[first + 1 :]
+        sizes = np.append(self._newest, sizes)
+        if not known.all():
+            sizes = sizes[np.maximum.accumulate(np.arange(len(sizes)) * np.append(True, known))]
+        self._newest = float(sizes[-1])
+        for first in range(0, len(gaps), _AT_ONCE):
+            self._learn(sizes[:-1][first : first + _AT_ONCE], gaps[first : first + _AT_ONCE])
+
+    def _learn(self, sizes: Floats, gaps: Floats) -> None:
+        thresholds = self.examples.thresholds(self._count)
+        offered, finest = _pair(sizes, gaps, self._count, self._halves, self._tally, thresholds)
+        self._count += len(sizes)
+        self.examples.add(offered, self._count)
+        self.outline.extend(finest)
+        self.waits.update(sizes, gaps)
+
+    def fade(self, factor: float) -> None:
+        self._tally[:_GAP] *= factor
+        for part in (self.outline, self.examples, self.waits):
+            part.fade(factor)
+
+    def _parts(self) -> dict[str, Part]:
+        return {"outline": self.outline, "examples": self.examples, "waits": self.waits}
+
+    def save(self) -> dict[str, Any]:
+        fields = {"count": self._count, "newest": self._newest, "halves": self._halves, "tally": self._tally}
+        return fields | {name: part.save() for name, part in self._parts().items()}
+
+    def restore(self, saved: Saved) -> None:
+        self._count, self._newest = saved.count("count", 2 ** (OCTAVES - 2)), saved.number("newest", most=1e30)
+        self._halves, self._tally = saved.array("halves", OCTAVES, 3), saved.array("tally", 4)
+        sums = np.append(self._halves, self._tally)
+        saved.require(((sums >= 0) & (sums < 1e45)).all(), "has sums out of range")
+        for name, part in self._parts().items():
+            part.restore(saved.part(name))
+
+
+_ROW = 2 + len(COLUMNS)
+
+
+@compiled
+def _pair(
+    sizes: Floats, gaps: Floats, count: int, halves: Floats, tally: Floats, thresholds: Floats
+) -> tuple[Floats, Floats]:
+    """Each size comes with the gap after it. Returns rows for `Examples.add`, and for `Outline.extend`."""
+    offered, finest = np.empty((len(sizes) + OCTAVES, _ROW)), np.empty(((len(sizes) >> FINEST) + 1, 5))
+    offers = blocks = 0
+    for i in range(len(sizes)):
+        before, span, total, after = tally[_GAP], 0.0, sizes[i], gaps[i]
+        tally[_WEIGHT] += 1
+        tally[_SECONDS] += after
+        tally[_TOTAL] += total
+        tally[_GAP], octave = after, 0
+        while count >> octave & 1:
+            earlier, first_span, first_total = halves[octave, _BEFORE], halves[octave, _SPAN], halves[octave, _SIZE]
+            whole_span, whole_total = first_span + before + span, first_total + total
+            shares = whole_span / (tally[_SECONDS] + 1e-100) + whole_total / (tally[_TOTAL] + 1e-100)
+            odds = (1 + shares * tally[_WEIGHT] / (2 << octave)) / lot(count + 1 - (1 << octave))
+            octave += 1
+            if odds > _LEAST_ODDS or octave > FINEST:
+                priority = np.float64(np.float32(np.log2(odds)))
+                if priority > thresholds[octave]:
+                    row = (float(octave), priority, earlier, first_span, before, span, after, first_total, total)
+                    for k in range(_ROW):
+                        offered[offers, k] = row[k]
+                    offers += 1
+            before, span, total = earlier, whole_span, whole_total
+            if octave == FINEST:
+                for k, value in enumerate((float(FINEST), span, after, total, 1.0)):
+                    finest[blocks, k] = value
+                blocks += 1
+        halves[octave, _BEFORE], halves[octave, _SPAN], halves[octave, _SIZE] = before, span, total
+        count += 1
+    return offered[:offers], finest[:blocks]
