@@ -139,7 +139,7 @@ def size_servers(wanted: WaitTarget, replicas: Replicas) -> Servers:
 
     scores, drawn = score(model, stream, LONGEST, replicas), float(np.median(needs))
     spreads = np.array([np.std(needs), np.std(quarters, axis=1, ddof=1).mean()]) / drawn
-    below, above = np.hypot(np.log1p(DEVIATIONS * spreads), scores.burstiness or 0)
+    below, above = np.hypot(np.log1p(DEVIATIONS * spreads), max(scores.burstiness or 0, scores.queueing or 0))
     servers = max(math.ceil(drawn * pools), steady)
     warnings = doubts(stream, f"The model {model.model}", scores)
     warnings += _doubts(wanted, model, rate / pools, span, service_time)

@@ -2,7 +2,8 @@
 
 A small chunk is appended to the stream's pending tail in one round trip, and whoever fills the tail folds it.
 A large one is folded here and committed by compare-and-set, so that only the state crosses to Redis. If it
-keeps losing to other writers it is appended like a small one, which cannot lose.
+keeps losing to other writers it is appended like a small one, which cannot lose. Arrivals that overlap the
+stream are taken as a large chunk is, so that the reply can say how many were late.
 """
 
 import hashlib
@@ -30,7 +31,7 @@ from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import pending
 from traffictwin_service.store.head import parse_guesses, parse_settings
 from traffictwin_service.store.stored import Idempotency, Written
-from traffictwin_service.store.streams import MarkedAsDamagedError, StreamStore
+from traffictwin_service.store.streams import MarkedAsDamagedError, OverlapError, StreamStore
 
 _SMALL_CHUNK = 1024  # samples
 _QUICKLY_SCREENED = 2**17  # values without times
@@ -170,17 +171,20 @@ class Ingestion:
         return text
 
     async def _write(
-        self, name: str, text: bytes, screened: Screened | ScreenedEvents, once: Idempotency
+        self, name: str, text: bytes, screened: Screened | ScreenedEvents, once: Idempotency, *, overlaps: bool = False
     ) -> Written | None:
         """None if the stream does not have the settings in `text`."""
         samples, settings = screened.samples, parse_settings(text)
-        # Only the stream knows whether it will believe a time that is ahead of the clock.
-        if (len(samples) > _SMALL_CHUNK or samples.ahead) and (
-            taken := await self._folding.take(name, text, screened, once)
-        ):
+        # Only the stream knows whether it will believe a time that is ahead of the clock, and which of the arrivals
+        # that are older than its newest it can still put in order.
+        direct = len(samples) > _SMALL_CHUNK or samples.ahead or overlaps
+        if direct and (taken := await self._folding.take(name, text, screened, once)):
             return taken
         try:
-            written = await self._store.append(name, text, samples, once)
+            in_order = isinstance(samples, Events) and not direct
+            written = await self._store.append(name, text, samples, once, in_order=in_order)
+        except OverlapError:
+            return await self._write(name, text, screened, once, overlaps=True)
         except MarkedAsDamagedError:
             await self._folding.examine(name)
             return None

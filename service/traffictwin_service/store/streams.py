@@ -55,6 +55,10 @@ class MarkedAsDamagedError(Exception):
     """The stream is marked as damaged, so nothing was written."""
 
 
+class OverlapError(Exception):
+    """The chunk begins before the stream's newest time, so nothing was written."""
+
+
 class StreamStore:
     def __init__(self, redis: Connection, max_streams: int = sys.maxsize, most_kept: int = sys.maxsize) -> None:
         self.redis, self._max_streams, self.most_kept = redis, max_streams, most_kept
@@ -226,14 +230,19 @@ class StreamStore:
                     found[name] = Recent(reply[1], keep, *reply[2:])
         return found
 
-    async def append(self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency) -> Written | None:
-        """None if the stream is gone, or no longer has these settings."""
+    async def append(
+        self, name: str, settings: bytes, samples: Samples | Events, once: Idempotency, *, in_order: bool = False
+    ) -> Written | None:
+        """None if the stream is gone, or no longer has these settings. `in_order` refuses a chunk that overlaps."""
         sure = len(samples) - samples.ahead
         newest = "" if samples.times is None or not sure else repr(float(samples.times[sure - 1]))
-        arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest)
+        oldest = repr(float(samples.times[0])) if in_order and samples.times is not None else ""
+        arguments = (settings, pending.encode(samples), once.fingerprint, once.seconds, newest, oldest)
         reply = await self._append.on(name, [*CONTENT, _record(once)], arguments)
         if reply[0] == b"doubted":
             raise MarkedAsDamagedError
+        if reply[0] == b"overlaps":
+            raise OverlapError
         return _written(reply)
 
     async def commit(

@@ -105,6 +105,7 @@ def test_the_count_distribution_comes_from_a_stream_or_a_document(service, reque
 def test_a_reply_counts_or_warns_of_those_that_too_many_have_passed(service):
     name, times = service.create(kind="arrivals"), np.arange(3000) / 1000
     replies = [send(service, name, times=chunk).json() for chunk in (times, times[:2500] + 0.0005, times[:5])]
-    assert [reply["late"] for reply in replies] == [0, 1999, 0]
-    assert "counted in the stream's `late`" in replies[2]["warnings"][0]
+    assert [reply["late"] for reply in replies] == [0, 1999, 5]
+    assert replies[2]["accepted"] == 0
+    assert replies[2]["warnings"] == ["5 late: more than 1000 newer arrivals came before them."]
     assert service.get(name)["late"] == 2004

@@ -1,10 +1,11 @@
--- Adds a chunk to the pending tail, once.
-local read_with, entry, fingerprint, seconds, chunk_newest = unpack(ARGV)
+-- Adds a chunk to the pending tail, once. Given `chunk_oldest`, only if that is no older than the stream's newest time.
+local read_with, entry, fingerprint, seconds, chunk_newest, chunk_oldest = unpack(ARGV)
 
 if settings ~= read_with then return {'stale'} end
 local reply = repeated()
 if reply then return reply end
 if damaged then return {'doubted'} end
+if tonumber(chunk_oldest) and newest ~= '' and tonumber(chunk_oldest) < tonumber(newest) then return {'overlaps'} end
 
 redis.call('RPUSH', pending, entry)
 redis.call('HINCRBY', head, 'version', 1)
