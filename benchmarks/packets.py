@@ -78,9 +78,9 @@ def traces(paths, halves):
             raise SystemExit(f"{path.name} has no column of sizes.")
         name, both = path.name.split(".")[0], np.array([times[known], events.sizes[known]])
         if halves:
-            yield from zip(
-                (f"{name}, first half", f"{name}, second half"), np.array_split(both, 2, axis=1), strict=True
-            )
+            first, second = np.array_split(both, 2, axis=1)
+            yield f"{name}, first half", first
+            yield f"{name}, second half", second
         else:
             yield name, both
 

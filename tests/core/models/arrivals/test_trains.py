@@ -177,7 +177,7 @@ def test_an_older_state_uses_it_once_it_has_enough_new_arrivals():
 def test_too_few_sizes_are_named():
     with pytest.raises(ConflictError, match="needs arrivals with sizes"):
         fit(arrivals_of(TIMES[:500]), "trains")
-    with pytest.raises(ConflictError, match="has learnt 96 arrivals with sizes.*Send 160 more"):
+    with pytest.raises(ConflictError, match=r"has learnt 96 arrivals with sizes.*Send 160 more"):
         fit(arrivals_of(TIMES[:500], sizes=np.where(np.arange(500) < 400, np.nan, 1)), "trains")
 
 
