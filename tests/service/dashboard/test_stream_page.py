@@ -185,3 +185,27 @@ def test_plots_fit_a_phone_and_follow_the_theme(page, link):
     expect(line).not_to_have_css("stroke", dark)
     page.reload()
     expect(page.get_by_role("button", name="Switch to the dark theme")).to_be_visible()
+
+
+def test_requests_get_servers_and_a_load_test_of_their_peak(page, service):
+    name, times = service.create(kind="arrivals", unit="tokens"), 1_700_000_000 + (BYTES / 1e7).cumsum() / 10
+    service.http.post(f"/v1/streams/{name}/samples", json={"times": times.tolist(), "sizes": [20, 70] * 1500})
+    page.goto(f"/#/streams/{name}")
+    page.get_by_role("link", name="Servers").click()
+    page.get_by_label("Speed (tokens/s)").fill("3")
+    page.get_by_label("Requests (%)").fill("95")
+    page.get_by_role("button", name="Calculate").click()
+    answer = service.get(name, "/servers", speed=3, wait=1, quantile=0.95)
+    for _ in ("as typed", "from the address alone"):
+        expect(figure(page, "Estimate")).to_have_text(f"{answer['servers']:,}")
+        expect(figure(page, "Provision")).to_have_text(f"{answer['high']:,}")
+        page.reload()
+
+    page.get_by_role("link", name="Download").click()
+    page.get_by_label("Format").select_option("locust")
+    page.get_by_label("Arrivals", exact=True).fill("100")
+    page.get_by_label("Seed").fill("3")
+    page.get_by_label("Start at the busiest stretch").check()
+    expect(page.get_by_label("Start (UTC)")).to_be_hidden()
+    download, expected = save(page), service.ask(name, "/synthetic", format="locust", n=100, seed=3, start="peak")
+    assert (download.suggested_filename, download.path().read_bytes()) == (f"{name}-3.py", expected.content)

@@ -13,6 +13,7 @@ import { forecastTab } from "../stream/forecast.js";
 import { lostMembers, membersCard } from "../stream/members.js";
 import { modelsTab } from "../stream/models.js";
 import { queueTab } from "../stream/queue.js";
+import { serversTab } from "../stream/servers.js";
 import { deleteStream, editSettings } from "../stream/settings.js";
 import { trafficPart } from "../stream/traffic.js";
 
@@ -23,6 +24,7 @@ const TABS = new Map([
   ["", ["Overview", fitTab]],
   ["forecast", ["Forecast", forecastTab]],
   ["capacity", ["Capacity", (view) => (view.units.load ? capacityTab : queueTab)(view)]],
+  ["servers", ["Servers", serversTab]],
   ["models", ["Models", modelsTab]],
   ["download", ["Download", downloadTab]],
 ]);
@@ -95,7 +97,8 @@ export function streamPage(name, signal) {
   ];
 
   /** Sizes and durations have no traffic to forecast. */
-  const offers = (tab) => tab !== "forecast" || Boolean(stream && measures(stream).load);
+  const offers = (tab) =>
+    tab === "servers" ? stream?.kind === "arrivals" : tab !== "forecast" || Boolean(stream && measures(stream).load);
   const currentTab = () => (offers(wanted.tab) ? wanted.tab : "");
   const tooFewForTabs = () => ranking && !ranking.best && currentTab() !== "forecast";
 

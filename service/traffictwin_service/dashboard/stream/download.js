@@ -2,10 +2,14 @@
 import { download, streamPath } from "../lib/api.js";
 import { el, fill } from "../lib/dom.js";
 import { whole } from "../lib/format.js";
+import { parseUnit } from "../lib/unit-names.js";
 import { card, field, form, notice, numberInput, select, timeField, waiting } from "../lib/widgets.js";
 import { forecastChoice } from "./coming.js";
 
 const LONGEST_DEFAULT = 100000;
+
+const ofRequests = ({ kind, unit }) =>
+  kind === "arrivals" || (kind === "rate" && parseUnit(unit ?? "")?.base === "requests");
 
 /** Those with `options` are made of packets, which need a stream with times. */
 const FORMATS = {
@@ -23,6 +27,13 @@ const FORMATS = {
     about: "For tcpreplay and Wireshark.",
     options: ["packet_size", "destination", "source"],
   },
+  mahimahi: {
+    title: "Mahimahi trace",
+    about: "For mm-link: a link whose speed is this traffic.",
+    suits: (stream) => stream.kind === "rate",
+  },
+  locust: { title: "Locust script", about: "Sends these requests to the --host that you give it.", suits: ofRequests },
+  k6: { title: "k6 script", about: "Sends these requests to the TARGET that you give it.", suits: ofRequests },
   mooncake: {
     title: "Mooncake trace",
     about: "For AIPerf and GuideLLM. The size is the tokens out.",
@@ -46,7 +57,9 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
   const n = numberInput("n", { placeholder: whole(Math.min(stream.count, LONGEST_DEFAULT)), min: 1, step: 1 });
   const duration = timeField("Duration", 3600, { required: true });
   const future = units.load && forecastChoice(query, suit);
+  const peak = el("input", { type: "checkbox", onchange: suit });
   const parts = {
+    peak: el("label.check", peak, "Start at the busiest stretch"),
     by: field("Length by", by),
     start: field(
       "Start (UTC)",
@@ -72,7 +85,9 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
     const { options = [], about: text } = FORMATS[format.value];
     fill(about, text);
     // A forecast period has its own start and length.
-    const extent = future?.value().forecast ? [] : [by.value, stream.interval && "by", units.load && "start"];
+    const start = units.load ? ["peak", !peak.checked && "start"] : [];
+    const extent = future?.value().forecast ? [] : [by.value, stream.interval && "by", ...start];
+    n.required = peak.checked;
     for (const [key, node] of Object.entries(parts)) {
       node.hidden = ![...extent, ...options].includes(key);
       node.querySelector("input, select").disabled = node.hidden;
@@ -85,7 +100,7 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
     const length = by.value === "duration" ? duration.seconds() : null;
     const period = future?.value().forecast
       ? { ...future.value(), model: query.model }
-      : { duration: length, start: fields.start && `${fields.start}Z` };
+      : { duration: length, start: peak.checked ? "peak" : fields.start && `${fields.start}Z` };
     const asked = { ...fields, model, seed, ...period, max_age: 60 };
     fill(outcome, waiting("Preparing the trace…"));
     try {
@@ -117,6 +132,7 @@ export function downloadTab({ name, model, query, signal, stream, units }) {
       parts.source,
       parts.input,
     ),
+    parts.peak,
     future?.nodes,
     outcome,
     el("button.primary", "Download"),

@@ -49,7 +49,7 @@ export function queueTab({ model: chosen, query, ranking, signal, units, ask }) 
     ),
     el("button.primary", "Calculate"),
   );
-  const about = `Jobs like these come at random, and one server takes them in turn (M/G/1). This uses the ${model} model.`;
+  const about = `Jobs like these come at random (Poisson), and one server takes them in turn (M/G/1). This uses the ${model} model.`;
   return el("div.calculator", card("Size a server", about, inputs), results);
 }
 
