@@ -19,7 +19,7 @@ from traffictwin.base.errors import BadInputError
 
 FORMAT_VERSION = 4
 MOST_BYTES = 384 * 1024
-"""Of arrivals with sizes. Any other state has at most 256 KiB."""
+"""Of arrivals with sizes, marks or paths. Any other state has at most 256 KiB."""
 
 MAGIC = b"TTWN"
 _HEADER = struct.Struct("<4sH")

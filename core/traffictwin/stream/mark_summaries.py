@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.base.request_paths import LONGEST_PATH, NO_PATH, UNUSABLE
+from traffictwin.base.request_paths import LONGEST_PATH, NO_PATH, NOT_GET, UNUSABLE
 from traffictwin.base.serialization import Part, Saved
 from traffictwin.online.common_paths import CommonPaths
 from traffictwin.online.forgetting import LEAST_WEIGHT, Forgetting
@@ -103,5 +103,9 @@ def mark_warnings(events: Events, names: tuple[str, ...]) -> list[str]:
         warnings.append(
             f"{unusable} of the paths are counted as rare, and never drawn: a path must begin with one slash, and "
             f"have up to {LONGEST_PATH} characters before its query."
+        )
+    if events.paths is not None and 2 * (others := int((events.paths == NOT_GET).sum())) > len(events):
+        warnings.append(
+            f"{others} of the requests are not GETs. Their times and sizes are learnt, but not their paths."
         )
     return warnings

@@ -283,7 +283,7 @@ class Stream:
         return stream
 
     def to_bytes(self) -> bytes:
-        """All that the stream has learnt, in at most 256 KiB (384 for arrivals with sizes), but no kept samples.
+        """All that the stream has learnt, in at most 256 KiB (384 with sizes, marks or paths), but no kept samples.
 
         Examples
         --------

@@ -5,6 +5,7 @@ import json
 import time
 from collections import Counter
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -259,6 +260,18 @@ def test_bad_marks_reject_their_rows_and_missing_ones_are_reported():
     assert (receipt.accepted, receipt.rejected) == (2, 2)
     assert receipt.problems == ["index 1: n: -2 is negative", "index 3: n: the value is infinite"]
     assert receipt.warnings == ["1 of the arrivals have no n. It is learnt from the others."]
+
+
+@pytest.mark.parametrize(("path", "warning"), [("POST /pay", "are not GETs"), ("index.html", "begin with one slash")])
+def test_a_chunk_whose_paths_cannot_be_drawn_gets_a_warning(path, warning):
+    [text] = Stream(kind="arrivals").update(gaps=[1, 1, 1], paths=[path, path, "/"]).warnings
+    assert warning in text
+
+
+def test_a_state_of_format_3_goes_on_with_paths():
+    stream = Stream.from_bytes((Path(__file__).parents[1] / "states" / "v3-arrivals.state").read_bytes())
+    stream.update(gaps=np.ones(50), paths=["/new"] * 50)
+    assert set(traffictwin.fit(Stream.from_bytes(stream.to_bytes()), "renewal").draw_frame(9)["path"]) == {"/new"}
 
 
 @pytest.mark.parametrize(
