@@ -46,10 +46,8 @@ def main(requests: str, log: str) -> None:
     drawn = drawn_from(traffictwin.read(log, kind="arrivals"))["path"].value_counts(normalize=True)
     ratios = drawn.reindex(real.index, fill_value=0) / real
     print(f"{len(drawn)} of {len(real)} paths, with {real[ratios > 0].sum():.0%} of the GETs")
-    print(
-        f"{(ratios[:100] > 0).sum()} of the top 100", end="; ")
-    print(f"the top ten drawn {ratios[:10].min():.2f} to {ratios[:10].max():.2f}"
-    )
+    print(f"{(ratios[:100] > 0).sum()} of the top 100", end="; ")
+    print(f"the top ten drawn {ratios[:10].min():.2f} to {ratios[:10].max():.2f}")
 
 
 if __name__ == "__main__":

@@ -192,4 +192,4 @@ def test_the_state_stays_within_its_limit_with_every_part_full():
     of_sizes = 32 * learnt.sizes._most_bins + len(encode(learnt.sized.save()))
     assert len(stream.to_bytes()) + spare - of_sizes <= 256 * 1024
     spare += 29 * (MOST_BLOCKS - len(learnt.sized.outline.blocks))
-    assert len(stream.to_bytes()) + spare <= 384 * 1024
+    assert len(stream.to_bytes()) + spare + 32 * 1024 <= 384 * 1024  # with marks and paths

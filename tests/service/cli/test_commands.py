@@ -38,7 +38,7 @@ def shuffled_table(path, values, times):
 
 def test_the_flags_are_the_librarys_parameters():
     for group, model in ((flags.SETTINGS, Settings), (flags.FILE, FileOptions), (flags.DRAWING, DrawOptions)):
-        assert group.keys() == model.model_fields.keys()
+        assert group.keys() == model.model_fields.keys() - {"sum"}  # which no file can have
 
 
 @pytest.mark.parametrize("words", [[], ["--help"], ["draw", "--help"]], ids=str)
