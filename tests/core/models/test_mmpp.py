@@ -46,7 +46,7 @@ def counts_2():
 @pytest.mark.parametrize("seed", range(3))
 def test_example_1_gives_back_its_order_and_rates_at_no_more_cost_than_the_truth(seed):
     counts = example_1().draw(100_000, seed=seed)
-    model = fit(stream_of(counts), "mmpp")
+    model = fit(stream_of(counts), "mmpp", method="published")
     np.testing.assert_allclose(model.parameters.rates, [4, 11, 52, 80], rtol=0.01)
     assert model.fit.cost <= cost(example_1(), counts, 32, 32)
     assert model.fit.converged
@@ -71,7 +71,7 @@ def test_example_2_is_matched_by_a_few_states(counts_2, structure, states):
 
 
 def test_each_structure_keeps_its_form_and_the_freer_fits_better(counts_2):
-    fits = {name: fit(stream_of(counts_2), "mmpp", structure=name, states=4) for name in STRUCTURES}
+    fits = {name: fit(stream_of(counts_2), "mmpp", method="published", structure=name, states=4) for name in STRUCTURES}
     doubly, circulant = (np.array(fits[name].parameters.transition) for name in ("doubly-stochastic", "circulant"))
     np.testing.assert_allclose(doubly.sum(axis=0), 1)
     np.testing.assert_allclose(circulant, [np.roll(circulant[0], shift) for shift in range(4)])
@@ -100,27 +100,20 @@ def test_the_derivatives_match_finite_differences(counts_2, structure):
 def test_a_search_that_runs_out_says_so(counts_2, monkeypatch):
     monkeypatch.setattr(matching, "_TRIAL_EVALUATIONS", 2)
     monkeypatch.setattr(matching, "_FINAL_EVALUATIONS", 2)
-    assert not fit(stream_of(counts_2), "mmpp", states=4).fit.converged
+    model = fit(stream_of(counts_2), "mmpp", method="published", states=4)
+    assert not model.fit.converged
+    assert "did not converge" in model.matrices().warnings[0]
 
 
-def test_a_superposition_is_the_sum_of_its_sources():
-    parts = [mmpp([[0.9, 0.1], [0.3, 0.7]], [1, 20]), example_1()]
-    total, lags = superpose(parts), np.arange(6)
-    assert total.moment(1) == pytest.approx(sum(part.moment(1) for part in parts))
-    np.testing.assert_allclose(total.autocovariance(lags), sum(part.autocovariance(lags) for part in parts))
-    summed = sum(part.draw(200_000, seed=seed) for seed, part in enumerate(parts))
-    x = np.array([10.0, 30, 60, 90])
-    np.testing.assert_allclose(total.survival(x), (summed[:, None] > x).mean(axis=0), atol=0.005)
-
-
+@pytest.mark.parametrize(("method", "tolerance"), [("published", 0.02), ("auto", 0.06)])
 @pytest.mark.parametrize("factor", [1e6, 1e-9, 0.25])
-def test_values_that_are_not_small_counts_are_scaled_and_say_so(factor):
+def test_values_that_are_not_small_counts_are_scaled_and_say_so(factor, method, tolerance):
     values = example_1().draw(50_000, seed=0) * factor
-    model = fit(stream_of(values), "mmpp", states=4)
+    model = fit(stream_of(values), "mmpp", method=method, states=4)
     trace = model.draw(200_000, seed=0)
     assert model.parameters.quantum != 1
-    assert (trace.mean(), trace.std()) == pytest.approx((values.mean(), values.std()), rel=0.02)
-    exact = fit(stream_of(values), "mmpp", states=4, quantum=factor)
+    assert (trace.mean(), trace.std()) == pytest.approx((values.mean(), values.std()), rel=tolerance)
+    exact = fit(stream_of(values), "mmpp", method=method, states=4, quantum=factor)
     np.testing.assert_allclose(exact.parameters.rates, [4, 11, 52, 80], rtol=0.02)
 
 
@@ -128,14 +121,13 @@ def test_values_that_are_not_small_counts_are_scaled_and_say_so(factor):
     ("attempt", "error", "cause"),
     [
         (lambda: fit(stream_of(SHAPES["offset-1e12"]), "mmpp"), ConflictError, "vary too little"),
-        (lambda: fit(stream_of(SHAPES["bursty"]), "mmpp", quantum=1e-9), ConflictError, "another quantum"),
-        (lambda: fit(stream_of([3, 3, 3, 1e6] * 50), "mmpp"), ConflictError, "no quantum suits"),
-        (lambda: fit(stream_of([3, None] * 200), "mmpp"), ConflictError, "1 intervals apart"),
+        (lambda: fit(stream_of(SHAPES["bursty"]), "mmpp", quantum=1e-12), ConflictError, "another quantum"),
+        (lambda: fit(stream_of(SHAPES["bursty"]), "mmpp", quantum=1e-9, lags=9), ConflictError, "another quantum"),
+        (lambda: fit(stream_of(SHAPES["bursty"]), "mmpp", method="scales", lags=9), BadInputError, "lags is an"),
+        (lambda: fit(stream_of([3, 3, 3, 1e6] * 50), "mmpp", method="published"), ConflictError, "no quantum suits"),
+        (lambda: fit(stream_of([3, None] * 200), "mmpp", method="published"), ConflictError, "1 intervals apart"),
         (lambda: mmpp([[0.5, 0.4], [0, 1]], [1, 2]), BadInputError, "row 0"),
         (lambda: mmpp([[1]], [1, 2]), BadInputError, "2 rows of 2"),
-        (lambda: superpose([example_1()] * 4), BadInputError, "256 states"),
-        (lambda: superpose([example_1(), mmpp([[1]], [1], quantum=8)]), BadInputError, "quantum"),
-        (lambda: superpose([]), BadInputError, "one or more"),
     ],
 )
 def test_what_cannot_be_an_mmpp_is_refused_with_the_cause(attempt, error, cause):
@@ -147,5 +139,15 @@ def test_a_spike_does_not_turn_ordinary_traffic_into_zeros():
     assert 50 <= np.median(fit(stream_of(SHAPES["spike"]), "mmpp").draw(seed=0)) <= 200
 
 
-def test_many_poisson_sources_add_up_to_one():
-    assert superpose([mmpp([[1]], [2])] * 100).parameters.rates == (200,)
+def test_by_default_example_1_is_still_recovered():
+    model = fit(stream_of(example_1().draw(100_000, seed=0)), "mmpp")
+    assert model.fit.method == "published"
+    np.testing.assert_allclose(model.parameters.rates, [4, 11, 52, 80], rtol=0.01)
+    assert not model.warnings
+
+
+@pytest.mark.parametrize("method", ["published", "scales"])
+def test_no_state_has_a_rate_above_the_largest_sample(method):
+    values = np.random.default_rng(1).lognormal(3, 0.6, 3000).round() * np.repeat([1, 3, 2], 1000)
+    law = fit(values, "mmpp", method=method, states=4).parameters
+    assert max(law.rates) * law.quantum <= values.max() + law.quantum

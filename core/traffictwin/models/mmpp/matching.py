@@ -20,7 +20,7 @@ from traffictwin.models.squarem import finish
 from traffictwin.online.families import POISSON
 from traffictwin.online.segment import Segment
 
-_TRIAL_EVALUATIONS, _FINAL_EVALUATIONS = 50, 1000
+_TRIAL_EVALUATIONS, _BRIEF_EVALUATIONS, _FINAL_EVALUATIONS = 50, 100, 1000
 _TOLERANCE = 1e-5
 
 
@@ -113,22 +113,35 @@ def _weigh(errors: Floats, slopes: Floats, weight: float) -> None:
 
 
 def match(
-    structure: Structure, measured: Statistics, weights: tuple[float, float], starts: int, smaller: Match | None = None
+    structure: Structure,
+    measured: Statistics,
+    weights: tuple[float, float],
+    starts: int,
+    smaller: Match | None = None,
+    *,
+    brief: bool = False,
 ) -> Match:
     """Each start is given a short run, and the best of them a long one. `smaller` is a match with a state less."""
     cost, beginnings = Cost(structure, measured, weights), _starts(structure, measured, starts)
     if smaller is not None and not isinstance(structure, Permuting):
         beginnings.append(_split_busiest(smaller))
 
-    def descend(point: Floats, evaluations: int) -> tuple[float, Floats, bool]:
+    def descend(point: Floats, evaluations: int, limits: Floats | float = np.inf) -> tuple[float, Floats, bool]:
         # Not `lm`: on these rank-deficient Jacobians its result differs from run to run.
+        bounds = -limits, limits
         found = least_squares(
-            cost.residuals, point, cost.jacobian, method="trf", x_scale=1.0, ftol=_TOLERANCE, max_nfev=evaluations
+            cost.residuals, point, cost.jacobian, bounds, "trf", ftol=_TOLERANCE, x_scale=1.0, max_nfev=evaluations
         )
         return 2 * float(found.cost), found.x, found.status > 0
 
+    evaluations = _BRIEF_EVALUATIONS if brief else _FINAL_EVALUATIONS
     trials = (descend(cost.point(*start), _TRIAL_EVALUATIONS) for start in beginnings)
-    value, point, converged = descend(min(trials, key=lambda trial: trial[0])[1], _FINAL_EVALUATIONS)
+    value, point, converged = descend(min(trials, key=lambda trial: trial[0])[1], evaluations)
+    # J hardly sees a state that is rare enough, so its rate can run far beyond any count.
+    limits = np.full(len(point), np.inf)
+    limits[-structure.states :] = np.sqrt(max(measured.points[-1] / measured.samples.mean, 1))
+    if (np.abs(point) > limits).any():
+        value, point, converged = descend(point.clip(-limits, limits), evaluations, limits)
     shares, rates = cost.parameters(point)
     return Match(structure.transition(shares).clip(0, 1), rates, value, converged)
 

@@ -13,7 +13,7 @@ from traffictwin.online.segment import Segment
 from traffictwin.stream.summaries import Summaries
 
 _LARGEST_PLAIN_COUNT = 1000
-_LARGEST_MEAN = 1e6  # beyond this, rounding error in R(n) reaches the size of the distribution's part of the cost
+LARGEST_MEAN = 1e6  # beyond this, rounding error in R(n) reaches the size of the distribution's part of the cost
 
 
 @dataclass(frozen=True)
@@ -30,21 +30,27 @@ class Statistics:
 
     @classmethod
     def of(cls, series: Summaries, points: int, lags: int, quantum: float | Literal["auto"]) -> "Statistics":
-        moments, histogram = series.moments, series.histogram
+        moments = series.moments
         require_traffic(series, "mmpp")
         quantum = _choose_quantum(series) if quantum == "auto" else quantum
-        if not 1e-6 <= moments.mean / quantum <= _LARGEST_MEAN:
+        if not 1e-6 <= moments.mean / quantum <= LARGEST_MEAN:
             raise ConflictError(
                 f"At a quantum of {quantum:g} the mean count would be {moments.mean / quantum:.3g}, and mmpp takes "
-                f"1e-06 to {_LARGEST_MEAN:g}. Give another quantum."
+                f"1e-06 to {LARGEST_MEAN:g}. Give another quantum."
             )
-        products, pairs = series.autocovariance.raw_products()
+        pairs = series.autocovariance.raw_products()[1]
         if not pairs[:lags].all():
             raise ConflictError(
                 f"No two samples are {int((pairs == 0).argmax())} intervals apart, so mmpp cannot match {lags} lags. "
                 "Ask for fewer lags."
             )
-        means, weights = histogram.with_zeros()
+        return cls.at(series, points, lags, quantum)
+
+    @classmethod
+    def at(cls, series: Summaries, points: int, lags: int, quantum: float) -> "Statistics":
+        """Whether or not J could be minimised for them."""
+        moments, products = series.moments, series.autocovariance.raw_products()[0]
+        means, weights = series.histogram.with_zeros()
         counts = means / quantum
         spaced = np.floor(np.linspace(0, np.rint(moments.maximum / quantum), points))
         distribution = (np.cumsum(weights) / weights.sum())[np.searchsorted(counts, spaced + 0.5) - 1]
@@ -84,6 +90,6 @@ def _choose_quantum(series: Summaries) -> float:
             f"The mean ({moments.mean:.3g}) is so far above the median ({median:.3g}) that no quantum suits both. "
             "Give quantum yourself."
         )
-    if quantum * _LARGEST_MEAN < moments.mean:
+    if quantum * LARGEST_MEAN < moments.mean:
         raise ConflictError("The samples are not small counts, and vary too little for mmpp to scale them.")
     return float(max(round(quantum), 1)) if moments.whole else max(quantum, 1e-40)
