@@ -50,7 +50,7 @@ def bursts():
     times = np.sort(np.repeat(np.arange(3000.0), counts) + random.random(counts.sum()))
     sizes = random.lognormal(3, 0.7, len(times))
     stream = requests(times, sizes)
-    return times, sizes, stream, fit(stream)
+    return times, sizes, stream, fit(stream, "multiscale")
 
 
 @pytest.mark.parametrize(("wait", "quantile"), [(0, 1), (0, 0.9), (2, 0.99), (30, 0.5), (1e6, 1)])
