@@ -22,11 +22,14 @@ _NOT_USUAL = bytes(set(range(256)) - set(range(0x3A, 0x47)))  # as the last byte
 
 
 def container(body: bytes | bytearray) -> str | None:
-    """The compression, archive or binary table that this is. A float's low bytes can look like any signature."""
-    found = _CONTAINERS.match(body)
-    if not found or (found.lastgroup != "gzip" and len(body) % 8 == 0 and are_floats(bytes(body[:HEAD]))):
+    """The compression, archive or binary table that this is.
+
+    A float's low bytes can look like any signature. But a file may be full of floats too, after a header that is none.
+    """
+    if not (found := _CONTAINERS.match(body)):
         return None
-    return found.lastgroup
+    is_bare = len(body) % 8 == 0 and are_floats(bytes(body[:8])) and are_floats(bytes(body[:HEAD]))
+    return None if is_bare and found.lastgroup != "gzip" else found.lastgroup
 
 
 def are_floats(head: bytes) -> bool:

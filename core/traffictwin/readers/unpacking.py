@@ -15,21 +15,17 @@ from traffictwin.base.errors import BadInputError, TrafficTwinError
 from traffictwin.readers.limits import UNLIMITED, Limits
 from traffictwin.readers.signatures import HEAD, container
 
-_OPENERS: dict[str, Callable[[IO[bytes]], Any]] = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}
 _MOST_LAYERS = 2  # a packed file, which its sender may have gzipped on the way
 
 
 def unpacked(file: io.BufferedReader, limits: Limits = UNLIMITED) -> io.BufferedReader:
-    """A workbook, though it is a zip, is left as it is."""
+    """A binary table is left as it is, and so is a workbook, though it is a zip."""
     for layer in range(_MOST_LAYERS + 1):
-        if (packing := container(file.peek(HEAD)[:HEAD])) in (None, "parquet"):
+        if (packing := container(file.peek(HEAD)[:HEAD])) is None or packing not in _OPENERS:
             break
         with refusing_damage(packing):
-            if packing == "zip":
-                file = seekable(file)
-                inner = _only_member(file)
-            else:
-                inner = _OPENERS.get(packing, _open_zstd)(file)
+            file = seekable(file) if packing == "zip" else file
+            inner = _OPENERS[packing](file)
         if inner is None:
             break
         if layer == _MOST_LAYERS:
@@ -77,6 +73,15 @@ def _only_member(file: IO[bytes]) -> IO[bytes] | None:
         names = ", ".join(member.filename[:40] for member in members[:5])
         raise BadInputError(f"The zip holds {len(members)} files ({names}). Send them one by one, or an xlsx workbook.")
     return archive.open(members[0])
+
+
+_OPENERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    "gzip": gzip.open,
+    "xz": lzma.open,
+    "bzip2": bz2.open,
+    "zstd": _open_zstd,
+    "zip": _only_member,
+}
 
 
 class _Unpacked(io.RawIOBase):

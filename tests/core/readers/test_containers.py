@@ -90,6 +90,15 @@ def test_floats_that_begin_like_a_file_are_floats():
         assert read(body, binary=True).chunk.values == pytest.approx(VALUES, rel=1e-3)
 
 
+def test_a_file_that_holds_floats_as_they_are_is_not_taken_for_bare_floats():
+    values = np.random.default_rng(0).lognormal(10, 1, 8640)
+    # In each, the floats happen to lie at multiples of 8 bytes from the start.
+    for body in (parquet_of({"bytes": values}, compression="none"), zipped({"ab": values.data}, zipfile.ZIP_STORED)):
+        assert body.index(values[:2].tobytes()) % 8 == 0
+        assert read(body, binary=True).chunk.values == pytest.approx(values)
+        assert traffictwin.read(io.BytesIO(body)).summary().mean == pytest.approx(values.mean())
+
+
 def test_a_row_that_nul_bytes_cut_into_is_rejected():
     body = "n\n" + "1000\n" * 30 + "12\0\0\0" + "34\n"
     assert read(body, binary=True).chunk.values[-1] < 0

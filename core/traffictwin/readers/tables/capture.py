@@ -19,7 +19,7 @@ _PCAP = {
     for order in "<>"
     for magic, ticks in ((0xA1B2C3D4, 10**6), (0xA1B23C4D, 10**9))
 }
-_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _SECTION_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _NAME, _RESOLUTION, _OFFSET = 2, 9, 14  # an interface's options
 _LARGEST_BLOCK = 2**27
