@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from traffictwin.base.arrays import Floats
 
+HOUR, DAY, WEEK, YEAR = 3600, 86_400, 7 * 86_400, 365.25 * 86_400
 NANOSECONDS_UNTIL = 1e6  # seconds; a larger float no longer holds nanoseconds safely
 DATED_FROM = 1e8  # times before 1973 count from the start of a capture, not from 1970
 YEAR_9999 = 253_370_764_800
@@ -20,6 +21,10 @@ PER_SECOND: dict[EpochUnit, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 def iso(seconds: float) -> str:
     """For a message, in UTC."""
     return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")
+
+
+def iso_date(seconds: float) -> str:
+    return iso(seconds)[:10]
 
 
 def elapsed(earlier: Floats | float, later: Floats, nanoseconds: NDArray[np.int16] | None = None) -> Floats:

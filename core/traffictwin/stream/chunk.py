@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from traffictwin.base.arrays import LARGEST, SMALLEST, Floats, Ints, Mask
 from traffictwin.base.conversion import Times, as_floats, as_times
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import DAY
 from traffictwin.base.values import Value
 
 REJECTED = -1.0  # stands for a rejected value, which keeps its place in time; NaN stands for a missing one
 MOST_PROBLEMS = 5
 CLOCK_TOLERANCE = 60.0  # seconds
-_DAY = 86_400
 
 
 class Receipt(Value):
@@ -203,7 +203,7 @@ def count_values(values: Floats) -> tuple[int, int, int]:
 
 
 def impossible_times(times: Floats, now: float) -> Mask:
-    return ~((times >= 0) & (times <= now + _DAY))
+    return ~((times >= 0) & (times <= now + DAY))
 
 
 def time_fault(time: float) -> str:

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from traffictwin.base.times import DAY
 from traffictwin.readers.probes.batch import SeriesSamples
 from traffictwin.stream.chunk import Samples
 from traffictwin_service.store.streams import StreamStore
 
-_YOUNG = 2 * 86_400  # seconds; an older restart since the last poll lies in a gap, which is not differenced anyway
+_YOUNG = 2 * DAY  # seconds; an older restart since the last poll lies in a gap, which is not differenced anyway
 
 
 async def restarted(

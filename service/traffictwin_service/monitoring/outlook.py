@@ -12,10 +12,11 @@ from typing import Self
 import numpy as np
 
 from traffictwin.analysis.forecasting.forecast import forecast
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, Past
+from traffictwin.analysis.forecasting.past import MONTH, Past
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
-from traffictwin.online.calendar import COUNT, DAY, FIRST, MEAN
+from traffictwin.base.times import DAY, WEEK
+from traffictwin.online.calendar import COUNT, FIRST, MEAN
 from traffictwin.stream.stream import Stream
 
 FIGURES = ("recent_p95", "link_speed", "utilisation", "growth", "days_left", "runs_out", "runs_out_earliest")

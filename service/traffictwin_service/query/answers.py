@@ -18,10 +18,10 @@ from traffictwin.analysis.forecasting.period import When
 from traffictwin.analysis.link_simulation import require_load
 from traffictwin.analysis.servers import WaitTarget, require_arrivals, size_servers
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import DAY
 from traffictwin.base.values import Value
 from traffictwin.export.future import Future
 from traffictwin.models.base import Model, NoOptions
-from traffictwin.online.calendar import DAY
 from traffictwin.selection import fitting
 from traffictwin.stream.stream import Stream
 from traffictwin_service.api.limits import check_options

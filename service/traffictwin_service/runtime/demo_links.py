@@ -6,9 +6,8 @@ import numpy as np
 
 from traffictwin import Stream
 from traffictwin.base.arrays import Floats
+from traffictwin.base.times import DAY, HOUR, YEAR
 
-_HOUR, _DAY = 3600, 86_400
-_YEAR = 365.25 * _DAY
 _RECENT = 28 * 24  # samples
 
 
@@ -31,21 +30,21 @@ class Link:
 
     def stream(self, until: float) -> Stream:
         """With a sample for each hour before that time."""
-        times = _HOUR * (until // _HOUR + np.arange(-24 * self.days, 0))
+        times = HOUR * (until // HOUR + np.arange(-24 * self.days, 0))
         speed, rates = 1e9 * self.gigabits, self._shape(times)
         rates *= self.utilisation * speed / np.quantile(rates[-_RECENT:], 0.95)
         rates[24 * self.outage[0] : 24 * self.outage[1]] = np.nan
         labels = {"demo": "synthetic", "source": "made up", "role": self.role}
-        stream = Stream(interval=_HOUR, unit="bits", reading="per_second", link_speed=speed, labels=labels)
+        stream = Stream(interval=HOUR, unit="bits", reading="per_second", link_speed=speed, labels=labels)
         stream.update(np.minimum(rates, speed).round(-5), times)
         return stream
 
     def _shape(self, times: Floats) -> Floats:
         random = np.random.default_rng(round(1000 * self.utilisation))
-        angle = 2 * np.pi * (times / _HOUR - self.peak_hour) / 24
+        angle = 2 * np.pi * (times / HOUR - self.peak_hour) / 24
         daily = 1 + 0.5 * np.cos(angle) + 0.15 * np.cos(2 * angle + 0.8)
-        weekly = np.where((times // _DAY + 3) % 7 >= 5, self.weekend, 1.0)  # 1970 began on a Thursday
-        trend = (1 + self.growth) ** ((times - times[-1]) / _YEAR)
+        weekly = np.where((times // DAY + 3) % 7 >= 5, self.weekend, 1.0)  # 1970 began on a Thursday
+        trend = (1 + self.growth) ** ((times - times[-1]) / YEAR)
         wander = np.convolve(random.normal(0, 0.03, self.days + 29), 0.85 ** np.arange(30), "valid") / 2
         noise = np.repeat(wander, 24) + random.normal(0, 0.04, len(times))
         shape: Floats = daily * weekly * trend * np.exp(noise)

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from traffictwin.analysis.forecasting.backtest import Backtest, backtest_of
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, History, Past, Weekly
+from traffictwin.analysis.forecasting.past import MONTH, History, Past, Weekly
 from traffictwin.analysis.forecasting.period import When, period_warnings, supported
 from traffictwin.analysis.forecasting.projection import Projection
 from traffictwin.base.arrays import Floats
 from traffictwin.base.conversion import Seconds, Time
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.keywords import known_keywords
+from traffictwin.base.times import DAY, WEEK, YEAR
 from traffictwin.base.values import Value
-from traffictwin.online.calendar import DAY
 from traffictwin.readers.traffic import Traffic, as_stream
 from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream

@@ -9,13 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from traffictwin.analysis.forecasting.method import NORMAL_90
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, Past
+from traffictwin.analysis.forecasting.past import MONTH, Past
 from traffictwin.analysis.forecasting.period import When, period_warnings
 from traffictwin.analysis.forecasting.projection import Projection
 from traffictwin.base.arrays import GOLDEN, LARGEST, Floats
 from traffictwin.base.errors import ConflictError
+from traffictwin.base.times import DAY, WEEK
 from traffictwin.base.values import Value
-from traffictwin.online.calendar import DAY
 from traffictwin.stream.stream import Stream
 
 _FEWEST_SAMPLES = 1024  # for a model, even if slow polls or gaps take them further back than four weeks
@@ -92,7 +92,7 @@ def _level(stream: Stream, projection: Projection) -> float:
     level = float(
         load.histogram.quantiles(np.array([0.95]))[0] if by_p95 else load.moments.mean / projection.mean_share
     )
-    level /= 1.0 if load.settings.per_second else load.interval or 1.0
+    level /= Past(stream).seconds
     if not level:
         raise ConflictError("The stream was silent for most of its history. Give it a half_life, to draw its future.")
     return level

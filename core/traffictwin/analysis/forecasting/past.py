@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from traffictwin.base.arrays import Floats, Ints
+from traffictwin.base.times import DAY, WEEK
 from traffictwin.base.values import Value
-from traffictwin.online.calendar import COUNT, DAY, DAYS, FIRST, MAXIMUM, MEAN, P95, Calendar, pooled
+from traffictwin.online.calendar import COUNT, DAYS, FIRST, MAXIMUM, MEAN, P95, Calendar, pooled
 from traffictwin.stream.stream import Stream
 
-WEEK, MONTH, YEAR = 7 * DAY, 28 * DAY, 365.25 * DAY
+MONTH = 4 * WEEK
 _BURST = 1.5  # times what a week's median day leads one to expect
 
 

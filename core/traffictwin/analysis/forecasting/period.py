@@ -6,12 +6,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
-from traffictwin.analysis.forecasting.past import MONTH, WEEK, YEAR, Past
-from traffictwin.analysis.forecasting.projection import Projection, date
+from traffictwin.analysis.forecasting.past import MONTH, Past
+from traffictwin.analysis.forecasting.projection import Projection
 from traffictwin.base.conversion import Seconds, Time, as_time, in_seconds
 from traffictwin.base.errors import BadInputError
+from traffictwin.base.times import DAY, WEEK, YEAR, iso_date
 from traffictwin.base.values import Value
-from traffictwin.online.calendar import DAY
 
 
 class When(Value):
@@ -35,8 +35,8 @@ class When(Value):
         start = projection.end if self.start is None else self.start
         if start + self.duration <= projection.end - DAY:
             raise BadInputError(
-                f"A forecast is for a coming period, and this one ends on {date(start + self.duration)}, while the "
-                f"stream has samples until {date(projection.end)}. Give a later start, or none."
+                f"A forecast is for a coming period, and this one ends on {iso_date(start + self.duration)}, while "
+                f"the stream has samples until {iso_date(projection.end)}. Give a later start, or none."
             )
         return start
 
@@ -46,8 +46,8 @@ def period_warnings(past: Past, projection: Projection, when: When) -> list[str]
     seen, warnings = supported(past), []
     if time.time() - end > max(WEEK, 2 * past.interval):
         warnings.append(
-            f"The stream's samples end on {date(end)}. The days left, and by default the period, count from then and "
-            "not from today."
+            f"The stream's samples end on {iso_date(end)}. The days left, and by default the period, count from then "
+            "and not from today."
         )
     if first + when.duration - end > seen + DAY:
         warnings.append(
@@ -55,7 +55,9 @@ def period_warnings(past: Past, projection: Projection, when: When) -> list[str]
             "of history can support. Growth and seasons may take it outside the range."
         )
     if first < end - max(DAY, past.interval):
-        warnings.append(f"The period begins before {date(end)}, but the samples that it has had do not count as known.")
+        warnings.append(
+            f"The period begins before {iso_date(end)}, but the samples that it has had do not count as known."
+        )
     if when.duration < WEEK:
         warnings.append("The period is under a week. The figures are those of its whole week, not of that day or hour.")
     if (coverage := past.recent_coverage()) < 0.5:

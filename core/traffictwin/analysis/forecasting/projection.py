@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from traffictwin.analysis.forecasting.method import Trend
-from traffictwin.analysis.forecasting.past import WEEK, Past, Weeks
+from traffictwin.analysis.forecasting.past import Past, Weeks
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import ConflictError
-from traffictwin.base.times import iso
-from traffictwin.online.calendar import DAY
+from traffictwin.base.times import DAY, WEEK, iso_date
 
 _LEAST_DAYS, _LEAST_SAMPLED = 14, 7
 _RECENT = 5  # weeks, which give the ratio of the mean to the 95th percentile
@@ -60,7 +59,7 @@ class Projection:
         if (days := math.ceil(past.span / DAY - 0.5)) < _LEAST_DAYS:
             raise ConflictError(
                 f"A forecast needs {_LEAST_DAYS} days of samples with times, and the stream has {days}, from "
-                f"{date(past.end - past.span)}. Send {_LEAST_DAYS - days} more."
+                f"{iso_date(past.end - past.span)}. Send {_LEAST_DAYS - days} more."
             )
         if past.days_sampled < _LEAST_SAMPLED:
             raise ConflictError(
@@ -94,7 +93,3 @@ class Projection:
     def _course(self, starts: Floats, duration: float) -> Floats:
         steps = max(math.ceil(duration / WEEK), 4)
         return self.trend.centre((starts[:, None] - self.end + duration * (np.arange(steps) + 0.5) / steps) / WEEK)
-
-
-def date(seconds: float) -> str:
-    return iso(seconds)[:10]

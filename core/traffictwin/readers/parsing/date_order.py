@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.times import DAY
 from traffictwin.readers.options import DateOrder
 from traffictwin.readers.parsing.dates import Day, whole_year
 
-DAY = 86_400
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from traffictwin.base.arrays import Floats
 from traffictwin.base.errors import AmbiguousError, BadInputError
-from traffictwin.base.times import PER_SECOND, epoch_unit, parse_time
+from traffictwin.base.times import DAY, PER_SECOND, epoch_unit, parse_time
 from traffictwin.base.units import parse_unit, unit_of_name
 from traffictwin.readers.options import DateOrder, FileOptions, TimeUnit
-from traffictwin.readers.parsing.date_order import DAY, ORDERS, likely_orders, midnights
+from traffictwin.readers.parsing.date_order import ORDERS, likely_orders, midnights
 from traffictwin.readers.parsing.dates import Day, split_moment
 from traffictwin.readers.parsing.fields import is_empty, look, plain
 from traffictwin.readers.parsing.numbers import NumberColumn, Parsed

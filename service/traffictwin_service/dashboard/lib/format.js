@@ -1,6 +1,7 @@
 // Numbers and times as text.
 
 export const NONE = "–";
+export const DAY = 86400;
 
 const formats = new Map();
 
@@ -45,5 +46,5 @@ export function ago(seconds) {
   const age = Date.now() / 1000 - seconds;
   if (age < 60) return "just now";
   if (age < 3600) return `${Math.floor(age / 60)} min ago`;
-  return age < 2 * 86400 ? `${Math.floor(age / 3600)} h ago` : `${Math.floor(age / 86400)} days ago`;
+  return age < 2 * DAY ? `${Math.floor(age / 3600)} h ago` : `${Math.floor(age / DAY)} days ago`;
 }

@@ -1,7 +1,6 @@
 // Growth and run-out in words, as the list and a stream's forecast both give them.
 import { NONE, counted, number, utc } from "./format.js";
 
-export const DAY = 86400;
 export const THRESHOLD = 0.8; // of the link's speed, where the service takes a link to have run out
 export const SOON = 90; // days
 

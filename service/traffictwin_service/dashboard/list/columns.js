@@ -1,8 +1,8 @@
 // The list's two sets of columns, and their orders.
 import { streamLink } from "../lib/address.js";
 import { el } from "../lib/dom.js";
-import { NONE, ago, fixed, whole } from "../lib/format.js";
-import { DAY, THRESHOLD, day, growthText, urgency, wholePercent, within } from "../lib/outlook.js";
+import { DAY, NONE, ago, fixed, whole } from "../lib/format.js";
+import { THRESHOLD, day, growthText, urgency, wholePercent, within } from "../lib/outlook.js";
 import { meanText, measures } from "../lib/units.js";
 import { labels } from "../lib/widgets.js";
 import { sparkline } from "./sparkline.js";

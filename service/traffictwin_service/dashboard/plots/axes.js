@@ -1,5 +1,5 @@
 // An axis is a function from the values on it to its title, plotly's layout, and how to `place` and word a value.
-import { moment, percent, utc, whole } from "../lib/format.js";
+import { DAY, moment, percent, utc, whole } from "../lib/format.js";
 import { Measure, prefixed, span } from "../lib/units.js";
 import { literal } from "./plotly.js";
 
@@ -89,11 +89,11 @@ export const capped = (measure, top) => () => {
 export const clock = (period) => () => {
   const two = (value) => whole(Math.floor(value)).padStart(2, "0");
   const hour = (seconds) => `${two((seconds / 3600) % 24)}:${two((seconds / 60) % 60)}`;
-  const day = (seconds) => WEEKDAYS[Math.floor(seconds / 86400)];
-  const weekly = period > 86400;
+  const day = (seconds) => WEEKDAYS[Math.floor(seconds / DAY)];
+  const weekly = period > DAY;
   const marks = weekly
     ? ticks(
-        series(0, 6, (k) => 86400 * k),
+        series(0, 6, (k) => DAY * k),
         day,
       )
     : ticks(

@@ -1,5 +1,6 @@
 // The 95th percentile so far and to come, against the link's speed.
-import { DAY, day, wholePercent } from "../lib/outlook.js";
+import { DAY } from "../lib/format.js";
+import { day, wholePercent } from "../lib/outlook.js";
 import { Measure } from "../lib/units.js";
 import { capped, timeline } from "./axes.js";
 import { curve, ordinaryPeak } from "./traffic.js";

@@ -1,10 +1,9 @@
 // How traffic depends on time: autocorrelation, variance by time scale, and cycles.
-import { percent } from "../lib/format.js";
+import { DAY, percent } from "../lib/format.js";
 import { plain, span, time } from "../lib/units.js";
 import { clock, linear, logShare, logarithmic } from "./axes.js";
 import { measuredAndFitted } from "./distribution.js";
 
-const DAY = 86400;
 const WEEK = 7 * DAY;
 const EPOCH_WEEKDAY = 3; // 1970 began on a Thursday
 const WEAK = 0.2;

@@ -1,6 +1,7 @@
 // The fields that choose a coming period, for the forecast, the capacity and the download.
 import { el } from "../lib/dom.js";
-import { DAY, day } from "../lib/outlook.js";
+import { DAY } from "../lib/format.js";
+import { day } from "../lib/outlook.js";
 import { field, numberInput } from "../lib/widgets.js";
 
 const USUAL = 28 * DAY;

@@ -1,8 +1,8 @@
 // The forecast: a coming period's traffic, when the link runs out, and how far to trust both.
 import { remember, streamLink } from "../lib/address.js";
 import { el, fill } from "../lib/dom.js";
-import { counted, percent } from "../lib/format.js";
-import { DAY, THRESHOLD, day, days, growthText, urgency, wholePercent, within } from "../lib/outlook.js";
+import { DAY, counted, percent } from "../lib/format.js";
+import { THRESHOLD, day, days, growthText, urgency, wholePercent, within } from "../lib/outlook.js";
 import { live, successive } from "../lib/polling.js";
 import { card, field, figure, form, numberInput, speedField, warnings } from "../lib/widgets.js";
 import { forecastChart, hasOlder } from "../plots/forecast.js";
