@@ -19,7 +19,8 @@ from typing import IO, Literal
 
 from traffictwin_service.cli.backup_file import Damage, Kind, Reader, Record, Writer
 from traffictwin_service.cli.client import is_unknown_route, is_unknown_stream
-from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say, streams
+from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say
+from traffictwin_service.cli.wording import streams
 from traffictwin_service.runtime.errors import CommandError
 
 _ROUTES = {Kind.SNAPSHOT: "/snapshot", Kind.STATE: "/state"}

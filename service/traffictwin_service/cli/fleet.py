@@ -14,6 +14,7 @@ import typer
 from tqdm import tqdm
 
 from traffictwin_service.cli.client import Client, patiently
+from traffictwin_service.cli.wording import printable
 from traffictwin_service.runtime.errors import CommandError
 
 Row = dict[str, Any]
@@ -102,12 +103,3 @@ def bar(action: str, total: int | None, unit: str = " streams") -> "tqdm[Any]":
 
 def say(line: str) -> None:
     tqdm.write(printable(line), sys.stderr)
-
-
-def printable(text: str) -> str:
-    """A label may hold a tab, a new line or a terminal's escape sequence."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
-def streams(count: int) -> str:
-    return f"{count:,} stream{'s' * (count != 1)}"

@@ -1,25 +1,20 @@
 """`list` and `delete`."""
 
 import json
-import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from datetime import UTC, datetime
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import get_args
 
 import typer
 
-from traffictwin_service.cli import wording
+from traffictwin_service.cli import table
 from traffictwin_service.cli.client import is_unknown_stream, require_name
-from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, printable, say, streams
+from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say
+from traffictwin_service.cli.wording import streams
 from traffictwin_service.query.order import Order, Sort
 from traffictwin_service.runtime.errors import CommandError
 
-_COLUMNS = ("NAME", "KIND", "SAMPLES", "MEAN", "UNIT", "LAST SEEN", "LABELS")
-_FORECAST_COLUMNS = ("NAME", "P95", "SPEED", "USED", "GROWTH", "DAYS LEFT", "RUNS OUT", "EARLIEST", "LABELS")
-_NUMBERS = ("SAMPLES", "MEAN", "P95", "SPEED", "USED", "GROWTH", "DAYS LEFT")
-_LEAST_LABELS = 20  # characters
 _MOST_SHOWN = 20  # of the streams that would be deleted
 
 
@@ -40,9 +35,11 @@ def list_streams(
     if as_json:
         lines: Iterable[str] = map(json.dumps, rows)
     elif sys.stdout.isatty():
-        lines = _table(rows, forecast) or ([] if names else [f"There are no {'such ' * bool(selection)}streams."])
+        lines = table.aligned(rows, forecast) or (
+            [] if names else [f"There are no {'such ' * bool(selection)}streams."]
+        )
     else:
-        lines = ("\t".join((_forecast_cells if forecast else _cells)(row, exact=True)) for row in rows)
+        lines = table.tab_separated(rows, forecast)
     for line in lines:
         print(line)
     sys.stdout.flush()
@@ -76,7 +73,7 @@ def delete_streams(fleet: Fleet, names: list[str], selection: Selection, confirm
 
 
 def _confirm(shown: list[Row], count: int, url: str) -> None:
-    for line in _table(shown) + [f"... and {count - len(shown):,} more"] * (count > len(shown)):
+    for line in table.aligned(shown) + [f"... and {count - len(shown):,} more"] * (count > len(shown)):
         say(line)
     if not (sys.stdin and sys.stdin.isatty()):
         raise CommandError(f"Nothing was deleted, as there is no terminal to ask on. --yes deletes {streams(count)}.")
@@ -115,64 +112,3 @@ def _named(fleet: Fleet, names: list[str], absent: list[str]) -> Iterator[Row]:
             yield row
         else:
             absent.append(name)
-
-
-def _cells(row: Row, *, exact: bool) -> list[str]:
-    count, mean, seen = row.get("count"), row.get("mean"), row.get("last_seen")
-    cells = (
-        row["name"],
-        "damaged" if row.get("damaged") else row["kind"],
-        None if count is None else format(count, "" if exact else ","),
-        None if mean is None else format(mean, "" if exact else ",.0f" if 1e3 <= mean < 1e15 else ".4g"),
-        row.get("unit"),
-        None if seen is None else _iso(seen) if exact else _ago(seen),
-        _labels(row),
-    )
-    return [printable(cell or "-") for cell in cells]
-
-
-def _forecast_cells(row: Row, *, exact: bool) -> list[str]:
-    def cell(field: str, show: Callable[[float], str]) -> str:
-        return "" if row.get(field) is None else show(row[field])
-
-    rate = str if exact else partial(wording.rate, unit=row.get("unit"))
-    cells = (
-        row["name"],
-        cell("recent_p95", rate),
-        cell("link_speed", rate),
-        *[row.get("unit")] * exact,
-        cell("utilisation", str if exact else wording.share),
-        cell("growth", str if exact else wording.growth),
-        cell("days_left", "{:.0f}".format),
-        *(cell(field, lambda seconds: _iso(seconds)[:10]) for field in ("runs_out", "runs_out_earliest")),
-        _labels(row),
-    )
-    return [printable(cell or "-") for cell in cells]
-
-
-def _labels(row: Row) -> str:
-    return ",".join(f"{name}:{value}" for name, value in row["labels"].items())
-
-
-def _iso(seconds: float) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-
-def _ago(seconds: int) -> str:
-    passed = max(datetime.now(UTC).timestamp() - seconds, 0)
-    unit, length = next((u for u in (("d", 86_400), ("h", 3600), ("min", 60)) if passed >= 2 * u[1]), ("s", 1))
-    return f"{passed // length:.0f} {unit} ago"
-
-
-def _table(rows: Iterable[Row], forecast: bool = False) -> list[str]:
-    """Labels are cut to the terminal's width. Names never are, so that they can be copied."""
-    titles, cells_of = (_FORECAST_COLUMNS, _forecast_cells) if forecast else (_COLUMNS, _cells)
-    table = [list(titles), *(cells_of(row, exact=False) for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)][:-1]
-    room = max(shutil.get_terminal_size().columns - sum(widths) - 2 * len(widths), _LEAST_LABELS)
-    lines = []
-    for *cells, labels in table:
-        columns = zip(titles, cells, widths, strict=False)
-        padded = [cell.rjust(width) if title in _NUMBERS else cell.ljust(width) for title, cell, width in columns]
-        lines.append("  ".join([*padded, labels if len(labels) <= room else f"{labels[: room - 3]}..."]))
-    return lines if len(table) > 1 else []

@@ -1,7 +1,9 @@
-"""Rates, shares and dates as a network engineer writes them."""
+"""Rates, shares, dates and counts as a network engineer writes them."""
 
 import math
 from datetime import UTC, datetime
+
+DAY = 86_400
 
 _PREFIXES = ("", "k", "M", "G", "T", "P")
 _WORDS = ("", "thousand ", "million ", "billion ", "trillion ")
@@ -37,3 +39,22 @@ def growth(fraction: float) -> str:
 def day(seconds: float) -> str:
     moment = datetime.fromtimestamp(seconds, UTC)
     return f"{moment.day} {moment:%b %Y}"
+
+
+def iso(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def ago(seconds: int) -> str:
+    passed = max(datetime.now(UTC).timestamp() - seconds, 0)
+    unit, length = next((u for u in (("d", DAY), ("h", 3600), ("min", 60)) if passed >= 2 * u[1]), ("s", 1))
+    return f"{passed // length:.0f} {unit} ago"
+
+
+def printable(text: str) -> str:
+    """A label may hold a tab, a new line or a terminal's escape sequence."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def streams(count: int) -> str:
+    return f"{count:,} stream{'s' * (count != 1)}"

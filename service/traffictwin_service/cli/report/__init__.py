@@ -5,9 +5,10 @@ import time
 from functools import partial
 from pathlib import Path
 
-from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say, streams
+from traffictwin_service.cli.fleet import Fleet, Row, Selection, bar, say
 from traffictwin_service.cli.report.page import page
 from traffictwin_service.cli.report.standing import Link, Standing, sort_out, urgency
+from traffictwin_service.cli.wording import streams
 from traffictwin_service.runtime.errors import CommandError
 
 _REFUSALS = (404, 409)  # the stream has gone or changed since it was listed

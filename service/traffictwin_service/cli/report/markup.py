@@ -2,7 +2,7 @@
 
 from html import escape
 
-from traffictwin_service.cli.fleet import printable
+from traffictwin_service.cli.wording import printable
 
 
 class Markup(str):

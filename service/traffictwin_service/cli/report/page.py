@@ -5,16 +5,16 @@ from importlib.resources import files
 
 from traffictwin_service import RELEASE
 from traffictwin_service.cli import wording
-from traffictwin_service.cli.fleet import Row, Selection, streams
+from traffictwin_service.cli.fleet import Row, Selection
 from traffictwin_service.cli.report.markup import Markup, tag
-from traffictwin_service.cli.report.plot import DAY, plot
+from traffictwin_service.cli.report.plot import plot
 from traffictwin_service.cli.report.standing import FULL, Link, Standing, is_full
 
 _Groups = Mapping[Standing, Sequence[Row]]
 
 _SOON = 90  # days
 _MOST_NAMED = 100  # in one table or list
-_OLD = 7 * DAY
+_OLD = 7 * wording.DAY
 _UNKNOWN = "\N{EN DASH}"
 _LEFT_OUT = {
     Standing.NO_SPEED: ("No link speed", "There is nothing to hold their traffic against until link_speed is set."),
@@ -56,7 +56,7 @@ def page(title: str, selection: Selection, groups: _Groups, plotted: Sequence[Li
 def _scope(selection: Selection, groups: _Groups) -> str:
     chosen = [f"names that begin with {selection.prefix}"] * bool(selection.prefix)
     chosen += [f"the label {name}:{value}" for name, value in selection.labels.items()]
-    return streams(sum(map(len, groups.values()))) + f" with {' and '.join(chosen)}" * bool(chosen)
+    return wording.streams(sum(map(len, groups.values()))) + f" with {' and '.join(chosen)}" * bool(chosen)
 
 
 def _totals(groups: _Groups) -> Markup:

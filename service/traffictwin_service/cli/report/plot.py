@@ -8,8 +8,8 @@ from typing import Any
 
 from traffictwin_service.cli import wording
 from traffictwin_service.cli.report.markup import Markup, tag
+from traffictwin_service.cli.wording import DAY
 
-DAY = 86_400
 _WIDTH, _HEIGHT = 720, 166
 _LEFT, _RIGHT, _TOP, _BOTTOM = 38.0, 648.0, 20.0, 146.0  # of the plotted area
 _MOST_TICKS = 8
