@@ -15,125 +15,32 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 
 import numpy as np
 from starlette.concurrency import run_in_threadpool
 
-from traffictwin.base.arrays import Mask
 from traffictwin.base.errors import BadInputError
-from traffictwin.readers.probes import meaning
 from traffictwin.readers.probes.batch import Batch, Columns, SeriesSamples
 from traffictwin.readers.probes.series import ProbeSeries
-from traffictwin.stream.chunk import REJECTED
-from traffictwin.stream.grid.timeline import HEADROOM
-from traffictwin.stream.pipelines.poll_receipts import count_above_link_speed, largest_sure
 from traffictwin_service.api.schemas.probes import BatchReceipt
 from traffictwin_service.ingest.declarations import Declarations
 from traffictwin_service.ingest.dispatching import Dispatcher
 from traffictwin_service.ingest.folding import Folding
-from traffictwin_service.ingest.known_series import Known, KnownSeries
+from traffictwin_service.ingest.known_series import KnownSeries
 from traffictwin_service.ingest.link_speeds import LinkSpeeds, Speed, reported_speeds, with_speed
 from traffictwin_service.ingest.restarts import restarted
+from traffictwin_service.ingest.tally import DAMAGED, Tally
 from traffictwin_service.runtime.errors import BusyError, DamagedStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store.inbox import Place, shard_of
 from traffictwin_service.store.kept import Comparison
 from traffictwin_service.store.lease import Leases
-from traffictwin_service.store.stored import Extended
 from traffictwin_service.store.streams import StreamStore
 
 _SERIES_AN_EXCHANGE = 2000  # more would hold the event loop for too long
 _MOST_TRIES, _FEW_STREAMS = 12, 8
-_DAMAGED = "the stored stream cannot be opened; delete it, or import a backup of it"
-_REPEATED = "samples are no newer than the stream, as after a retry"
-_LATE = "samples differ from those at their times, or are older than all that are kept. Was a clock set back?"
 _NO_ROOM = "the service has as many streams as TRAFFICTWIN_MAX_STREAMS allows"
-
-
-@dataclass
-class _Tally:
-    batch: Batch
-    stored: int = 0
-    late: int = 0
-    served: set[str] = field(default_factory=set)
-    """The streams with a sample that was stored or late."""
-    tails: dict[str, int] = field(default_factory=dict)
-    looked_up: dict[str, Mask] = field(default_factory=dict)
-    """Which are late, of the older samples that are still to be written. The stream counts them too."""
-    filled: set[str] = field(default_factory=set)
-    known: dict[str, Known] = field(default_factory=dict)
-
-    def count(self, name: str, run: SeriesSamples, reply: Extended) -> SeriesSamples | None:
-        """Returns what is still to be written."""
-        if reply.outcome == "written":
-            self._count_written(name, run, reply)
-        elif reply.outcome == "late":
-            # This stream has no holes to fill, and would learn a repeat as new.
-            repeats = np.ones(np.count_nonzero(run.samples.seconds <= (reply.newest or 0.0)), bool)
-            return self.without_repeats(name, run, Comparison(repeats, ~repeats))
-        elif reply.outcome == "arrivals":
-            self.batch.drop(name, "the stream takes arrivals, which a probe does not send", len(run.samples))
-        elif reply.outcome == "sum":
-            self.batch.drop(name, "the stream is a sum of others, and takes no samples of its own", len(run.samples))
-        elif reply.outcome == "damaged":
-            self.batch.drop(name, _DAMAGED, len(run.samples))
-        elif run.usable or reply.outcome in ("doubted", "older", "behind"):
-            return run
-        else:
-            self.batch.drop(name, "a stream begins only with a value that can be used", len(run.samples))
-        return None
-
-    def _count_written(self, name: str, run: SeriesSamples, reply: Extended) -> None:
-        self.tails[name] = reply.pending_bytes
-        late, values = self.looked_up.get(name), run.samples.values
-        if late is not None and late.any():
-            self._note_late(name, int(late.sum()), _LATE)
-            values = values[np.append(~late, np.ones(len(values) - len(late), bool))]
-        if reply.place:
-            sure = run.samples.seconds[: len(run.samples) - run.samples.ahead]
-            largest = largest_sure(reply.position, reply.settings) if reply.settings and reply.position else np.inf
-            self.known[name] = Known(reply.place.key, sure.max(initial=reply.newest or 0.0), largest)
-        if run.samples.fills:
-            self.filled.add(name)
-        rejected = int(np.count_nonzero(values == REJECTED))
-        if (settings := reply.settings) and reply.position and settings.link_speed and late is None:
-            if too_fast := count_above_link_speed(run.samples, reply.position, settings):
-                self.batch.note(name, f"it is above {HEADROOM:g} times the stream's link_speed")
-            rejected += too_fast
-        if rejected:
-            self.batch.dropped[name] += rejected
-        if rejected < len(values):
-            self.stored += len(values) - rejected
-            self.served.add(name)
-        first_of_amounts = settings and reply.newest is None and settings.reading == "amount"
-        if first_of_amounts and meaning.reading(run.series.metric, run.series.counter) == "counter":
-            self.batch.note(name, "it looks like a counter, but its stream has reading=amount, which was kept")
-
-    def without_repeats(self, name: str, run: SeriesSamples, found: Comparison) -> SeriesSamples | None:
-        """A retry is not written at all, so it leaves the stream just as it was."""
-        if found.repeats.any():
-            self._note_late(name, int(found.repeats.sum()), _REPEATED)
-        if not found.repeats.all():
-            self.looked_up[name] = ~found.fills[~found.repeats]
-        rest = run.samples.take(np.append(~found.repeats, np.ones(len(run.samples) - len(found.repeats), bool)))
-        marked = replace(rest, ahead=min(run.samples.ahead, len(rest)), fills=bool(found.fills.any()))
-        return replace(run, samples=marked) if len(rest) else None
-
-    def _note_late(self, name: str, count: int, cause: str) -> None:
-        self.late += count
-        self.served.add(name)
-        self.batch.note(name, cause)
-
-    def receipt(self) -> BatchReceipt:
-        return BatchReceipt(
-            samples_stored=self.stored,
-            samples_late=self.late,
-            samples_dropped=self.batch.dropped.total(),
-            series_dropped=len(self.batch.dropped.keys() - self.served),
-            problems=list(self.batch.problems.values()),
-        )
 
 
 class Batches:
@@ -153,7 +60,7 @@ class Batches:
             await self._declarations.record(batch.declared)
         if speeds:
             await self._speeds.record(speeds)
-        tally, marked = _Tally(batch), await restarted(columns, batch.starts, self._store) if batch.starts else {}
+        tally, marked = Tally(batch), await restarted(columns, batch.starts, self._store) if batch.starts else {}
         others = iter(await self._to_inbox(columns, marked, tally))
         while some := list(islice(others, _SERIES_AN_EXCHANGE)):
             editions, tally.known = await self._known.current_editions(), {}
@@ -165,7 +72,7 @@ class Batches:
             self._log.warn(protocol, f"A {protocol} request: {receipt.account()}")
         return receipt
 
-    async def _to_inbox(self, columns: Columns, excepted: Collection[str], tally: _Tally) -> list[str]:
+    async def _to_inbox(self, columns: Columns, excepted: Collection[str], tally: Tally) -> list[str]:
         """Returns the streams whose samples it did not take."""
         found = self._known.sort(columns, excepted)
         if not found.entries:
@@ -192,7 +99,7 @@ class Batches:
             else:
                 await asyncio.gather(*map(self._store.inbox.catch_up, own))
 
-    async def _write(self, runs: dict[str, SeriesSamples], tally: _Tally) -> None:
+    async def _write(self, runs: dict[str, SeriesSamples], tally: Tally) -> None:
         caught_up: set[str] = set()
         for _ in range(_MOST_TRIES):
             replies = await self._store.extend(
@@ -214,7 +121,7 @@ class Batches:
         raise BusyError("Other requests kept changing the same streams. Send this one again; it will count once.")
 
     async def _look_up(
-        self, runs: dict[str, SeriesSamples], newest: dict[str, float], tally: _Tally
+        self, runs: dict[str, SeriesSamples], newest: dict[str, float], tally: Tally
     ) -> dict[str, SeriesSamples]:
         """The runs, with the older samples of these streams sorted out. A sender's backlog may come in any order."""
         recent = await self._store.recent({name: float(runs[name].samples.seconds[0]) for name in newest})
@@ -241,7 +148,7 @@ class Batches:
                 series, lambda name: with_speed(speeds.get(name), series[name].new_stream())
             )
             await self._speeds.apply(await self._speeds.of(admitted))  # another request may have brought one meanwhile
-            refused |= dict.fromkeys(damaged, _DAMAGED)
+            refused |= dict.fromkeys(damaged, DAMAGED)
         return refused
 
     async def _examine(self, doubted: list[str]) -> dict[str, str]:
@@ -251,7 +158,7 @@ class Batches:
             try:
                 await self._folding.examine(name)
             except DamagedStreamError:
-                refused[name] = _DAMAGED
+                refused[name] = DAMAGED
         return refused
 
 

@@ -7,7 +7,7 @@ and works it out again if they differ. One worker does the same in the backgroun
 import asyncio
 import time
 import uuid
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -22,6 +22,7 @@ from traffictwin.stream.stream import Stream
 from traffictwin.stream.sums import following
 from traffictwin.stream.sums.member import Member
 from traffictwin_service.ingest.guarded import Guard
+from traffictwin_service.ingest.members import Members
 from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget
 from traffictwin_service.runtime.errors import BusyError, ChangedError, DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
@@ -35,15 +36,11 @@ from traffictwin_service.store.sums import GONE, Head, Note, Stamp, SumStore
 MOST_LEVELS = 4  # of sums within sums
 _HOLD_SECONDS, _PATIENCE_SECONDS, _PAUSE_SECONDS = 10.0, 30.0, 0.02
 _LEASE, _ROUND_SECONDS = "traffictwin:following", 1.0
-_MOST_REMEMBERED = 2**22  # samples of members, at 16 bytes each
-_REMEMBERED_AS = 256  # samples, at least, for each member
-_CURES = "Restore or create it again, change the setting sum, or set that to null to keep what was learnt."
 
 
 class Sums:
     def __init__(self, store: StreamStore) -> None:
-        self._store, self._sums = store, SumStore(store.redis)
-        self._remembered: OrderedDict[str, tuple[tuple[Stamp, float | None], Member]] = OrderedDict()
+        self._store, self._sums, self._members = store, SumStore(store.redis), Members(store)
         self._leases, self._holder = Leases(store.redis), uuid.uuid4().hex
         self._budget, self._log = CpuBudget(share=0.1, burst=2.0), RateLimitedLog(__name__)
 
@@ -87,7 +84,7 @@ class Sums:
         if absent := [member for member in names if heads[member].stamp == GONE]:
             raise ConflictError(f"There is no stream {absent[0]!r} to add up. Create a sum after its members.")
         heads = await self._current(tuple(names), heads, {}, complete=True)
-        members = [await self._member(member, heads[member]) for member in names]
+        members = [await self._members.load(member, heads[member]) for member in names]
         return await run_in_threadpool(
             lambda: Commit.of(Stream.around(following.add_up(old, changes, members, self._store.most_kept)))
         )
@@ -186,7 +183,7 @@ class Sums:
             return Note()
         heads, members = {} if cause else await self._sums.heads(names), []
         try:
-            members = [await self._member(member, head) for member, head in heads.items()]
+            members = [await self._members.load(member, head) for member, head in heads.items()]
         except ConflictError as error:
             cause = str(error)
         async with self._store.marking_damage(stored):
@@ -198,24 +195,6 @@ class Sums:
         note = Note(stamps=(own, *(head.stamp for head in heads.values())), fault=followed.pipeline.makeup.fault)
         await self._sums.take_note(name, note, min((head.last_seen or 0 for head in heads.values()), default=None))
         return note
-
-    async def _member(self, name: str, head: Head) -> Member:
-        """At least as new as its head. When one member has a new sample, the others need not be loaded again."""
-        if (known := self._remembered.get(name)) and known[0] == (head.stamp, head.newest):
-            self._remembered.move_to_end(name)
-            return known[1]
-        try:
-            stored = await self._store.load(name, kept=True)
-            member = await run_in_threadpool(_as_member, stored)
-        except UnknownStreamError:
-            raise ConflictError(f"Its member {name!r} has been deleted, or has expired. {_CURES}") from None
-        except DamagedStreamError:
-            raise ConflictError(f"The member {name!r} is damaged, and cannot be opened. {_CURES}") from None
-        self._remembered.pop(name, None)
-        self._remembered[name] = (((stored.id.decode(), stored.version), stored.newest), member)
-        while sum(max(len(each.traffic), _REMEMBERED_AS) for _, each in self._remembered.values()) > _MOST_REMEMBERED:
-            self._remembered.popitem(last=False)
-        return member
 
     async def go_round(self) -> None:
         """For every worker to repeat."""
@@ -255,12 +234,6 @@ def _covers(note: Note, wanted: Sequence[Stamp]) -> bool:
     return len(note.stamps) == len(wanted) and all(
         ours[0] == theirs[0] and ours[1] >= theirs[1] for ours, theirs in zip(note.stamps, wanted, strict=True)
     )
-
-
-def _as_member(stored: Stored) -> Member:
-    pipeline = stored.open().pipeline
-    pipeline.settle()
-    return Member.of(stored.name, pipeline)
 
 
 def _followed(stored: Stored, members: Sequence[Member], cause: str) -> tuple[following.Followed, Commit | None]:
