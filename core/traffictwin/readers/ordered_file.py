@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from traffictwin.base.arrays import Floats
-from traffictwin.readers.bodies import is_float64, open_file
+from traffictwin.readers.bodies import is_float64
 from traffictwin.readers.columns.rows import ROW, Rows
 from traffictwin.readers.float64 import read_float64
+from traffictwin.readers.formats import open_file
 from traffictwin.readers.options import FileOptions
 from traffictwin.readers.signatures import HEAD
 from traffictwin.readers.tables.table import FIELDS_A_PART, FileTable
