@@ -8,13 +8,13 @@ samples. Version 2 also has no streams of records, and version 1 no splits or fa
 
 import math
 import struct
-import zlib
 from typing import Any, NoReturn, Protocol
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
+from traffictwin.base import checksums
 from traffictwin.base.errors import BadInputError
 
 FORMAT_VERSION = 4
@@ -23,12 +23,10 @@ MOST_BYTES = 384 * 1024
 
 MAGIC = b"TTWN"
 _HEADER = struct.Struct("<4sH")
-_CHECKSUM = struct.Struct("<I")
 
 
 def encode(fields: dict[str, Any]) -> bytes:
-    body: bytes = _HEADER.pack(MAGIC, FORMAT_VERSION) + packed(fields)
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    return checksums.appended(_HEADER.pack(MAGIC, FORMAT_VERSION) + packed(fields))
 
 
 def packed(fields: dict[str, Any]) -> bytes:
@@ -40,7 +38,7 @@ def _array_bytes(array: NDArray[Any]) -> bytes:
 
 
 def decode(data: bytes) -> "Saved":
-    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(MAGIC):
+    if len(data) < _HEADER.size + checksums.SIZE or not data.startswith(MAGIC):
         raise BadInputError("This is not a traffictwin state: it does not start with TTWN.")
     _, version = _HEADER.unpack_from(data)
     if version > FORMAT_VERSION:
@@ -48,8 +46,7 @@ def decode(data: bytes) -> "Saved":
             f"This state has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade traffictwin to open it."
         )
-    body, checksum = memoryview(data)[: -_CHECKSUM.size], data[-_CHECKSUM.size :]
-    if _CHECKSUM.pack(zlib.crc32(body)) != checksum:
+    if (body := checksums.checked(data)) is None:
         raise BadInputError("This state is damaged or cut short: its checksum does not match. Export it again.")
     try:
         return Saved(msgpack.unpackb(body[_HEADER.size :]), "state")

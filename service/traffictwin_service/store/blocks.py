@@ -5,21 +5,19 @@ its floats' bits, a byte position at a time. That loses nothing, and leaves litt
 """
 
 import struct
-import zlib
 from collections.abc import Iterable
 
 import cramjam
 import numpy as np
 
+from traffictwin.base import checksums
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.chunk import Samples
 from traffictwin.stream.kept.log import NOTHING
 
 _FORM = 1
-_HEADER = struct.Struct(
-    "<HdI?"
-)  # the form, the last time (which `lookup.lua` reads), rows, and whether residuals follow
-_CHECKSUM = struct.Struct("<I")
+_HEADER = struct.Struct("<HdI?")
+"""The form, the last time (which `lookup.lua` reads), the rows, and whether residuals follow."""
 _MOST_ROWS = 4096
 _DAMAGED = "A block of its samples is damaged."
 
@@ -34,7 +32,7 @@ def _block(samples: Samples) -> bytes:
     differences = np.diff(bits, prepend=np.uint64(0)).view(np.uint8).reshape(len(bits), -1, 8)
     header = _HEADER.pack(_FORM, samples.seconds[-1], len(samples), exact)
     body = header + bytes(cramjam.zstd.compress(differences.transpose(0, 2, 1).tobytes(), 1))
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    return checksums.appended(body)
 
 
 def decode(blocks: Iterable[bytes]) -> Samples:
@@ -47,8 +45,7 @@ def count(block: bytes) -> int:
 
 
 def _header(block: bytes) -> tuple[int, bool]:
-    body = block[: -_CHECKSUM.size]
-    if len(body) < _HEADER.size or _CHECKSUM.pack(zlib.crc32(body)) != block[-_CHECKSUM.size :]:
+    if (body := checksums.checked(block)) is None or len(body) < _HEADER.size:
         raise BadInputError(_DAMAGED)
     form, _, rows, exact = _HEADER.unpack_from(body)
     if form != _FORM:
@@ -63,7 +60,7 @@ def _samples(block: bytes) -> Samples:
     rows, exact = _header(block)
     unpacked = bytearray((2 + exact) * 8 * rows)
     try:
-        size = cramjam.zstd.decompress_into(block[_HEADER.size : -_CHECKSUM.size], unpacked)
+        size = cramjam.zstd.decompress_into(block[_HEADER.size : -checksums.SIZE], unpacked)
     except cramjam.DecompressionError:
         raise BadInputError(_DAMAGED) from None
     if size != len(unpacked):

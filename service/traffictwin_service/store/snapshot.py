@@ -11,14 +11,13 @@ A checksum is no proof of where it came from, so every field is checked as it is
 """
 
 import struct
-import zlib
 from typing import Any, TypeVar
 
 import msgpack
 import numpy as np
 from pydantic import ValidationError
 
-from traffictwin.base import serialization
+from traffictwin.base import checksums, serialization
 from traffictwin.base.errors import BadInputError, TooLargeError, explain
 from traffictwin.base.serialization import MOST_BYTES
 from traffictwin.base.values import Value
@@ -35,7 +34,7 @@ from traffictwin_service.store.kept import kept_of
 from traffictwin_service.store.stored import Commit, Stored
 
 _MAGIC, _FORM = b"TTSN", 1
-_HEADER, _CHECKSUM = struct.Struct("<4sH"), struct.Struct("<I")
+_HEADER = struct.Struct("<4sH")
 _BYTES_A_SAMPLE = 25  # three floats that zstd cannot shrink, and a share of their block's header
 _LONGEST_JSON = 2**14
 _MOST_ITEMS = 2**13  # in a list; more blocks than the largest `keep` fills
@@ -70,7 +69,7 @@ def encode(stored: Stored) -> bytes:
         origin, samples = kept.origin.model_dump_json().encode(), blocks.encode(kept.samples)
         fields["kept"] = {"origin": origin, "checkpoint": kept.checkpoint, "blocks": samples}
     body: bytes = _HEADER.pack(_MAGIC, _FORM) + msgpack.packb({"state": stream.to_bytes(), "kept": None} | fields)
-    return body + _CHECKSUM.pack(zlib.crc32(body))
+    return checksums.appended(body)
 
 
 def to_commit(data: bytes | bytearray, most_kept: int) -> tuple[Settings, Commit]:
@@ -93,10 +92,9 @@ def to_commit(data: bytes | bytearray, most_kept: int) -> tuple[Settings, Commit
 def _unpack(data: bytes | bytearray) -> Any:
     if data.startswith(serialization.MAGIC):
         raise BadInputError("This is a state, not a snapshot. PUT it to the stream's /state.")
-    if len(data) < _HEADER.size + _CHECKSUM.size or not data.startswith(_MAGIC):
+    if len(data) < _HEADER.size + checksums.SIZE or not data.startswith(_MAGIC):
         raise BadInputError("This is not a traffictwin snapshot. For a backup file, run `traffictwin restore`.")
-    body = memoryview(data)[: -_CHECKSUM.size]
-    if _CHECKSUM.pack(zlib.crc32(body)) != data[-_CHECKSUM.size :]:
+    if (body := checksums.checked(data)) is None:
         raise BadInputError("This snapshot is damaged or cut short: its checksum does not match.")
     if (form := _HEADER.unpack_from(data)[1]) != _FORM:
         raise BadInputError(
