@@ -43,12 +43,14 @@ class Trend:
         gaps, changes = np.diff(times), np.diff(values)
         surprises = np.abs(changes - gaps * _median(changes / gaps))
         self._jump = _JUMP * 1.48 * _median(surprises)
-        calm = surprises <= max(self._jump, _STEPS * (times[-1] - times[0]))
-        steady = np.append(0.0, np.where(calm, changes, gaps * changes[calm].sum() / gaps[calm].sum()).cumsum())
-        self._fit_slope(times, steady, jumps=int(np.count_nonzero(~calm)))
+        # A jump is left out by degrees, or one near the limit would swing the slope with the slightest noise.
+        counted = np.interp(surprises / max(self._jump, _STEPS * (times[-1] - times[0])), [0.75, 1.25], [1, 0])
+        usual = gaps * (counted @ changes) / (counted @ gaps)
+        steady = np.append(0.0, (counted * changes + (1 - counted) * usual).cumsum())
+        self._fit_slope(times, steady, jumps=float((1 - counted).sum()))
         self._fit_level(times, values - self.slope * times, steady - self.slope * times)
 
-    def _fit_slope(self, times: Floats, steady: Floats, jumps: int) -> None:
+    def _fit_slope(self, times: Floats, steady: Floats, jumps: float) -> None:
         """`steady` is the history without its jumps."""
         span = times[-1] - times[0]
         weekly = np.interp(np.arange(times[0], times[-1] + 0.5), times, steady)

@@ -178,3 +178,10 @@ def test_too_little_history_says_what_is_needed():
 def test_a_bad_question_is_refused(growing, asked, cause):
     with pytest.raises(BadInputError, match=cause):
         forecast(growing, **asked)
+
+
+def test_growth_does_not_leap_where_a_change_begins_to_count_as_a_jump():
+    logs, after = np.random.default_rng(0).normal(0.005, 0.03, 50).cumsum(), np.arange(50) >= 24
+    growths = [52 * Trend(logs - drop * after).slope for drop in np.arange(0, 0.6, 0.005)]
+    assert np.abs(np.diff(growths)).max() < 0.03
+    assert growths[-1] == pytest.approx(growths[0], abs=0.1)
