@@ -96,6 +96,7 @@ def test_the_library_names_a_model_only_in_its_own_modules_and_the_registry():
         "traffictwin.models.registry": set(MODELS),
         "traffictwin.__init__": {"mmpp"},  # it exports `superpose` from that model's folder
         "traffictwin.models.arrivals.gaps": {"hyperexponential", "weibull", "pareto"},  # also names of laws of gaps
+        "traffictwin.models.tails.phase_type": {"hyper-erlang"},  # the one cure for what exponentials cannot fit
     }
 
 

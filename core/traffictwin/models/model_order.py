@@ -1,7 +1,8 @@
 """Finishes the recursive EM's mixtures on the histogram, and chooses among them on held-out samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -70,11 +71,13 @@ def validate(mixture: Finished, cells: Cells, segment: Segment) -> Validated:
     return Validated(mixture, log_densities, float(cells.held_out @ log_densities / held_out) if held_out else None)
 
 
-def choose(validated: Iterable[Validated], cells: Cells) -> Finished:
-    """The fewest components within one standard error of the best held-out likelihood."""
+def choose(
+    validated: Iterable[Validated], cells: Cells, size: Callable[[Finished], int] = attrgetter("components")
+) -> Finished:
+    """The smallest mixture within one standard error of the best held-out likelihood."""
     # A handful of held-out samples decides nothing, so then the training samples have their say too.
     weights = cells.held_out if cells.held_out.sum() >= 4 else cells.weights
-    ranked = sorted(validated, key=lambda v: (v.mixture.components, -weights @ v.log_densities))
+    ranked = sorted(validated, key=lambda v: (size(v.mixture), -weights @ v.log_densities))
     best = max(ranked, key=lambda v: float(weights @ v.log_densities))
 
     def as_good(other: Validated) -> bool:

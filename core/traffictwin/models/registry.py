@@ -12,6 +12,7 @@ from traffictwin.models.mixture.switching import MixtureSwitching
 from traffictwin.models.mmpp.model import Mmpp
 from traffictwin.models.multiscale.model import Multiscale
 from traffictwin.models.tails.feldmann_whitt import FeldmannWhitt
+from traffictwin.models.tails.hyper_erlang import HyperErlang
 from traffictwin.models.tails.hyperexponential import Hyperexponential
 from traffictwin.models.tails.pareto import Pareto
 from traffictwin.models.tails.weibull import Weibull
@@ -27,6 +28,7 @@ _CLASSES: tuple[type[Model], ...] = (
     Mixture,
     MixtureSwitching,
     Hyperexponential,
+    HyperErlang,
     FeldmannWhitt,
     Weibull,
     Pareto,

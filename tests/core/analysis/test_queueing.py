@@ -26,6 +26,7 @@ def simulate(services, arrival_rate):
     "service",
     [
         model("hyperexponential", weights=[0.8, 0.2], rates=[1, 0.2], zero_mass=0.25),
+        model("hyper-erlang", weights=[0.8, 0.2], shapes=[5, 2], rates=[4, 0.5], zero_mass=0.1),
         model("weibull", shape=0.7, scale=2),
         model("weibull", shape=200, scale=2),
         model("pareto", shape=6, scale=10),

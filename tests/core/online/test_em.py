@@ -89,6 +89,9 @@ def test_a_starved_component_is_revived():
         (lambda: RecursiveEM(2, step_exponent=0.5), "above 0.5"),
         (lambda: RecursiveEM(2, "cauchy"), "gaussian"),
         (lambda: RecursiveEM(2, start=START), "2 numbers"),
+        (lambda: RecursiveEM(2, "erlang"), "shapes should be 2 whole numbers"),
+        (lambda: RecursiveEM(2, "erlang", shapes=[1, 2.5]), "shapes should be 2 whole numbers"),
+        (lambda: RecursiveEM(2, shapes=[1, 2]), "for the erlang family"),
         (lambda: RecursiveEM(2).update([1, np.nan]), "finite"),
         (lambda: RecursiveEM(2, "lognormal").update([1, 0]), "positive"),
     ],
@@ -107,6 +110,19 @@ def test_the_same_recursion_mixes_exponentials_and_poissons(family):
     np.testing.assert_allclose([em.weights, em.means], [[0.7, 0.3], [2, 40]], rtol=0.03)
     x = samples[:, None]
     densities = stats.expon.pdf(x, scale=em.means) if family == "exponential" else stats.poisson.pmf(x, em.means)
+    assert likelihood == pytest.approx(np.log(densities @ em.weights).mean(), abs=0.001)
+
+
+@pytest.mark.parametrize("start", [None, {"weights": [0.5, 0.5], "means": [1, 1e9]}], ids=["default", "starved"])
+def test_the_same_recursion_mixes_erlangs_and_keeps_their_shapes(start):
+    em, random = RecursiveEM(2, "erlang", shapes=[3, 3], start=start), np.random.default_rng(0)
+    for _ in range(300):
+        samples = random.gamma(3, random.choice([2, 40], 1000, p=[0.7, 0.3]) / 3)
+        likelihood = em.update(samples)
+    order = np.argsort(em.means)
+    np.testing.assert_allclose([em.weights[order], em.means[order]], [[0.7, 0.3], [2, 40]], rtol=0.03)
+    np.testing.assert_allclose(em.sigmas, em.means / np.sqrt(3))
+    densities = stats.gamma.pdf(samples[:, None], 3, scale=em.means / 3)
     assert likelihood == pytest.approx(np.log(densities @ em.weights).mean(), abs=0.001)
 
 

@@ -31,6 +31,7 @@ from traffictwin.models.distribution import Probability, check_components, share
 from traffictwin.models.tails.hyperexponential import Hyperexponential
 from traffictwin.models.tails.independent import Independent
 from traffictwin.models.tails.pareto import Pareto
+from traffictwin.models.tails.phase_type import too_steady
 from traffictwin.models.tails.weibull import Weibull
 from traffictwin.models.timing import repeated
 from traffictwin.online.arrival_profile import ARRIVALS
@@ -153,7 +154,12 @@ class Renewal(RenewalProcess):
         change = fit_change(arrivals.profile, ARRIVALS, options.change, dispersion)
         fit = RenewalFit(rate=1 / series.moments.mean, cv2=figure(cv2(gaps)), mean_bulk=_mean(bulk))
         gaps = steadied(gaps, change) if isinstance(gaps, TableGaps) else gaps
-        return cls(parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}), fit=fit)
+        warnings = too_steady(series, cure="Use law=table.") if options.law == "hyperexponential" else ()
+        return cls(
+            parameters=RenewalParameters.parse({"gaps": gaps, "bulk": bulk, "change": change}),
+            fit=fit,
+            warnings=warnings,
+        )
 
     def _ingredients(self) -> tuple[GapLaw, Floats, Change | None]:
         return self.parameters.gaps, shares(self.parameters.bulk), self.parameters.change

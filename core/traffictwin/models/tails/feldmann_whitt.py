@@ -20,6 +20,7 @@ from traffictwin.base.errors import ConflictError
 from traffictwin.base.values import Between, Value
 from traffictwin.models.tails.independent import LikelihoodFit
 from traffictwin.models.tails.pareto import ParetoLaw, fit_lomax
+from traffictwin.models.tails.phase_type import too_steady
 from traffictwin.models.tails.phases import Phased, Phases
 from traffictwin.models.tails.weibull import WeibullLaw, fit_weibull
 from traffictwin.stream.settings import MOST_PHASES
@@ -70,6 +71,7 @@ class FeldmannWhitt(Phased):
         phases = {"weights": found.weights, "rates": found.rates}
         return cls(
             parameters=Phases.parse({**phases, "zero_mass": base.zero_mass, "decimals": base.decimals}),
+            warnings=too_steady(series),
             fit=FeldmannWhittFit(
                 base="weibull" if isinstance(base, WeibullLaw) else "pareto",
                 shape=base.shape,

@@ -1,7 +1,7 @@
 """What the models of independent sizes share: a continuous law for those above zero, and a mass at zero."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from pydantic import Field
 from traffictwin.base.arrays import LARGEST, Floats, Ints
 from traffictwin.base.values import Value
 from traffictwin.models.base import Capability, Model, require_traffic
-from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds
+from traffictwin.models.distribution import Decimals, Probability, rounded, rounding_thresholds, shares
 from traffictwin.models.source import Source
 from traffictwin.models.timing import BLOCK
 from traffictwin.online.segment import Segment
@@ -72,6 +72,15 @@ class Independent(Model):
         law = self.parameters
         above = np.where(values < self._least, 1.0, law.above(rounding_thresholds(values, law.decimals)))
         return (1 - law.zero_mass) * above
+
+    def _parts(self, values: Floats, weights: Sequence[float], **columns: Sequence[float]) -> list[Floats]:
+        """`component_survivals` of a mixture whose law has these fields, each with a number for each component."""
+        parts = []
+        for k, share in enumerate(shares(weights)):
+            alone = {"weights": (1.0,)} | {name: (column[k],) for name, column in columns.items()}
+            law = self.parameters.model_copy(update=alone)
+            parts.append(share * self.model_copy(update={"parameters": law}).survival(values))
+        return parts
 
     def moment(self, order: int) -> float:
         return (1 - self.parameters.zero_mass) * self.parameters.moment(order)

@@ -17,6 +17,7 @@ from traffictwin.base.errors import BadInputError
 from traffictwin.models.distribution import Weights, check_components, shares
 from traffictwin.models.matrices import PhaseType
 from traffictwin.models.tails.independent import Independent, Law, Positive
+from traffictwin.models.tails.phase_type import phase_type
 
 
 class Phases(Law):
@@ -55,24 +56,10 @@ class Phased(Independent):
         return len(self.parameters.rates)
 
     def component_survivals(self, values: Floats) -> list[Floats]:
-        law = self.parameters
-        phases = (law.model_copy(update={"weights": (1.0,), "rates": (rate,)}) for rate in law.rates)
-        alone = (self.model_copy(update={"parameters": phase}).survival(values) for phase in phases)
-        return [share * survival for share, survival in zip(shares(law.weights), alone, strict=True)]
+        return self._parts(values, self.parameters.weights, rates=self.parameters.rates)
 
     def matrices(self) -> PhaseType:
-        law = self.parameters
-        atom = (
-            f"alpha adds up to {1 - law.zero_mass:.6g}, because the other samples are zero. For a tool that needs a "
-            "sum of 1, divide alpha by its sum, which leaves the zeros out; in a queue, thin the arrivals to match."
-        )
-        return PhaseType(
-            model=self.model,
-            alpha=((1 - law.zero_mass) * shares(law.weights)).tolist(),
-            T=np.diag(-np.array(law.rates)).tolist(),
-            zero_mass=law.zero_mass,
-            warnings=[*self.warnings, *([atom] if law.zero_mass else [])],
-        )
+        return phase_type(self, shares(self.parameters.weights), np.diag(-np.array(self.parameters.rates)))
 
     def class_probabilities(self, sizes: ArrayLike) -> Floats:
         """The chance that an object of each size came from each phase: a row for each size, a column for each phase.
