@@ -74,7 +74,7 @@ class Settings(Value):
     segment: Annotated[int, Between(16, 1_000_000)] = 256
     """The fewest new samples between two steps of the recursive EM."""
     step_exponent: Annotated[float, Field(gt=0.5, le=1)] = 0.6
-    """Step k of the recursive EM has size k ** -step_exponent."""
+    """How fast the recursive EM's steps shrink: after the 32nd, step k has size (k / 32) ** -step_exponent."""
     period: Literal["auto", "none"] | Interval = "auto"
     """Seconds in a cycle, which is kept if the samples show it. `auto` looks for cycles; `none` keeps none."""
     half_life: Interval | None = None
