@@ -128,7 +128,7 @@ class Misfit:
         weights = _VARIANCE / np.sqrt(1 + 100 / targets.blocks)
         factors = (weights / variances)[:, None]
         return (
-            weights * np.log(variances / targets.variances),
+            weights * np.log(variances / targets.reachable_variances),
             factors * (by_centred * centred / 2 + shares * rates / scales),
             factors * (by_centred * roots + shares / scales),
             factors[:, :, None] * by_matrix,

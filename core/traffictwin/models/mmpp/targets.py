@@ -46,6 +46,8 @@ class Targets:
     scales: Floats
     variances: Floats
     """Of the mean of so many samples."""
+    reachable_variances: Floats
+    """The same, raised to the least that a reversible chain is asked for."""
     blocks: Floats
     """How many such means were seen."""
     tilted_scales: Floats
@@ -77,7 +79,7 @@ class Targets:
         high = counts[np.searchsorted(below, _TAIL_LEVELS)].clip(1)
         spread = series.autocovariance.by_scale()
         known = (spread.blocks >= _FEWEST_BLOCKS) | (spread.scales == 1)
-        scales = spread.scales[known].astype(float)
+        scales, variances = spread.scales[known].astype(float), (spread.variances[known] / quantum**2).clip(1e-100)
         # The chain cannot be steadier than independent samples. Where the stream is, it keeps their distribution; or,
         # if the counts are few, it may give that up and come as near to Poisson as it likes.
         steadiest = max(mean, series.moments.variance / quantum**2 * (mean >= FEW))
@@ -91,7 +93,8 @@ class Targets:
             high,
             (values / quantum - high[:, None]).clip(0) @ weights,
             scales,
-            np.maximum(spread.variances[known] / quantum**2, steadiest / scales),
+            variances,
+            np.maximum(variances, steadiest / scales),
             spread.blocks[known],
             *_bandwidths(series, quantum),
             levels / quantum,
