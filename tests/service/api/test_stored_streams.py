@@ -67,5 +67,6 @@ def test_every_read_route_answers(upgraded, state):
         assert reply.status_code in (200, 409), (url, query, reply.text)
         if reply.is_success or reply.json().get("needed"):  # a short stream is told how many samples it needs
             answered.add(path)
-    assert {path.removeprefix("/v1/streams/{name}") for path in READS.keys() - answered} == NOT_FOR[kind]
+    refused = {path.removeprefix("/v1/streams/{name}") for path in READS.keys() - answered}
+    assert refused == NOT_FOR[kind] | {"/forecast"}  # none of the states has two weeks in a calendar
     wait_for(lambda: upgraded.get(name, "/history"), 30)
