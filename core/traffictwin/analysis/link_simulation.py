@@ -82,7 +82,9 @@ class LinkSimulation:
         # Replicas that each carry the history's own load and bursts differ so little that those scored will do.
         most = MOST_SCORED if model.KEEPS_RARE_EVENTS else _MOST_REPLICAS
         self.interval = stream.interval or 1.0
-        self.resolution = stream.moments.mean if self._sizes else self.interval
+        # The counts leave out an outage, which would lengthen the mean of the gaps.
+        mean_gap = min(stream.moments.mean, self.interval / (stream.load.moments.mean or 1e-100))
+        self.resolution = mean_gap if self._sizes else self.interval
         """The seconds of delay down to which answers hold."""
         self._least_delay = 0.0
         if self._sizes:

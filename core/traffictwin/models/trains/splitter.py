@@ -1,6 +1,6 @@
 """Halves blocks of arrivals, each as a similar example of its octave was halved.
 
-Example i is chosen with odds (0.005 + distance_i²)^-4. The distance is over the logarithms of the block's span, its
+Example i is chosen with odds (0.002 + distance_i²)^-4. The distance is over the logarithms of the block's span, its
 total size, and the gaps before and after it. Those gaps tell whether the block begins, ends or lies within a train.
 The halves share the block's span and total in the example's proportions, so no time or traffic is made or lost.
 """
@@ -18,8 +18,8 @@ OCTAVE, START, SPAN, TOTAL, BEFORE, AFTER, FROM, UNTIL = range(8)
 """The columns of a block. Only its arrivals between FROM and UNTIL, counted from its START, are wanted."""
 
 _TOTAL_WEIGHT, _GAP_WEIGHT = 3.0, 0.25  # in the distance, beside the span's 1
-_NEAR = np.float32(0.005)
-_NEGLIGIBLE = 0.01  # of the mean gap or size; the logarithms do not tell smaller ones apart
+_NEAR = np.float32(0.002)
+_NEGLIGIBLE = 0.01  # of the mean gap or size, or of a span beside it; the logarithms do not tell smaller ones apart
 
 # The least of cost·E^(1/k), with E exponential, falls to each with odds cost^-k. Any stretch of this table serves as E.
 _DICE = 2**14
@@ -62,8 +62,8 @@ def _features(
     return (
         np.float32(np.log(span + least_gap)),
         np.float32(_TOTAL_WEIGHT * np.log(total + least_size)),
-        np.float32(_GAP_WEIGHT * np.log(before + least_gap)),
-        np.float32(_GAP_WEIGHT * np.log(after + least_gap)),
+        np.float32(_GAP_WEIGHT * np.log(before + least_gap + _NEGLIGIBLE * span)),
+        np.float32(_GAP_WEIGHT * np.log(after + least_gap + _NEGLIGIBLE * span)),
     )
 
 

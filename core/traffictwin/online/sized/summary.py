@@ -1,9 +1,10 @@
 """Pairs successive arrivals, then successive pairs, and so on, and offers each block as an example of its octave.
 
 A block's priority is log2(importance / u), with u uniform and fixed by its place in the stream. Importance grows with
-the block's time and total size over their means, so that long silences and large objects are not missed. A draw looks
-for examples of like time and size, so favouring them by these two does not bias it. Of blocks of up to 32 arrivals only
-about a quarter are offered, so that not even a short stream is held whole. Size: 82 KiB in all.
+the block's span, its total size and the cube of their ratio, each over its mean, so that long silences, large objects
+and the rare bursts that fill a queue are not missed. A draw looks for examples of like span and total, so favouring
+them by these two does not bias it. Of blocks of up to 32 arrivals under a quarter are offered, and under half of the
+most important, so that no stretch is held whole. Size: 82 KiB in all.
 """
 
 from typing import Any
@@ -18,9 +19,9 @@ from traffictwin.online.sized.waits import Waits
 from traffictwin.online.splits.records import lot
 
 _AT_ONCE = 32_768
-_LEAST_ODDS = 12  # importance is 3 on average
+_LEAST_ODDS = 20  # importance is 5 on average
 _WEIGHT, _SECONDS, _TOTAL, _GAP = range(4)
-_BEFORE, _SPAN, _SIZE = range(3)
+_BEFORE, _SPAN, _SIZE, _CUBES = range(4)
 
 
 class SizedArrivals:
@@ -30,7 +31,8 @@ class SizedArrivals:
         self.outline, self.examples, self.waits = Outline(), Examples(), Waits()
         self._count = 0  # arrivals whose following gap is known
         self._newest: float | None = None  # the size of the one whose is not
-        self._halves = np.zeros((OCTAVES, 3))  # row j waits for its second half while bit j of the count is set
+        # Row j waits for its second half while bit j of the count is set. It also sums the cubes of the rates of pairs.
+        self._halves = np.zeros((OCTAVES, 4))
         self._tally = np.zeros(4)  # faded sums for the means, and the gap before the newest arrival
 
     @property
@@ -63,6 +65,7 @@ class SizedArrivals:
 
     def fade(self, factor: float) -> None:
         self._tally[:_GAP] *= factor
+        self._halves[:, _CUBES] *= factor
         for part in (self.outline, self.examples, self.waits):
             part.fade(factor)
 
@@ -75,9 +78,9 @@ class SizedArrivals:
 
     def restore(self, saved: Saved) -> None:
         self._count, self._newest = saved.count("count", 2 ** (OCTAVES - 2)), saved.number("newest", most=1e30)
-        self._halves, self._tally = saved.array("halves", OCTAVES, 3), saved.array("tally", 4)
+        self._halves, self._tally = saved.array("halves", OCTAVES, 4), saved.array("tally", 4)
         sums = np.append(self._halves, self._tally)
-        saved.require(((sums >= 0) & (sums < 1e45)).all(), "has sums out of range")
+        saved.require(((sums >= 0) & (sums < 1e80)).all(), "has sums out of range")
         for name, part in self._parts().items():
             part.restore(saved.part(name))
 
@@ -101,10 +104,15 @@ def _pair(
         while count >> octave & 1:
             earlier, first_span, first_total = halves[octave, _BEFORE], halves[octave, _SPAN], halves[octave, _SIZE]
             whole_span, whole_total = first_span + before + span, first_total + total
-            shares = whole_span / (tally[_SECONDS] + 1e-100) + whole_total / (tally[_TOTAL] + 1e-100)
-            odds = (1 + shares * tally[_WEIGHT] / (2 << octave)) / lot(count + 1 - (1 << octave))
+            like_it = tally[_WEIGHT] / (2 << octave)  # blocks so far
+            long = whole_span * like_it / (tally[_SECONDS] + 1e-100)
+            large = whole_total * like_it / (tally[_TOTAL] + 1e-100)
+            cube = min(large / (long + 0.01), 1e15) ** 3
+            halves[octave, _CUBES] += cube
+            chance = lot(count + 1 - (1 << octave))
+            odds = (1 + long + large + 2 * cube * like_it / (halves[octave, _CUBES] + 1e-100)) / chance
             octave += 1
-            if odds > _LEAST_ODDS or octave > FINEST:
+            if octave > FINEST or (odds > _LEAST_ODDS and chance < 0.5):
                 priority = np.float64(np.float32(np.log2(odds)))
                 if priority > thresholds[octave]:
                     row = (float(octave), priority, earlier, first_span, before, span, after, first_total, total)
