@@ -72,7 +72,8 @@ def test_duration_start_and_the_picked_seed(service, link):
 def test_a_fetched_document_draws_the_streams_own_trace(service, model):
     values = np.floor(np.random.default_rng(0).exponential(bursty(2000) / 100))
     name, query = service.create(kind=MODELS[model].KINDS[0]), {"seed": 3, "format": "csv"}
-    chunk = {"gaps": np.maximum(values, 12).tolist()} if MODELS[model].KINDS[0] == "arrivals" else values.tolist()
+    arrivals = {"gaps": np.maximum(values, 12).tolist(), "sizes": values[::-1].tolist()}
+    chunk = arrivals if MODELS[model].KINDS[0] == "arrivals" else values.tolist()
     service.http.post(f"/v1/streams/{name}/samples", json=chunk).raise_for_status()
     document = service.ask(name, f"/models/{model}").raise_for_status().content
     expected = service.ask(name, "/synthetic", model=model, **query).raise_for_status().text

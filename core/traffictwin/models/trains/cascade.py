@@ -27,9 +27,11 @@ class Cascade:
         self._lengths = np.maximum(spans + afters, 1e-15)
         ends = np.cumsum(self._lengths)
         self._starts, self._seconds = np.append(0, ends[:-1]), float(ends[-1])
+        paces = spans / 2**octaves  # the last blocks are shorter
+        neighbours = [np.roll(paces, shift) * 2**octaves for shift in (1, -1)]
         everything = np.full(len(ends), np.inf)
         self._blocks = np.column_stack(
-            [octaves, self._starts, spans, totals, np.roll(afters, 1), afters, -everything, everything]
+            [octaves, self._starts, spans, totals, np.roll(afters, 1), afters, -everything, everything, *neighbours]
         )
         whole = (self._seconds // cycle * cycle for cycle in (7 * _DAY, _DAY))
         self._repeat = next(filter(None, whole), self._seconds)

@@ -44,7 +44,7 @@ class TrainSplits(_Columns):
     """Examples of how a block divides into two halves with equally many arrivals."""
 
     before: Times
-    """The gap before the block."""
+    """The gap before the block; if that has over 32 arrivals, the span of the block before. Likewise `after`."""
     first_span: Times
     gap: Times
     """Between the halves."""

@@ -2,6 +2,9 @@
 
 Example i is chosen with odds (0.002 + distance_i²)^-4. The distance is over the logarithms of the block's span, its
 total size, and the gaps before and after it. Those gaps tell whether the block begins, ends or lies within a train.
+Beside a block of over 32 arrivals one gap says little, so the spans of its neighbours take their place: they keep a
+burst in one piece where it crosses from one block to the next.
+
 The halves share the block's span and total in the example's proportions, so no time or traffic is made or lost.
 """
 
@@ -13,11 +16,15 @@ from numpy.typing import NDArray
 from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.models.trains.parameters import TrainsParameters
 from traffictwin.online.sized.examples import MOST_PER_OCTAVE
+from traffictwin.online.sized.outline import FINEST
 
-OCTAVE, START, SPAN, TOTAL, BEFORE, AFTER, FROM, UNTIL = range(8)
-"""The columns of a block. Only its arrivals between FROM and UNTIL, counted from its START, are wanted."""
+OCTAVE, START, SPAN, TOTAL, BEFORE, AFTER, FROM, UNTIL, PREVIOUS, NEXT = range(10)
+"""The columns of a block. Only its arrivals between FROM and UNTIL, counted from its START, are wanted.
 
-_TOTAL_WEIGHT, _GAP_WEIGHT = 3.0, 0.25  # in the distance, beside the span's 1
+PREVIOUS and NEXT are the spans of its neighbours.
+"""
+
+_TOTAL_WEIGHT, _GAP_WEIGHT, _NEIGHBOUR_WEIGHT = 3.0, 0.25, 0.5  # in the distance, beside the span's 1
 _NEAR = np.float32(0.002)
 _NEGLIGIBLE = 0.01  # of the mean gap or size, or of a span beside it; the logarithms do not tell smaller ones apart
 
@@ -46,8 +53,9 @@ class Splitter(NamedTuple):
             for total in (parameters.seconds, sum(parameters.outline.total))
         )
         columns = examples[:, 1:4].sum(axis=1), examples[:, 5:].sum(axis=1), examples[:, 0], examples[:, 4]
-        features = np.array(_features.py_func(*columns, gap, size), np.float32)  # type: ignore[attr-defined]
         ends = np.cumsum([0, *(len(octave.gap) for octave in parameters.octaves)])
+        weights = np.where(np.repeat(np.arange(1, len(ends)), np.diff(ends)) > FINEST, _NEIGHBOUR_WEIGHT, _GAP_WEIGHT)
+        features = np.array(_features.py_func(*columns, weights, gap, size), np.float32)  # type: ignore[attr-defined]
         return cls(examples, features, ends, gap, size, parameters.largest)
 
     def halves(self, blocks: Floats, random: np.random.Generator) -> Floats:
@@ -57,13 +65,13 @@ class Splitter(NamedTuple):
 
 @compiled
 def _features(
-    span: float, total: float, before: float, after: float, least_gap: float, least_size: float
+    span: float, total: float, before: float, after: float, weight: float, least_gap: float, least_size: float
 ) -> tuple[np.float32, np.float32, np.float32, np.float32]:
     return (
         np.float32(np.log(span + least_gap)),
         np.float32(_TOTAL_WEIGHT * np.log(total + least_size)),
-        np.float32(_GAP_WEIGHT * np.log(before + least_gap + _NEGLIGIBLE * span)),
-        np.float32(_GAP_WEIGHT * np.log(after + least_gap + _NEGLIGIBLE * span)),
+        np.float32(weight * np.log(before + least_gap + _NEGLIGIBLE * span)),
+        np.float32(weight * np.log(after + least_gap + _NEGLIGIBLE * span)),
     )
 
 
@@ -81,7 +89,9 @@ def _halve(blocks: Floats, dice: Ints, splitter: Splitter, luck: NDArray[np.floa
             count += 1
             continue
         before, after, known = blocks[i, BEFORE], blocks[i, AFTER], min(octave, len(ends) - 1)
-        a, b, c, d = _features(span, total, before, after, least_gap, least_size)
+        previous, following = blocks[i, PREVIOUS], blocks[i, NEXT]
+        around = (previous, following, _NEIGHBOUR_WEIGHT) if known > FINEST else (before, after, _GAP_WEIGHT)
+        a, b, c, d = _features(span, total, *around, least_gap, least_size)
 
         # Unsigned indices and single precision let this loop run on vectors.
         first, die, rivals = np.uint64(ends[known - 1]), np.uint64(dice[i]), ends[known] - ends[known - 1]
@@ -99,12 +109,16 @@ def _halve(blocks: Floats, dice: Ints, splitter: Splitter, luck: NDArray[np.floa
         gap, room = max(span - left - right, 0.0), max(largest * 2.0 ** (octave - 1), total / 2)
         share = (examples[n, 5] + 1e-100) / (examples[n, 5] + examples[n, 6] + 2e-100)
         taken = min(max(total * share, total - room), room)
-        for lead, length, amount, earlier, later in (
-            (0.0, left, taken, before, gap),
-            (left + gap, right, total - taken, gap, after),
+        # An outer neighbour is half of the block's own, unless that has just been halved too.
+        previous /= 2
+        if count and halves[count - 1, OCTAVE] == octave - 1:
+            previous, halves[count - 1, NEXT] = halves[count - 1, SPAN], left
+        for lead, length, amount, gaps, neighbours in (
+            (0.0, left, taken, (before, gap), (previous, right)),
+            (left + gap, right, total - taken, (gap, after), (left, following / 2)),
         ):
             since, until = blocks[i, FROM] - lead, blocks[i, UNTIL] - lead
-            half = (octave - 1.0, blocks[i, START] + lead, length, amount, earlier, later, since, until)
+            half = (octave - 1.0, blocks[i, START] + lead, length, amount, *gaps, since, until, *neighbours)
             for k in range(len(half)):
                 halves[count, k] = half[k]
             count += since <= length and until > 0

@@ -1,7 +1,7 @@
 """Examples of how blocks of 2, 4, 8, … successive arrivals divide into halves: those of the highest priority.
 
 Octaves with few blocks keep them all, and the others share the rest equally. That share only shrinks as the stream
-grows, so what is kept does not depend on when the sample was thinned. Numbers are kept to 0.14%. Size: 71 KiB.
+grows, so what is kept does not depend on when the sample was thinned. Numbers are kept to 0.14%. Size: 67 KiB.
 """
 
 import bisect
@@ -15,10 +15,13 @@ from traffictwin.online.sized.outline import OCTAVES
 
 MOST_PER_OCTAVE = 512
 COLUMNS = ("before", "first_span", "gap", "second_span", "after", "first_total", "second_total")
-"""Five stretches of seconds, in the order in which they pass, and the total size of each half."""
+"""Five stretches of seconds, in the order in which they pass, and the total size of each half.
+
+`before` and `after` are gaps; but beside a block of over 32 arrivals, the spans of its neighbours.
+"""
 RECORD = np.dtype([("octave", "u1"), ("priority", "<f4"), ("codes", "<u2", len(COLUMNS))])
 
-_CAPACITY = 3800
+_CAPACITY = 3600
 _STEPS, _LOWEST = 256, -104  # of a code to each doubling, and the base-2 logarithm that code 0 would stand for
 
 
