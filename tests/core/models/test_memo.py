@@ -8,9 +8,9 @@ from traffictwin.models.registry import MODELS
 from traffictwin.selection.scores import score
 
 
-def test_the_two_mixtures_of_a_stream_share_one_marginal():
+def test_the_two_mixtures_of_a_stream_share_one_fit_of_the_marginal():
     stream = stream_of(bursty(), components=2)
-    assert fit(stream, "mixture").parameters.marginal is fit(stream, "mixture-switching").parameters.marginal
+    assert fit(stream, "mixture").fit.candidates[0] is fit(stream, "mixture-switching").fit.candidates[0]
 
 
 def test_nothing_remembered_outlives_a_change_to_the_stream():

@@ -21,6 +21,11 @@ def mixture_of(values, **settings):
     return fit(stream_of(values, **settings), "mixture")
 
 
+def likeliest_of(values, **settings):
+    """The marginal before `mixture` moves it towards the peak rates."""
+    return fit(stream_of(values, **settings), "mixture-switching").parameters.marginal
+
+
 @pytest.mark.parametrize(
     ("family", "weights", "means", "sigmas"),
     [
@@ -32,7 +37,7 @@ def mixture_of(values, **settings):
 )
 def test_cross_validation_finds_the_family_the_components_and_their_parameters(family, weights, means, sigmas):
     values = sample(weights, means, sigmas)
-    marginal = mixture_of(np.exp(values) if family == "lognormal" else values).parameters.marginal
+    marginal = likeliest_of(np.exp(values) if family == "lognormal" else values)
     assert (marginal.family, len(marginal.weights)) == (family, len(weights))
     np.testing.assert_allclose(marginal.weights, weights, atol=0.01)
     np.testing.assert_allclose([marginal.means, marginal.sigmas], [means, sigmas], rtol=0.03)
@@ -51,7 +56,7 @@ def test_each_candidate_reports_its_held_out_likelihood_and_er():
 def test_the_fit_is_as_likely_as_batch_em_even_if_each_regime_comes_in_turn(order):
     values = sample([0.3, 0.3, 0.2, 0.15, 0.05], [100, 140, 300, 340, 900], [10, 25, 15, 60, 100])
     values = {"shuffled": values, "rising": np.sort(values), "falling": np.sort(values)[::-1]}[order]
-    marginal = mixture_of(values, family="gaussian", components=5).parameters.marginal
+    marginal = likeliest_of(values, family="gaussian", components=5)
     ours = np.log(stats.norm.pdf(values[:, None], marginal.means, marginal.sigmas) @ marginal.weights).mean()
     batch = GaussianMixture(5, n_init=2, tol=1e-5, max_iter=500, random_state=0).fit(values[:, None])
     assert ours > batch.score(values[:, None]) - 0.002

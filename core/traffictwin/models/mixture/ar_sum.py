@@ -21,9 +21,13 @@ from traffictwin.base.arrays import Floats, Ints, compiled
 from traffictwin.base.values import Value
 from traffictwin.models.timing import BLOCK
 
+MOST_TERMS = 64
+
 
 class Correlation(Value):
-    alphas: Annotated[tuple[Annotated[float, Field(ge=0, lt=1)], ...], Field(min_length=1, max_length=64)] = (0.0,)
+    alphas: Annotated[tuple[Annotated[float, Field(ge=0, lt=1)], ...], Field(min_length=1, max_length=MOST_TERMS)] = (
+        0.0,
+    )
     """Each term's correlation at lag 1. An alpha of 0 is white noise."""
     variances: tuple[Annotated[float, Field(ge=0, le=1e100)], ...] = (1.0,)
     """Each term's variance. Only their proportions matter to a draw."""
@@ -42,15 +46,26 @@ class Correlation(Value):
 
     def blocks(self, random: np.random.Generator) -> Iterator[Floats]:
         """Standard normal values with this autocorrelation, from the stationary state on."""
-        alphas, gains = self._single_noise_form()
-        covariance = np.outer(gains, gains) / _one_minus_product(alphas[:, None], alphas)
-        deviation = np.sqrt(covariance.sum())
-        eigenvalues, vectors = np.linalg.eigh(covariance)
-        # The symmetric root is unique, so a seed does not depend on the signs that LAPACK gives its vectors.
-        root = vectors * np.sqrt(eigenvalues.clip(0)) @ vectors.T
+        alphas, gains, root, deviation = self._stationary_filter()
         terms = root @ random.standard_normal(len(alphas)) / deviation
         while True:
             yield _filter(random.standard_normal(BLOCK), alphas, gains / deviation, terms)
+
+    def paths(self, noises: Floats) -> Floats:
+        """The same from given white noise, a row for each path. Its first MOST_TERMS values set the starting state."""
+        alphas, gains, root, deviation = self._stationary_filter()
+        starts = noises[:, : len(alphas)] @ root / deviation
+        rows = zip(noises[:, MOST_TERMS:], starts, strict=True)
+        return np.array([_filter(noise.copy(), alphas, gains / deviation, terms) for noise, terms in rows])
+
+    def _stationary_filter(self) -> tuple[Floats, Floats, Floats, float]:
+        """The α and g, the root of the terms' covariance, and the deviation of their sum."""
+        alphas, gains = self._single_noise_form()
+        covariance = np.outer(gains, gains) / _one_minus_product(alphas[:, None], alphas)
+        eigenvalues, vectors = np.linalg.eigh(covariance)
+        # The symmetric root is unique, so a seed does not depend on the signs that LAPACK gives its vectors.
+        root = vectors * np.sqrt(eigenvalues.clip(0)) @ vectors.T
+        return alphas, gains, root, np.sqrt(covariance.sum())
 
     def _single_noise_form(self) -> tuple[Floats, Floats]:
         alphas, groups = np.unique(np.round(self.alphas, 14).clip(max=1 - 1e-14), return_inverse=True)
@@ -71,6 +86,12 @@ class Correlation(Value):
         to_roots = alphas[:, None] - alphas[:-1] - places * np.diff(alphas)
         to_others = (alphas[:, None] - alphas)[~np.eye(len(alphas), dtype=bool)].reshape(to_roots.shape)
         return alphas, np.prod(to_roots / to_others, axis=1)
+
+
+def variances_of_means(alphas: Floats, scales: Ints) -> Floats:
+    """Of the mean of each term (column) over each number of samples (row), if the term's own variance is 1."""
+    m = scales[:, None]
+    return np.asarray(((1 - alphas**2) * m - 2 * alphas * (1 - alphas**m)) / ((1 - alphas) * m) ** 2).clip(0, 1)
 
 
 def _one_minus_product(a: Floats, b: Floats) -> Floats:

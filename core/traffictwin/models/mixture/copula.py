@@ -5,6 +5,9 @@
 y has the marginal F exactly. The map weakens correlation, so the AR terms are fitted to the measured
 autocorrelation taken back through it. The paper's own generator (`switching.py`) loses most of the correlation.
 Where the stream has cycles they shift x (`cyclic.py`), and the AR terms are fitted to what they leave.
+
+A rate is there to load a link, so its marginal (`tail_fit.py`) and then its AR terms (`peak_fit.py`) are moved
+towards the stream's peak rates.
 """
 
 from collections.abc import Iterator
@@ -19,11 +22,13 @@ from traffictwin.models.cycles.model import CyclicModel, Timing
 from traffictwin.models.cycles.search import find_cycles
 from traffictwin.models.mixture.ar_fit import fit_ar_sum
 from traffictwin.models.mixture.ar_sum import Correlation
-from traffictwin.models.mixture.cyclic import cyclic_map_of
+from traffictwin.models.mixture.cyclic import CyclicMap, cyclic_map_of
 from traffictwin.models.mixture.hermite import SCORES, CovarianceMap
 from traffictwin.models.mixture.marginal import Marginal, QuantileFunction
 from traffictwin.models.mixture.marginal_fit import fit_marginal
+from traffictwin.models.mixture.peak_fit import fit_peaks
 from traffictwin.models.mixture.system import MixtureFit, MixtureParameters, MixtureSystem, correlator_of_logs
+from traffictwin.models.mixture.tail_fit import fit_tail, shortfall
 from traffictwin.stream.summaries import Summaries
 
 _PASSES = 4
@@ -48,9 +53,10 @@ class Mixture(MixtureSystem, CyclicModel):
     def from_stream(cls, series: Summaries, options: NoOptions) -> Self:
         marginal, marginal_fit = fit_marginal(series)
         cycles = find_cycles(series)
-        correlation = (
-            _remaining_correlation(series, marginal, cycles) if cycles else _normal_correlation(series, marginal)
-        )
+        if series.settings.kind == "rate":
+            marginal, correlation = _fit_to_load(series, marginal, cycles)
+        else:
+            correlation = _normal_correlation(series, marginal)
         parameters = CyclicParameters(marginal=marginal, correlation=correlation, cycles=cycles)
         return cls(parameters=parameters, fit=MixtureFit.of(marginal_fit, series))
 
@@ -69,6 +75,21 @@ class Mixture(MixtureSystem, CyclicModel):
         return CovarianceMap(QuantileFunction(parameters.marginal)(SCORES)).forward(correlations)
 
 
+def _fit_to_load(series: Summaries, likeliest: Marginal, cycles: Cycles) -> tuple[Marginal, Correlation]:
+    marginal = fit_tail(series, likeliest)
+    if cycles:
+        cyclic = cyclic_map_of(marginal, cycles)
+        outputs, weights, covariance = cyclic.outputs, cyclic.weights, cyclic.covariance
+        correlation = _remaining_correlation(series, cyclic)
+    else:
+        outputs, weights = QuantileFunction(marginal)(SCORES)[None], np.ones(1)
+        measured, covariance = series.autocovariance.correlogram(), CovarianceMap(outputs)
+        correlation = _fit_through(covariance, measured.lags, measured.correlations)
+    if (missed := shortfall(outputs, weights, correlation, series.span)) is not None:
+        marginal = fit_tail(series, likeliest, missed)
+    return marginal, fit_peaks(series, marginal, cycles, correlation, covariance)
+
+
 def _normal_correlation(series: Summaries, marginal: Marginal) -> Correlation:
     if correlator := correlator_of_logs(series, marginal):
         values = np.log(QuantileFunction(marginal.model_copy(update={"zero_mass": 0.0}))(SCORES))
@@ -78,8 +99,8 @@ def _normal_correlation(series: Summaries, marginal: Marginal) -> Correlation:
     return _fit_through(CovarianceMap(values), measured.lags, measured.correlations)
 
 
-def _remaining_correlation(series: Summaries, marginal: Marginal, cycles: Cycles) -> Correlation:
-    measured, cyclic = series.autocovariance.correlogram(), cyclic_map_of(marginal, cycles)
+def _remaining_correlation(series: Summaries, cyclic: CyclicMap) -> Correlation:
+    measured = series.autocovariance.correlogram()
     if not cyclic.covariance.variance:
         return Correlation()
     # A long lag was measured between blocks, in which a short cycle averages out.

@@ -38,7 +38,8 @@ class CyclicMap:
         factors = Seasons(cycles).factors(typical_slots(cycles), 1)
         spread = np.linspace(0, 1, _NODES)
         self._nodes = np.unique([np.quantile(factors, spread), factors.min() + np.ptp(factors) * spread])
-        self._weights = _binned(factors, self._nodes)
+        self.weights = _binned(factors, self._nodes)
+        """The share of the time at each of a few typical shifts."""
         self._shifts = self._solve_shifts()
         shifts = np.interp(factors, self._nodes, self._shifts)
         fine = np.linspace(shifts.min(), shifts.max() + _STEP, _NODES**2)
@@ -49,26 +50,30 @@ class CyclicMap:
         density, shifts = np.exp(-0.5 * _NOISE**2), np.zeros(len(self._nodes))
         candidates = _GRID[len(_NOISE) // 2 : -(len(_NOISE) // 2)]
         for _ in range(_ITERATIONS):
-            values = self._quantiles(_scores(shifts, self._weights))
+            values = self._quantiles(_scores(shifts, self.weights))
             means = np.maximum.accumulate(np.convolve(values - values[0], density / density.sum(), "valid"))
-            mean = self._weights @ np.interp(shifts, candidates, means)
-            swing = self._nodes / (self._weights @ self._nodes) - 1
+            mean = self.weights @ np.interp(shifts, candidates, means)
+            swing = self._nodes / (self.weights @ self._nodes) - 1
             shifts = np.interp(mean + (values[0] + mean) * swing, means, candidates)
             shifts = (shifts - (shifts[0] + shifts[-1]) / 2).clip(-_FARTHEST_SHIFT, _FARTHEST_SHIFT)
         return shifts
 
-    def _output(self, shifted: Floats) -> Floats:
+    def output(self, shifted: Floats) -> Floats:
+        """y, given μ + x."""
         return self._quantiles(_on_grid(shifted, self._scores))
 
+    def shifts(self, seasons: Seasons, slots: Ints) -> Floats:
+        """μ."""
+        return np.asarray(np.interp(seasons.factors(slots, 1), self._nodes, self._shifts))
+
     def blocks(self, noises: Iterator[Floats], offset: int) -> Iterator[Floats]:
-        return map(self._output, map(np.add, noises, self._shift_blocks(Seasons(self._cycles, offset))))
+        return map(self.output, map(np.add, noises, self._shift_blocks(Seasons(self._cycles, offset))))
 
     def _shift_blocks(self, seasons: Seasons) -> Iterator[Floats]:
         """μ. Where the cycles soon come round together, it is worked out for their first turn only."""
 
         def block(first: int) -> Floats:
-            factors = seasons.factors(np.arange(first, first + BLOCK), 1)
-            return np.asarray(np.interp(factors, self._nodes, self._shifts))
+            return self.shifts(seasons, np.arange(first, first + BLOCK))
 
         if seasons.turn is None or seasons.turn > _LONGEST_KEPT:
             yield from map(block, count(0, BLOCK))
@@ -81,23 +86,24 @@ class CyclicMap:
             yield kept.ravel()[first % seasons.turn :][:BLOCK]
 
     @cached_property
-    def _outputs(self) -> Floats:
-        return np.array([self._output(shift + SCORES) for shift in self._shifts])
+    def outputs(self) -> Floats:
+        """y with x at SCORES, a row for each typical shift."""
+        return np.array([self.output(shift + SCORES) for shift in self._shifts])
 
     @cached_property
     def covariance(self) -> CovarianceMap:
         """Between two samples at the same phase, averaged over the phases."""
-        return CovarianceMap(self._outputs, self._weights)
+        return CovarianceMap(self.outputs, self.weights)
 
     def parts(self, lags: Ints, scales: Ints | int = 1) -> tuple[Floats, Floats]:
         """The two terms of γ: the cycles' own covariance, and the factor on `covariance`."""
         seasons = Seasons(self._cycles)
         correlations = seasons.autocovariance(lags, scales) / (seasons.autocovariance(np.zeros(1, int))[0] or 1.0)
-        excess = self._outputs - self._outputs[0, 0]
+        excess = self.outputs - self.outputs[0, 0]
         means = np.array([expectation(row) for row in excess])
         sigmas = np.sqrt([expectation(row**2) for row in excess - means[:, None]])
-        steady = (self._weights @ sigmas) ** 2 / (self._weights @ sigmas**2) if self.covariance.variance else 1.0
-        seasonal = self._weights @ (means - self._weights @ means) ** 2
+        steady = (self.weights @ sigmas) ** 2 / (self.weights @ sigmas**2) if self.covariance.variance else 1.0
+        seasonal = self.weights @ (means - self.weights @ means) ** 2
         return seasonal * correlations, steady + (1 - steady) * correlations
 
 
