@@ -2,6 +2,9 @@
 
 Such a float stands for its nearest microsecond, and a residual beside it holds the nanoseconds from there to the true
 time. The residual is 0 where the source had no more digits, and for small times, whose floats hold nanoseconds.
+
+Text keeps its nanoseconds unless it may be a printed float: one with an exponent, or with 17 digits or fewer. Gaps near
+the resolution come out coarse, but keep their mean.
 """
 
 import json

@@ -3,6 +3,8 @@
 The dependence is a checkerboard copula. K arrivals are listed by size, each with its rank in every mark. A size at
 level u of its distribution takes row floor(u K), and a mark of rank r there is drawn at a level from r/K to (r + 1)/K.
 The ranks are a permutation, so those levels are uniform and each mark keeps its own distribution exactly.
+
+Marks depend on time only through the size, and a seed's times and sizes are the same with or without them.
 """
 
 from typing import Annotated, Self

@@ -3,6 +3,9 @@
 A model's expected load says little of its peak, which is as much a burst as a time of day. So a trace as long as the
 stream's history is drawn, and its busiest stretch of the wanted length is the answer. That asks nothing of a model but
 its draws: one with cycles peaks at its busy hour, and one without has its largest burst wherever the seed puts it.
+
+Of a history with over four million samples, arrivals or intervals, only the busiest part of that size is searched,
+which can miss a burst at another time. A trace at least as long as the history begins where the history does.
 """
 
 import math

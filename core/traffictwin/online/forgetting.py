@@ -2,6 +2,9 @@
 
 Time is counted in eighths of a half-life. Fading waits for the next multiple of 64 samples, which ties it
 to the samples and not to the chunks, and it leaves the weight of 256 samples, so that a model can always be fitted.
+
+A rate's age is counted in intervals, and that of other kinds from their times. Sizes and durations without times count
+as one `interval`, or one second, apart.
 """
 
 from collections.abc import Iterator

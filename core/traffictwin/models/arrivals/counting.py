@@ -8,6 +8,8 @@ With C one over the mean gap, and H_n(s) the probability that n gaps add up to s
 
 The gaps are put on a lattice in a way that keeps their mean, and added up by Fourier transform. For Poisson
 arrivals each probability is within 1e-5 of the exact one.
+
+The span may hold about 2,000 distinct arrival times at most.
 """
 
 from typing import Protocol

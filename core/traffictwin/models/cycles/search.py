@@ -3,6 +3,8 @@
 The periods tried are the setting; or else the lines of the spectrum, an hour, a day, a week, and seven turns of a
 cycle found. One is kept if it stands out of the spectrum or predicts held-out turns, explains a hundredth of the
 variance, and keeps its phase: a beat that drifts is no guide to the time of a burst.
+
+Over millions of samples, a short cycle that is not a whole number of intervals can be widened or missed.
 """
 
 from collections.abc import Callable, Iterator, Sequence

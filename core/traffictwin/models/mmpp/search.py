@@ -1,4 +1,7 @@
-"""Chooses the method that fits an MMPP, and its number of states."""
+"""Chooses the method that fits an MMPP, and its number of states.
+
+With `states=auto`, the published fit starts at the Hankel matrix's rank, and adds states while each cuts J by a tenth.
+"""
 
 from typing import NamedTuple
 

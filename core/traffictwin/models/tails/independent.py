@@ -1,4 +1,7 @@
-"""What the models of independent sizes share: a continuous law for those above zero, and a mass at zero."""
+"""What the models of independent sizes share: a continuous law for those above zero, and a mass at zero.
+
+The parameters, and the moments and queues worked out from them, ignore the rounding to `decimals`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence

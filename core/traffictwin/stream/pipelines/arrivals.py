@@ -1,4 +1,8 @@
-"""The times of packets or requests, perhaps with their sizes and clients."""
+"""The times of packets or requests, perhaps with their sizes and clients.
+
+A row with a bad time, gap, size or mark is rejected. One with an empty size, client or mark is kept. Gaps continue from
+the previous arrival, or in a new stream from 0.
+"""
 
 import time
 from dataclasses import replace
