@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from traffictwin.base.arrays import LARGEST, SMALLEST, Floats
 from traffictwin.base.serialization import Saved
+from traffictwin.base.times import DAY
 
-DAY = 86_400
 LEVELS = np.array([0, 0.5, 0.75, 0.875, 0.95, 0.98, 1])
 """Of the quantiles. A month's 95th percentile may be a busy day's median, so one would not do."""
 FIRST, DAYS, COUNT, MEAN, LEAST = range(5)

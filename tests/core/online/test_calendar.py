@@ -5,7 +5,8 @@ import pytest
 
 from traffictwin import BadInputError, Stream
 from traffictwin.base import serialization
-from traffictwin.online.calendar import COUNT, DAY, DAYS, FIRST, LEAST, LEVELS, MAXIMUM, MEAN, P95, Calendar, pooled
+from traffictwin.base.times import DAY
+from traffictwin.online.calendar import COUNT, DAYS, FIRST, LEAST, LEVELS, MAXIMUM, MEAN, P95, Calendar, pooled
 
 MONDAY = 1_262_563_200.0  # 4 January 2010
 SHAPES = {

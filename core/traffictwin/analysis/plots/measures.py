@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, FixedLocator, FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator
 
 from traffictwin.base.arrays import Floats
+from traffictwin.base.times import DAY, HOUR, WEEK
 from traffictwin.base.units import Unit, parse_unit
 from traffictwin.stream.settings import Settings
 
-HOUR, DAY, WEEK = 3600, 86_400, 604_800
 _TIME_UNITS = ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
 _ROUND_TIMES = np.array([*10.0 ** np.arange(-9, 2), 60, 600, HOUR, 6 * HOUR, DAY, WEEK, 30 * DAY, 365 * DAY])
 _ROUND_STEPS = np.concatenate(

@@ -9,10 +9,10 @@ from matplotlib.lines import Line2D
 from scipy.special import expit, logit
 
 from traffictwin.analysis.diagnostics import Curve, Diagnostics
-from traffictwin.analysis.plots.measures import DAY, HOUR, WEEK, Measure, load_measure, sample_measure, span
+from traffictwin.analysis.plots.measures import Measure, load_measure, sample_measure, span
 from traffictwin.analysis.profiles import Profile
 from traffictwin.base.arrays import Floats
-from traffictwin.base.times import DATED_FROM
+from traffictwin.base.times import DATED_FROM, DAY, HOUR, WEEK
 from traffictwin.models.base import Model, modelled_series
 from traffictwin.stream.stream import Stream
 
