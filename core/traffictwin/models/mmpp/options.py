@@ -14,11 +14,11 @@ StructureName = Literal["general", "doubly-stochastic", "circulant"]
 
 
 class MmppOptions(Value):
+    states: Annotated[Literal["auto"] | int, Between(1, Circulant.MOST_STATES)] = "auto"
+    """1 to 12 if general, 5 if doubly stochastic, 32 if circulant. `auto` takes up to 11."""
     method: Literal["auto", "scales", "published"] = "auto"
     """`scales` matches the distribution and the bursts at every time scale. `published` minimises Yi and De Moor's J.
     `auto` takes `published` if one of its options is changed, or if it reproduces the stream."""
-    states: Annotated[Literal["auto"] | int, Between(1, Circulant.MOST_STATES)] = "auto"
-    """1 to 12 if general, 5 if doubly stochastic, 32 if circulant. `auto` takes up to 11."""
     structure: StructureName = "general"
     """The form of the transition matrix."""
     distribution_weight: Annotated[float, Between(0, 1e9)] = 10.0
