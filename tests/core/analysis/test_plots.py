@@ -30,7 +30,7 @@ def test_any_shape_of_data_is_drawn_without_a_warning(shape):
 
 @pytest.mark.parametrize("model", applicable("arrivals"))
 def test_arrivals_are_shown_as_the_gaps_or_counts_that_the_model_describes(model):
-    stream = arrivals_of(gaps=np.where(bursty(1500) > 2000, bursty(1500, 1) / 1000, 0.02))
+    stream = arrivals_of(gaps=np.where(bursty(1500) > 2000, bursty(1500, 1) / 1000, 0.02), sizes=bursty(1500, 2))
     counts = fit(stream, model).drawing.SERIES == "counts"
     assert panels(stream, model)["Tail"].get_xlabel() == ("Rate (arrivals/s)" if counts else "Gap")
 

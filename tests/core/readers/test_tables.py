@@ -181,7 +181,7 @@ INTERFACES = "time,port,bytes\n" + "".join(f"{t:.0f},{p},{v}\n" for t in TIMES f
         ("time,status,path\n1,200,/a\n2,404,/b\n", {}, "column", ["status"]),
         ("time,bytes,errors\n1,timeout,0\n2,timeout,0\n3,5,0\n", {}, "column", ["bytes", "errors"]),
         (INTERFACES, {"split_by": ""}, "reading", ["records", "amount"]),
-        ("time,size,bytes\n1,60,60\n", {"kind": "arrivals"}, "column", ["size", "bytes"]),
+        ("time,bytes,size\n1,60,60\n", {"kind": "arrivals"}, "column", ["bytes", "size"]),
         ("a,b\n1,60\n2,70\n", {"kind": "arrivals"}, "time_column", ["a", "b"]),
     ],
 )

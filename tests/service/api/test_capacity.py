@@ -60,4 +60,4 @@ def test_requests_get_servers_and_no_queue_of_their_gaps(service):
 
 
 def test_the_queue_says_that_its_arrivals_are_poisson(service):
-    assert "Poisson" in service.get(service.create(VALUES, kind="size"), "/queue", utilisation=0.5)["warnings"][0]
+    assert "Poisson" in service.get(service.create(VALUES, kind="size"), "/queue", utilisation=0.5)["warnings"][-1]

@@ -1,7 +1,7 @@
 """Every model document that the service gives out is taken back, by every route that takes that model and by `draw`."""
 
 import json
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 import pytest
@@ -104,9 +104,8 @@ def edge_options(model):
     choices = {name: field["enum"] for name, field in fields.items() if "enum" in field}
     for chosen in product(*choices.values()):
         options = quick | dict(zip(choices, chosen, strict=True))
-        if order := model.ORDER_OPTION:
-            options = next(filter(allowed, (options | {order: n} for n in range(fields[order]["maximum"], 0, -1))))
-        yield options
+        orders = range(fields[order]["maximum"], 0, -1) if (order := model.ORDER_OPTION) else ()
+        yield from islice(filter(allowed, [options | {order: n} for n in orders] or [options]), 1)
     ends = (
         quick | {name: field[end]} for name, field in fields.items() for end in ("minimum", "maximum") if end in field
     )
