@@ -11,7 +11,7 @@ run: .venv/installed ## Serve; pass flags as ARGS="--demo --port 9000"
 test: .venv/installed-dev
 	$(PYTEST) -m 'not slow' $(ARGS)
 
-test-slow: .venv/installed-dev ## Faults, Redis Cluster, the browser, real senders and schemathesis
+test-slow: .venv/installed-dev ## Faults, Redis Cluster, upgrades, the commands, the browser, real senders and schemathesis
 	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/installed-dev

@@ -45,12 +45,13 @@ def test_the_current_format_has_a_fixture_of_each_kind_and_reading():
 @pytest.mark.parametrize("path", STATES, ids=lambda path: path.stem)
 def test_a_stored_state_opens_whole_and_goes_on_learning(path):
     stream, summary = Stream.from_bytes(path.read_bytes()), json.loads(path.with_suffix(".json").read_text())
-    assert contains(stream.summary().model_dump(), summary)
+    assert contains(stream.summary().model_dump(mode="json"), summary)
     assert contains(
         serialization.decode(stream.to_bytes()).fields, without_unused(serialization.decode(path.read_bytes()).fields)
     )
     times = stream.newest + stream.interval * np.arange(500) if stream.settings.reading == "records" else None
-    stream.update(times=times, **{"gaps" if stream.settings.kind == "arrivals" else "values": np.sort(bursty(500))})
+    given = {"gaps" if stream.settings.kind == "arrivals" else "values": np.sort(bursty(500))}
+    stream.update(times=times, marks={name: bursty(500) for name in stream.settings.marks} or None, **given)
     assert stream.summary().count >= summary["count"] + 499
     assert len(fit(stream).draw(10)) == 10
 

@@ -10,6 +10,8 @@ from traffictwin import Stream
 from traffictwin_service.api.app import create_app
 from traffictwin_service.store.connection import key
 
+pytestmark = pytest.mark.slow
+
 STATES = sorted((Path(__file__).parents[2] / "core/states").glob("*.state"))
 READS = {path: routes["get"] for path, routes in create_app().openapi()["paths"].items() if "get" in routes}
 # A value for each parameter that some route requires. A route that requires another fails here until it has one.
@@ -68,5 +70,5 @@ def test_every_read_route_answers(upgraded, state):
         if reply.is_success or reply.json().get("needed"):  # a short stream is told how many samples it needs
             answered.add(path)
     refused = {path.removeprefix("/v1/streams/{name}") for path in READS.keys() - answered}
-    assert refused == NOT_FOR[kind] | {"/forecast"}  # none of the states has two weeks in a calendar
+    assert refused == NOT_FOR[kind] | (set() if name == "v4-calendar" else {"/forecast"})  # it needs two weeks
     wait_for(lambda: upgraded.get(name, "/history"), 30)

@@ -22,6 +22,8 @@ from traffictwin.stream.settings import Settings
 from traffictwin_service.cli import flags
 from traffictwin_service.runtime.config import Config
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = next(name for name, found in psutil.net_if_addrs().items() if found[0].address == "127.0.0.1")
 
 

@@ -19,6 +19,8 @@ from traffictwin_service.cli.client import UnavailableError
 from traffictwin_service.runtime.errors import CommandError
 from traffictwin_service.store.connection import key
 
+pytestmark = pytest.mark.slow
+
 FIXTURE = Path(__file__).parent / "v1.backup"
 NAMES = ["a.1", "a.2", "b.1"]
 ALL = fleet.Selection("", {})

@@ -14,6 +14,8 @@ from tests.running import PROGRAM, Service, free_port, wait_for
 from traffictwin_service.runtime.config import Config, StartupError
 from traffictwin_service.runtime.server import run
 
+pytestmark = pytest.mark.slow
+
 
 def test_streams_and_keys_outlive_kill_9_and_redis_does_not(tmp_path):
     folder = tmp_path / "a folder's name" / ("too long for a socket" * 5)

@@ -6,6 +6,8 @@ import pytest
 
 from tests.running import Service
 
+pytestmark = pytest.mark.slow
+
 # In a process of its own, since other tests compile loops too.
 _REQUESTS = """
 import gc
