@@ -134,7 +134,7 @@ def test_the_api_page_is_whole_and_its_examples_work(service):
         ("/models/mmpp", {"states": 9, "structure": "doubly-stochastic"}, 422, "n! terms"),
         ("/diagnostics", {"model": "mmpp", "lags": 41}, 422, "from 2 to 40"),
         ("/models/mmpp", {"structure": "round"}, 422, "circulant"),
-        ("/models/mmpp", {"phases": 2}, 422, "takes method, states"),
+        ("/models/mmpp", {"phases": 2}, 422, "takes states"),
         ("/comparison", {"phases": 2}, 422, "need model="),
         ("/queue", {"utilisation": 1}, 422, "from 0.0001 to 0.9999"),
         ("/queue", {}, 422, "utilisation"),
