@@ -6,7 +6,6 @@ Version 3 lacks the calendar, the pace, the rows set aside, the causes of reject
 samples. Version 2 also has no streams of records, and version 1 no splits or faded weights.
 """
 
-import math
 import struct
 from typing import Any, NoReturn, Protocol
 
@@ -37,7 +36,7 @@ def _array_bytes(array: NDArray[Any]) -> bytes:
     return array.astype(array.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
-def decode(data: bytes) -> "Saved":
+def decode(data: bytes, *, trusted: bool = False) -> "Saved":
     if len(data) < _HEADER.size + checksums.SIZE or not data.startswith(MAGIC):
         raise BadInputError("This is not a traffictwin state: it does not start with TTWN.")
     _, version = _HEADER.unpack_from(data)
@@ -49,7 +48,7 @@ def decode(data: bytes) -> "Saved":
     if (body := checksums.checked(data)) is None:
         raise BadInputError("This state is damaged or cut short: its checksum does not match. Export it again.")
     try:
-        return Saved(msgpack.unpackb(body[_HEADER.size :]), "state")
+        return Saved(msgpack.unpackb(body[_HEADER.size :]), "state", trusted)
     except (ValueError, msgpack.UnpackException) as error:
         raise BadInputError(f"This state is damaged: {error}") from None
 
@@ -64,9 +63,11 @@ class Part(Protocol):
 class Saved:
     """One part of a decoded state. Every field is checked as it is read, since compiled loops trust their input."""
 
-    def __init__(self, fields: Any, path: str) -> None:
-        self.path = path
-        self.require(isinstance(fields, dict), "is not a map")
+    def __init__(self, fields: Any, path: str, trusted: bool = False) -> None:
+        self.path, self.trusted = path, trusted
+        """Whether a stream is known to have saved it. Then the checksum vouches for what its arrays hold."""
+        if not isinstance(fields, dict):
+            self.refuse("is not a map")
         self.fields: dict[str, Any] = fields
 
     def require(self, condition: Any, complaint: str) -> None:
@@ -77,7 +78,7 @@ class Saved:
         raise BadInputError(f"This state is not valid: {self.path} {complaint}.")
 
     def part(self, name: str) -> "Saved":
-        return Saved(self.fields.get(name), f"{self.path}.{name}")
+        return Saved(self.fields.get(name), f"{self.path}.{name}", self.trusted)
 
     def __contains__(self, name: str) -> bool:
         return name in self.fields
@@ -105,10 +106,10 @@ class Saved:
         data = self.fields.get(name)
         if not isinstance(data, bytes):
             self.refuse(f"has no array {name}")
-        row = np.dtype(dtype).itemsize * abs(math.prod(shape))
-        if len(data) % row if -1 in shape else len(data) != row:
+        try:
+            array = np.frombuffer(bytearray(data), dtype).reshape(shape)
+        except ValueError:
             self.refuse(f"has {name} of the wrong size")
-        array = np.frombuffer(data, dtype).reshape(shape).copy()
-        if finite and array.dtype.kind == "f" and np.count_nonzero(np.isfinite(array)) < array.size:
+        if finite and not self.trusted and array.dtype.kind == "f" and not np.isfinite(array).all():
             self.refuse(f"has {name} that is not finite")
         return array

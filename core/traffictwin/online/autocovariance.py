@@ -73,26 +73,17 @@ class Autocovariance:
 
     def newest_blocks(self, level: int) -> Floats:
         """The means of the last 40 blocks of 2^level slots, oldest first, without those that are mostly missing."""
-        values, weights = self._rows[level, _VALUES], self._rows[level, _WEIGHTS]
-        return np.asarray(self._origin + values[weights >= 0.5] / weights[weights >= 0.5])
+        return _known_means(self._rows[level], self._origin)
 
     def covariances(self, lags: int = LAGS) -> tuple[Floats, Floats]:
         """γ_j(k), and the weight of the pairs behind it, each of shape (levels, lags)."""
         mean = self._sums[0, _TOTAL] / max(self._rows[0, _PAIRS, -1] + self._sums[0, _FULL], 1.0)
-        return self._products_about(mean, lags)
+        return _products_about(mean, self._rows, self._sums, lags)
 
     def raw_products(self) -> tuple[Floats, Floats]:
         """The mean of x_t·x_{t-k} at lags 0 to 39, with nothing subtracted, and the number of pairs behind each."""
-        products, pairs = self._products_about(-self._origin)
+        products, pairs = _products_about(-self._origin, self._rows, self._sums, LAGS)
         return products[0], pairs[0]
-
-    def _products_about(self, centre: float, lags: int = LAGS) -> tuple[Floats, Floats]:
-        rows = self._rows[:, :, ::-1][:, :, :lags]
-        pairs = rows[:, _PAIRS] + self._sums[:, _FULL, None]
-        newest = np.cumsum(rows[:, _VALUES], axis=1) - rows[:, _VALUES]
-        members = 2 * self._sums[:, _TOTAL, None] - newest - rows[:, _LOST]
-        centred = rows[:, _PRODUCTS] - centre * members + centre**2 * pairs
-        return np.divide(centred, pairs, out=np.zeros_like(pairs), where=pairs > 0), pairs
 
     def correlogram(self) -> Correlogram:
         """The lags that the stream is long enough to speak for: up to an eighth of its samples."""
@@ -107,8 +98,8 @@ class Autocovariance:
     def by_scale(self) -> VarianceByScale:
         """Each octave that has eight blocks or more."""
         covariances, pairs = self.covariances(1)
-        known = pairs[:, 0] >= 8
-        return VarianceByScale(2 ** np.flatnonzero(known), np.maximum(covariances[known, 0], 0), pairs[known, 0])
+        (known,) = (pairs[:, 0] >= 8).nonzero()
+        return VarianceByScale(1 << known, np.maximum(covariances.take(known), 0.0), pairs.take(known))
 
     def save(self) -> dict[str, Any]:
         levels = np.count_nonzero(self._next)
@@ -125,12 +116,37 @@ class Autocovariance:
         following = saved.array("next", -1, dtype="<i8")
         levels = len(following)
         saved.require(len(rows) == len(sums) == levels <= self.levels, "has the wrong number of levels")
-        saved.require((following > 0).all() and (following[1:] <= following[:-1] // 2).all(), "has levels out of step")
+        in_step = saved.trusted or ((following > 0).all() and (following[1:] <= following[:-1] // 2).all())
+        saved.require(in_step, "has levels out of step")
         self._rows[:levels], self._sums[:levels], self._next[:levels] = rows, sums, following
 
     @property
     def next_slot(self) -> int:
         return int(self._next[0])
+
+
+@compiled
+def _known_means(rows: Floats, origin: float) -> Floats:
+    means, count = np.empty(LAGS), 0
+    for k, weight in enumerate(rows[_WEIGHTS]):
+        if weight >= 0.5:
+            means[count], count = origin + rows[_VALUES, k] / weight, count + 1
+    return means[:count]
+
+
+@compiled
+def _products_about(centre: float, rows: Floats, sums: Floats, lags: int) -> tuple[Floats, Floats]:
+    means, pairs = np.zeros((len(rows), lags)), np.empty((len(rows), lags))
+    for level in range(len(rows)):
+        newest = 0.0
+        for lag in range(lags):
+            column = rows[level, :, -1 - lag]
+            newest += column[_VALUES]
+            members = 2 * sums[level, _TOTAL] - (newest - column[_VALUES]) - column[_LOST]
+            pairs[level, lag] = weight = column[_PAIRS] + sums[level, _FULL]
+            if weight > 0:
+                means[level, lag] = (column[_PRODUCTS] - centre * members + centre**2 * weight) / weight
+    return means, pairs
 
 
 @compiled

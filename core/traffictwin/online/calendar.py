@@ -8,13 +8,12 @@ right one of up to 160 bins, which are under 1% wide unless the day's samples wo
 samples to lie evenly between each day's quantiles. Size: at most 15 KiB, and 44 bytes for each of the first days.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from traffictwin.base.arrays import LARGEST, SMALLEST, Floats
+from traffictwin.base.arrays import LARGEST, SMALLEST, Floats, Ints, compiled
 from traffictwin.base.serialization import Saved
 from traffictwin.base.times import DAY
 
@@ -43,22 +42,19 @@ class Calendar:
 
     def _open_day(self) -> None:
         self._total, self._least, self._most = 0.0, LARGEST, 0.0
-        self._shift, self._bins, self._counts = _FINEST, np.empty(0, np.int32), np.empty(0)
+        self._shift, self._counts = _FINEST, np.empty(0)
+        self._bins: Ints = np.empty(0, np.int32)
 
     def update(self, values: Floats, times: Floats) -> None:
         """Take samples in time order. Those that are missing or rejected are passed over."""
-        if not (known := values >= 0).all():
-            values, times = values[known], times[known]
-        if not len(values):
-            return
-        times = np.maximum.accumulate(np.maximum(times, self.newest or 0.0))
-        first, last = int(times[0] // DAY), int(times[-1] // DAY)
-        cuts = np.unique(np.searchsorted(times, np.arange(first + 1, last + 1) * DAY)).tolist() if last > first else []
-        for start, end in pairwise([0, *cuts, len(values)]):
-            if self.newest is not None and times[start] // DAY > self.newest // DAY:
-                self._close_day(int(times[start] // DAY))
-            self._add(values[start:end])
-            self.newest = float(times[end - 1])
+        while len(values):
+            taken, known, newest = _first_day(values, times, self.newest or 0.0)
+            if len(known):
+                if self.newest is not None and newest // DAY > self.newest // DAY:
+                    self._close_day(int(newest // DAY))
+                self._add(known)
+                self.newest = newest
+            values, times = values[taken:], times[taken:]
 
     def _close_day(self, today: int) -> None:
         rows = self.rows()
@@ -67,20 +63,12 @@ class Calendar:
         self._open_day()
 
     def _add(self, values: Floats) -> None:
-        # A running sum, unlike NumPy's pairwise one, is the same however the samples are cut into chunks.
-        self._total = float(np.concatenate(([self._total], values)).cumsum()[-1])
-        self._least, self._most = min(self._least, float(values.min()) + 0.0), max(self._most, float(values.max()))
-        bins = np.concatenate((self._bins, np.maximum(values, _ZERO).view(np.int64) >> self._shift))
-        counts = np.concatenate((self._counts, np.ones(len(values))))
-        while True:
-            lowest = bins.min()
-            counts = np.asarray(np.bincount(bins - lowest, counts), float)
-            filled = (counts > 0).nonzero()[0]
-            bins, counts = filled + lowest, counts[filled]
-            if len(bins) <= _MOST_BINS:
-                break
-            bins, self._shift = bins >> 1, self._shift + 1
-        self._bins, self._counts = bins.astype(np.int32), counts
+        self._total, self._least, self._most = _extended(values, self._total, self._least, self._most)
+        added = np.maximum(values, _ZERO).view(np.int64) >> self._shift
+        self._bins, self._counts = _counted(self._bins, self._counts, added, np.ones(len(added)))
+        while len(self._bins) > _MOST_BINS:
+            wider, self._shift = self._bins.astype(np.int64) >> 1, self._shift + 1
+            self._bins, self._counts = _counted(self._bins[:0], self._counts[:0], wider, self._counts)
 
     @property
     def closed(self) -> NDArray[np.float32]:
@@ -111,6 +99,8 @@ class Calendar:
         self._bins = bins = saved.array("bins", -1, dtype="<i4")
         self._counts = counts = saved.array("counts", len(bins), finite=False)
         self._closed = closed = saved.array("closed", -1, MAXIMUM + 1, dtype="<f4", finite=False)
+        if saved.trusted:
+            return
         if self.newest is None:
             saved.require(not len(bins) and not len(closed) and self._shift == _FINEST, "has days but no time")
             return
@@ -120,6 +110,46 @@ class Calendar:
         saved.require(possible, "has an impossible open day")
         if len(closed):
             saved.require(len(closed) <= _MOST_ROWS and _are_possible(closed, self.newest), "has impossible days")
+
+
+@compiled
+def _first_day(values: Floats, times: Floats, newest: float) -> tuple[int, Floats, float]:
+    """How many samples come before a second day begins, the known values among them, and the newest time so far."""
+    known, count, midnight = np.empty(len(values)), 0, np.inf
+    for i, value in enumerate(values):
+        if value >= 0:
+            if times[i] >= midnight:
+                return i, known[:count], newest
+            newest = max(newest, times[i])
+            midnight = midnight if count else (newest // DAY + 1) * DAY
+            known[count], count = value, count + 1
+    return len(values), known[:count], newest
+
+
+@compiled
+def _extended(values: Floats, total: float, least: float, most: float) -> tuple[float, float, float]:
+    """A running sum, unlike NumPy's pairwise one, is the same however the samples are cut into chunks."""
+    for value in values:
+        total, least, most = total + value, min(least, value + 0.0), max(most, value)
+    return total, least, most
+
+
+@compiled
+def _counted(bins: Ints, counts: Floats, added: Ints, weights: Floats) -> tuple[Ints, Floats]:
+    """The bins in order, and their counts, with these added."""
+    lowest, highest = (bins[0], bins[-1]) if len(bins) else (added[0], added[0])
+    for each in added:
+        lowest, highest = min(lowest, each), max(highest, each)
+    totals = np.zeros(highest - lowest + 1)
+    for i, each in enumerate(bins):
+        totals[each - lowest] = counts[i]
+    for i, each in enumerate(added):
+        totals[each - lowest] += weights[i]
+    filled, count = np.empty(len(bins) + len(added), np.int32), 0
+    for i, total in enumerate(totals):
+        if total:
+            filled[count], totals[count], count = lowest + i, total, count + 1
+    return filled[:count].copy(), totals[:count].copy()
 
 
 def _are_possible(rows: NDArray[np.float32], newest: float) -> bool:

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats
+from traffictwin.base.arrays import Floats, compiled
 
 
+@compiled
 def variances_between(values: Floats) -> Floats:
     """For a cut after each value but the last: the variance that the means of the two sides explain."""
-    before = np.arange(1, len(values))
-    return np.asarray(np.cumsum(values - values.mean())[:-1] ** 2 / (before * (len(values) - before)))
+    variances, mean, excess = np.empty(len(values) - 1), values.mean(), 0.0
+    for before in range(1, len(values)):
+        excess += values[before - 1] - mean
+        variances[before - 1] = excess**2 / (before * (len(values) - before))
+    return variances

@@ -6,6 +6,7 @@ widen the yardstick, while one clear step does not.
 """
 
 import math
+from statistics import fmean
 
 from traffictwin.base.arrays import Floats
 from traffictwin.online.autocovariance import Autocovariance
@@ -33,6 +34,6 @@ def drift_score(moments: Moments, correlator: Autocovariance) -> float | None:
 
 def _spread(blocks: Floats) -> float:
     """Their standard deviation; about their two levels, if they are little but a step from one to the other."""
-    step, deviations = variances_between(blocks).max(), blocks - blocks.sum() / len(blocks)
-    variance = deviations @ deviations / len(blocks)
+    step, mean = max(variances_between(blocks).tolist()), fmean(values := blocks.tolist())
+    variance = math.dist(values, [mean] * len(values)) ** 2 / len(values)
     return math.sqrt(max(variance - step * (step > _CLEAR_STEP * variance), 0))

@@ -43,8 +43,8 @@ class Histogram:
             keys, tallies = np.zeros(room, np.int64), np.zeros((room, 3))
             keys[:used], tallies[:used] = self._keys, self._tallies
             taken, used, zeros = _tally(values, values.view(np.int64), self.count, self._shift, keys, tallies, used)
-            order = np.argsort(keys[:used], kind="stable")
-            self._keys, self._tallies = keys[order], tallies.take(order, axis=0)
+            order = keys[:used].argsort(kind="stable")
+            self._keys, self._tallies = keys.take(order), tallies.take(order, axis=0)
             self.count += taken
             self.zeros += zeros
             values = values[taken:]
@@ -114,9 +114,9 @@ class Histogram:
 
     def quantiles(self, levels: Floats) -> Floats:
         """The mean of the bin that holds the sample of each rank."""
-        means, counts = self.with_zeros()
-        ranks = np.cumsum(counts)
-        return np.asarray(means[np.searchsorted(ranks, np.maximum(levels * ranks[-1], 1e-9))])
+        ranks = np.concatenate(([self.zeros], self.counts)).cumsum()
+        places = ranks.searchsorted(np.maximum(levels * ranks[-1], 1e-9))
+        return np.asarray(np.concatenate(([0.0], self.means)).take(places))
 
     def save(self) -> dict[str, Any]:
         return {
@@ -131,6 +131,8 @@ class Histogram:
         self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", 52)
         self._keys, self._tallies = saved.array("keys", -1, dtype="<i8"), saved.array("tallies", -1, 3)
         saved.require(len(self._keys) == len(self._tallies) <= self._most_bins, "has the wrong number of bins")
+        if saved.trusted:
+            return
         lows = self.lows
         saved.require(((lows > 1e-31) & (lows < 1e31)).all(), "has bins out of range")
         saved.require((lows[1:] > lows[:-1]).all(), "has bins out of order")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from traffictwin.base.arrays import Floats
+from traffictwin.base.arrays import Floats, compiled
 from traffictwin.base.serialization import Saved
 from traffictwin.online.histogram import Histogram
 
@@ -25,12 +25,7 @@ class Peaks:
         self.times: Floats = np.empty(0)
 
     def update(self, values: Floats, times: Floats) -> None:
-        rising = values > (self.values[-1] if len(self.values) == MOST_PEAKS else 0.0)
-        if rising.any():
-            values, times = np.append(self.values, values[rising]), np.append(self.times, times[rising])
-            rivals = np.flatnonzero(values >= np.partition(values, -min(MOST_PEAKS, len(values)))[-MOST_PEAKS:][0])
-            top = rivals[np.argsort(-values[rivals], kind="stable")[:MOST_PEAKS]]
-            self.values, self.times = values[top], times[top]
+        self.values, self.times = _largest(self.values, self.times, values, times)
 
     def forget_above(self, value: float) -> None:
         self.values, self.times = self.values[self.values <= value], self.times[self.values <= value]
@@ -40,7 +35,23 @@ class Peaks:
 
     def restore(self, saved: Saved) -> None:
         self.values, self.times = saved.array("rows", -1, 2).T.copy()
-        saved.require(len(self.values) <= MOST_PEAKS and (np.diff(self.values) <= 0).all(), "has peaks out of order")
+        in_order = saved.trusted or (np.diff(self.values) <= 0).all()
+        saved.require(len(self.values) <= MOST_PEAKS and in_order, "has peaks out of order")
+
+
+@compiled
+def _largest(peaks: Floats, peak_times: Floats, values: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """An insertion sort, with one spare place for the peak that drops out."""
+    top, at, count = np.zeros(MOST_PEAKS + 1), np.zeros(MOST_PEAKS + 1), len(peaks)
+    for i in range(count):
+        top[i], at[i] = peaks[i], peak_times[i]
+    for i, value in enumerate(values):
+        if value > top[MOST_PEAKS - 1]:
+            place = count
+            while place and top[place - 1] < value:
+                top[place], at[place], place = top[place - 1], at[place - 1], place - 1
+            top[place], at[place], count = value, times[i], min(count + 1, MOST_PEAKS)
+    return top[:count], at[:count]
 
 
 def first_outlying_bin(histogram: Histogram) -> int | None:
@@ -50,9 +61,9 @@ def first_outlying_bin(histogram: Histogram) -> int | None:
     largest sample exceeds that of the next by g/j on average, and that excess is exponential.
     """
     counts, means = histogram.counts, histogram.means
-    if not len(gaps := np.flatnonzero(means[1:] >= _LEAST_RATIO * means[:-1]) + 1):
+    if not np.count_nonzero(wide := means[1:] >= _LEAST_RATIO * means[:-1]):
         return None
-    logs = np.log(means)
+    gaps, logs = np.flatnonzero(wide) + 1, np.log(means)
     above = np.cumsum(counts[::-1])[::-1]
     few = min(max(_LARGEST_SHARE * counts.sum(), 1.0), MOST_PEAKS)
     for first in gaps[above[gaps] <= few].tolist():

@@ -35,6 +35,8 @@ class Guesses(Value):
     def reviewed(self, values: Floats, seen: int, reading: Reading) -> tuple["Guesses", Reading]:
         """Given all of the stream's values, of which the first `seen` have led to `reading`."""
         final = [count for count in _FINAL if seen < count <= len(values)]
+        if reading == "counter" and not final and (values[1:] >= values[:-1]).all():
+            return self, reading  # only falls can show that it is no counter
         for count in [*final, *reversed(_EARLY[seen // _EARLY.step : len(values) // _EARLY.step])]:
             if (verdict := is_counter(values[:count])) is not None:
                 return self.closed() if count in final else self, self.reading(verdict)

@@ -6,7 +6,7 @@ one interval of a rate, or simply the next position for sizes and gaps.
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -61,20 +61,26 @@ class Summaries:
         self.autocovariance = Autocovariance(limits.levels)
         # Sizes and durations have tails heavy enough to drown their correlation, which shows in the logarithms.
         self.log_autocovariance = None if settings.kind == "rate" else Autocovariance(limits.levels)
-        self.splits = Splits(limits.split_bytes) if settings.kind == "rate" else None
         self.peaks = Peaks() if settings.kind == "rate" and limits is _ONE_SERIES else None
         self.calendar = Calendar() if settings.kind == "rate" else None
         """Its pipeline updates it, since only that knows the date of each slot."""
         self._limits = limits
+        self.slots = 0
+        self._next_step, self._takes_steps = settings.segment, True
+
+    @cached_property
+    def splits(self) -> Splits | None:
+        """Made when first needed, like the candidates, since `serve_only` may drop them unused."""
+        return Splits(self._limits.split_bytes) if self.settings.kind == "rate" else None
+
+    @cached_property
+    def candidates(self) -> dict[str, Candidates]:
+        settings = self.settings
         families = ("gaussian", "lognormal") if settings.family == "auto" else (settings.family,)
         most = MOST_COMPONENTS if settings.components == "auto" else settings.components
-        self.candidates: dict[str, Candidates] = {
-            family: Candidates(family, most, settings.step_exponent) for family in families if limits.mixtures
-        }
-        if settings.kind != "rate":
-            self.candidates["exponential"] = Candidates("exponential", MOST_PHASES, settings.step_exponent)
-        self.slots = 0
-        self._next_step = settings.segment
+        sizes: dict[str, int] = dict.fromkeys(families, most) if self._limits.mixtures else {}
+        sizes |= {} if settings.kind == "rate" else {"exponential": MOST_PHASES}
+        return {family: Candidates(family, size, settings.step_exponent) for family, size in sizes.items()}
 
     @property
     def count(self) -> int:
@@ -106,7 +112,7 @@ class Summaries:
 
     def learn(self, values: Floats, steps: Ints | None = None, times: Floats | None = None) -> None:
         """Take screened values. `steps` counts the slots from the value before to each; without it they follow on."""
-        slots = np.arange(self.slots, self.slots + len(values)) if steps is None else np.cumsum(steps) + self.slots - 1
+        slots = np.arange(self.slots, self.slots + len(values)) if steps is None else steps.cumsum() + (self.slots - 1)
         accepted, rejected, _ = count_values(values)
         self.missing += int(slots[-1]) + 1 - self.slots - accepted - rejected
         self.rejected += rejected
@@ -135,7 +141,7 @@ class Summaries:
 
     def serve_only(self, purpose: Purpose) -> None:
         """Drop the parts that only models need, which are most of the work."""
-        self.candidates = {}
+        self.candidates, self._takes_steps = {}, False
         # A summary's warnings ask the splits whether the stream should have been read as a counter.
         if purpose == "figures" or self.settings.reading == "counter":
             self.splits = None
@@ -168,7 +174,7 @@ class Summaries:
             positive = values > 0
             self.log_autocovariance.update(np.log(values[positive]), slots[positive])
         while len(values):
-            due = self._next_step - self.moments.count
+            due = self._next_step - self.moments.count if self._takes_steps else len(values)
             segment, values = values[:due], values[due:]
             self.moments.update(segment)
             self.histogram.update(segment)
@@ -229,6 +235,8 @@ class Summaries:
         if self.splits and "splits" not in saved and self.moments.count:
             # Format 1 has no splits. Cycles still count from the first sample, which follows a counter's baseline.
             self.splits.origin = int(self.settings.reading == "counter")
+        if saved.trusted:
+            return
         count, placed = self.moments.count, (self.autocovariance, self.log_autocovariance, self.splits)
         saved.require(count == self.histogram.count < self._next_step, "has counts that disagree")
         saved.require(bool(count) == bool(self.histogram.weight), "has weights that disagree")

@@ -14,6 +14,7 @@ from traffictwin.stream.summaries import Summaries
 from traffictwin.stream.suspects import Suspect, suspects_of
 
 _QUANTILES = {"p1": 0.01, "p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9, "p95": 0.95, "p99": 0.99, "p99.9": 0.999}
+_LEVELS = np.array(list(_QUANTILES.values()))
 
 
 class Summary(Value):
@@ -96,13 +97,13 @@ def _measured_figures(samples: Summaries, load: Summaries) -> dict[str, Any]:
     moments = samples.moments
     if not moments.count:
         return {}
-    quantiles = samples.histogram.quantiles(np.array(list(_QUANTILES.values())))
+    quantiles = [min(max(x, moments.minimum), moments.maximum) for x in samples.histogram.quantiles(_LEVELS).tolist()]
     return {
         "mean": moments.mean,
         "variance": moments.variance,
         "min": moments.minimum,
         "max": moments.maximum,
-        "quantiles": dict(zip(_QUANTILES, quantiles.clip(moments.minimum, moments.maximum), strict=True)),
+        "quantiles": dict(zip(_QUANTILES, quantiles, strict=True)),
         "quantile_error": samples.histogram.relative_error,
         "hurst": hurst_exponent(load.autocovariance.by_scale()),
         "drift": (drift := drift_score(load.moments, load.autocovariance)),

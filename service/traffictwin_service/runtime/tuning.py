@@ -19,6 +19,8 @@ from traffictwin.models.table import Table
 from traffictwin.online.families import EXPONENTIAL
 from traffictwin.online.segment import Segment
 from traffictwin.readers.probes.remote_write_scan import scan
+from traffictwin.stream.chunk import Samples
+from traffictwin_service.store import pending
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 
@@ -27,6 +29,9 @@ def warm_up() -> None:
     """Compile the numerical loops, or load them from disk, so that no request waits for that."""
     stream = Stream(reading="counter", components=2)
     stream.update(np.cumsum(1.0 + np.arange(400) % 4))
+    polled, polls = Stream(components=2), Samples(np.resize([1.0, 2, 4], 300), np.arange(300, dtype=float))
+    polled.fold(*pending.decode([pending.encode(polls)]))
+    polled.summary()
     for name, model in MODELS.items():
         if model.WARM_UP_OPTIONS is not None:
             export(fit(stream, name, **model.WARM_UP_OPTIONS), DrawOptions(format="ns3", n=100))

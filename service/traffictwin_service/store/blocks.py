@@ -36,7 +36,7 @@ def _block(samples: Samples) -> bytes:
 
 
 def decode(blocks: Iterable[bytes]) -> Samples:
-    return Samples.joined([NOTHING, *map(_samples, blocks)])
+    return Samples.joined(parts) if (parts := list(map(_samples, blocks))) else NOTHING
 
 
 def count(block: bytes) -> int:

@@ -40,6 +40,8 @@ def parse_guesses(text: bytes) -> Guesses:
 
 @lru_cache(maxsize=2048)
 def _parse(text: bytes) -> tuple[Settings, Guesses]:
-    marked = _Marked.model_validate_json(text)
-    chosen = {name: value for name, value in marked if name != "guessed"}
-    return Settings.model_construct(marked.model_fields_set - {"guessed"}, **chosen), marked.guessed
+    """The guesses come last, and no text within the settings can hold a bare quote."""
+    chosen, marked, guessed = text.partition(b',"guessed":{')
+    if not marked:
+        return Settings.model_validate_json(text), NO_GUESSES
+    return Settings.model_validate_json(chosen + b"}"), Guesses.model_validate_json(b"{" + guessed[:-1])

@@ -45,7 +45,7 @@ class StoredSamples:
             samples = blocks.decode(self.blocks)
         except BadInputError as error:
             raise BadInputError(f"{error} {_CURE}") from None
-        if len(samples) != self.count or self.checkpoint is None or (np.diff(samples.seconds) < 0).any():
+        if len(samples) != self.count or self.checkpoint is None or (samples.seconds[1:] < samples.seconds[:-1]).any():
             raise BadInputError(f"Some of its kept samples are gone. {_CURE}")
         return KeptSamples.from_store(origin, self.checkpoint or None, samples)
 

@@ -10,7 +10,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from traffictwin.base.arrays import LARGEST
+from traffictwin.base.arrays import LARGEST, Floats, Ints, compiled
 from traffictwin.base.errors import BadInputError
 from traffictwin.base.nanoseconds import are_residuals, no_residuals
 from traffictwin.base.serialization import Saved, packed
@@ -93,15 +93,19 @@ def _checked(chunk: Samples | Events) -> Samples | Events:
 
 def is_screened(chunk: Samples | Events) -> bool:
     """What screening cannot have let through must not reach the compiled loops."""
-    amounts, seconds = (chunk.sizes, chunk.seconds) if isinstance(chunk, Events) else (chunk.values, chunk.times)
-    residuals = None if isinstance(chunk, Events) else chunk.residuals
-    return not (
-        (((amounts < 0) & (amounts != REJECTED)) | (amounts > LARGEST)).any()
-        or (seconds is not None and not ((seconds >= 0) & (seconds <= LATEST)).all())
-        or (chunk.times is not None and (np.diff(chunk.times) < 0).any())
-        or (residuals is not None and not np.isfinite(residuals).all())
-        or (isinstance(chunk, Events) and not are_residuals(chunk.residuals))
-    )
+    if isinstance(chunk, Events):
+        amounts, sound = chunk.sizes, are_residuals(chunk.residuals) and _are_within(chunk.seconds, LATEST)
+    else:
+        amounts, sound = chunk.values, chunk.residuals is None or bool(np.isfinite(chunk.residuals).all())
+    if not _are_within(amounts, LARGEST):  # some are missing or rejected
+        sound = sound and not (((amounts < 0) & (amounts != REJECTED)) | (amounts > LARGEST)).any()
+    if (times := chunk.times) is not None and len(times):
+        sound = sound and bool(times[0] >= 0 and times[-1] <= LATEST and (times[1:] >= times[:-1]).all())
+    return sound
+
+
+def _are_within(numbers: Floats, most: float) -> bool:
+    return bool(numbers.min(initial=0.0) >= 0 and numbers.max(initial=0.0) <= most)
 
 
 def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
@@ -120,8 +124,7 @@ def _follows_on(first: Samples | Events, second: Samples | Events) -> bool:
 
 def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
     """Entries with one header, such as a probe's hundreds of single samples, are read at once."""
-    sizes = np.fromiter(map(len, entries), np.int64, len(entries)) - _HEADER.size
-    if sizes.min() <= 0:
+    if min(sizes := list(map(len, entries))) <= _HEADER.size:
         raise BadInputError(_DAMAGED)
     form, timed, exact, dropped = _HEADER.unpack_from(entries[0])
     if form == _MARKED:
@@ -132,23 +135,37 @@ def _decode_alike(entries: list[bytes]) -> Iterator[Samples | Events]:
         return
     if form != _SAMPLES and form not in _ARRIVAL_BYTES:
         raise BadInputError(f"A pending chunk has format version {form}. Upgrade traffictwin to open it.")
-    counts, left_over = np.divmod(sizes, _ARRIVAL_BYTES.get(form, 8 * (1 + timed + exact)))
-    if left_over.any():
+    row_bytes = _ARRIVAL_BYTES.get(form, 8 * (1 + timed + exact))
+    if any((size - _HEADER.size) % row_bytes for size in set(sizes)):
         raise BadInputError(_DAMAGED)
     if form in _ARRIVAL_BYTES:
-        yield from (
-            _arrivals(entry, count, timed, dropped) for entry, count in zip(entries, counts.tolist(), strict=True)
-        )
+        yield from (_arrivals(entry, (len(entry) - _HEADER.size) // row_bytes, timed, dropped) for entry in entries)
         return
-    # A header is as long as a float, so each row's place among all the floats follows from the entries' lengths.
-    floats, ends = np.frombuffer(b"".join(entries), "<f8"), np.cumsum(counts)
-    places = np.repeat(np.cumsum(sizes // 8 + 1) - sizes // 8 - (ends - counts), counts) + np.arange(ends[-1])
-    columns = [floats[places + column * np.repeat(counts, counts)] for column in range(1 + timed + exact)]
-    samples = Samples(columns[0], columns[1] if timed else None, columns[-1] if exact else None)
-    breaks = (np.flatnonzero(columns[1][ends[:-1] - 1] >= columns[1][ends[:-1]]) + 1).tolist() if timed else []
-    for first, end in pairwise([0, *breaks, len(entries)]):
-        rows = slice(ends[first] - counts[first], ends[end - 1])
-        yield replace(samples.take(rows), dropped=dropped * (end - first))
+    floats = np.frombuffer(b"".join(entries), "<f8")
+    columns, starts = _gather(floats, np.array(sizes, np.int64), 1 + timed + exact, timed)
+    for (first, start), (following, end) in pairwise(starts.tolist()):
+        run = columns[:, start:end]
+        yield Samples(run[0], run[1] if timed else None, run[-1] if exact else None, dropped * (following - first))
+
+
+@compiled
+def _gather(floats: Floats, sizes: Ints, width: int, timed: bool) -> tuple[Floats, Ints]:
+    """The columns of entries that have these sizes in bytes. A header is as long as a float.
+
+    Also the entry and the row at which each run of rising times starts, and at which the last one ends.
+    """
+    columns, starts = np.empty((width, (len(floats) - len(sizes)) // width)), np.zeros((len(sizes) + 1, 2), np.int64)
+    row, runs = 0, 1
+    for entry, size in enumerate(sizes):
+        rows, first = (size // 8 - 1) // width, row * width + entry + 1
+        for column in range(width):
+            for i in range(rows):
+                columns[column, row + i] = floats[first + column * rows + i]
+        if timed and row and columns[1, row - 1] >= columns[1, row]:
+            starts[runs, 0], starts[runs, 1], runs = entry, row, runs + 1
+        row += rows
+    starts[runs, 0], starts[runs, 1] = len(sizes), row
+    return columns, starts[: runs + 1]
 
 
 def _arrivals(entry: bytes, count: int, timed: bool, dropped: int) -> Events:

@@ -7,6 +7,10 @@ or 8 if missed polls could explain them.
 Of amounts, the one poll at a change is missing, since nothing says how long it took.
 """
 
+import math
+from bisect import bisect_left, bisect_right
+from statistics import fmean, median
+
 import numpy as np
 
 from traffictwin.base.arrays import Floats, compiled
@@ -15,22 +19,25 @@ from traffictwin.stream.settings import SHORTEST_INTERVAL
 _LASTING, _FEWEST = 16, 4  # distances
 _CHANGE = 1.1
 _ALIKE, _VERY_ALIKE = 0.4, 0.1  # of the new pace
+_UNEVEN = 0.2  # of the pace; distances that are usually further from its multiples are not skipped polls
 _MOST_ODD = 0.25  # of the distances
 
 
 def infer_interval(times: Floats) -> float:
     """The usual distance between rising times, as the roundest number that their jitter allows."""
-    distances = np.diff(times)
+    # There are a few dozen at most, which lists handle faster than arrays.
+    distances = np.sort(times[1:] - times[:-1]).tolist()
     # Skipped polls may be the majority, so start among the short distances and move to the middle of their cluster.
-    typical = float(np.sort(distances)[(len(distances) + 2) // 4])
+    typical = distances[(len(distances) + 2) // 4]
     for _ in range(3):
-        single = distances[np.abs(distances - typical) < 0.45 * typical]
-        typical = float(np.sort(single)[(len(single) - 1) // 2])
-    multiples = distances / single.mean()
-    if 2 * len(single) < len(distances) and np.median(np.abs(multiples - multiples.round())) > 2 * _VERY_ALIKE:
-        single = distances[distances < 2 * np.median(distances)]  # the others are no skipped polls, but just uneven
-    mean = float(single.mean())
-    doubt = 3 * float(single.std()) / np.sqrt(len(single)) + 2 * float(np.spacing(times[-1])) / len(single)
+        single = distances[bisect_right(distances, typical - 0.45 * typical) : bisect_left(distances, 1.45 * typical)]
+        typical = single[(len(single) - 1) // 2]
+    mean = fmean(single)
+    if 2 * len(single) < len(distances) and median(abs(math.remainder(d / mean, 1)) for d in distances) > _UNEVEN:
+        single = distances[: bisect_left(distances, 2 * median(distances))]  # the others are no skipped polls
+        mean = fmean(single)
+    deviation = math.dist(single, [mean] * len(single)) / math.sqrt(len(single))
+    doubt = 3 * deviation / math.sqrt(len(single)) + 2 * math.ulp(times[-1]) / len(single)
     rounded = (float(f"{mean:.{digits}g}") for digits in range(1, 18))
     return max(next(value for value in rounded if abs(value - mean) <= min(doubt, mean / 20)), SHORTEST_INTERVAL)
 
@@ -45,7 +52,7 @@ def paces_of(distances: Floats, times: Floats, pace: float, interval: float, row
         pace = infer_interval(np.append(times[row] - distances[row], times[row : row + _LASTING]))
         paces[row:] = pace = interval if 1 / _CHANGE <= pace / interval <= _CHANGE else pace
         row += 1
-    if rows > 1 and np.isnan(distances[0]):
+    if rows > 1 and math.isnan(distances[0]):
         paces[0] = paces[1]
     return paces
 

@@ -12,6 +12,7 @@ from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import REJECTED
 
 _TOLERANCE = 1e-6  # of a slot
+_MOST_EXTRA = 9  # slots that a span writes beyond its known length: four for its gap, four if unknown, one to align it
 (
     _FILLED,  # of the open slot
     _KNOWN,  # of that
@@ -58,16 +59,16 @@ class Resampler:
 
         If `rounded`, whole amounts give whole slots, with the same total.
         """
-        most = int(np.where(spans.amounts >= 0, spans.lengths, 0).sum()) + 5 * len(spans.amounts) + 2
-        out = np.empty((4, most))
-        values, steps, times, sources = out[:, : _resample(*spans, interval, rounded, last, self._memory, out)]
-        return Slots(values, steps.astype(np.int64), times, sources)
+        out = _resample(*spans, interval, rounded, last, self._memory)
+        return Slots(out[0], out[1].astype(np.int64), out[2], out[3])
 
     def save(self) -> dict[str, Any]:
         return {"memory": self._memory}
 
     def restore(self, saved: Saved) -> None:
         self._memory = memory = saved.array("memory", len(self._memory), finite=False)
+        if saved.trusted:
+            return
         shares_fit = 0 <= memory[_KNOWN] <= memory[_FILLED] + _TOLERANCE and 0 <= memory[_FILLED] < 1
         saved.require(shares_fit and memory[_TOTAL] >= 0 and abs(memory[_CARRY]) <= 1, "has an impossible open slot")
         saved.require(not (np.abs(memory[[_SOURCE, _END]]) > 1e10).any(), "has an impossible time")
@@ -84,10 +85,15 @@ def _resample(
     rounded: bool,
     last: bool,
     memory: Floats,
-    out: Floats,
-) -> int:
-    count = 0
+) -> Floats:
+    """The rows of `Slots`."""
+    known, count = 0.0, 0
     for i in range(len(amounts)):
+        known += lengths[i] if amounts[i] >= 0 else 0.0
+    out = np.empty((4, int(known) + _MOST_EXTRA * len(amounts) + 2))
+    for i in range(len(amounts)):
+        if not lengths[i]:
+            continue
         start = times[i] - lengths[i] * interval
         if amounts[i] >= 0 and amounts[i] != np.rint(amounts[i]):
             memory[_FRACTIONS] = 1
@@ -97,7 +103,7 @@ def _resample(
             count = _close_early(start, interval, rounded, memory, out, count)
         count = _pour(amounts[i], lengths[i], times[i], interval, rounded, memory, out, count)
         memory[_END] = times[i]
-    return _close_early(memory[_END], interval, rounded, memory, out, count) if last else count
+    return out[:, : _close_early(memory[_END], interval, rounded, memory, out, count) if last else count]
 
 
 @compiled

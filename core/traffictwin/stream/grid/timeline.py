@@ -1,49 +1,31 @@
 """Puts the polls of a rate stream on its grid of intervals, and finds that interval from their times.
 
 The newest 32 polls are held back, since later ones show whether a reading was bad or the pace has changed. So the
-same polls give the same slots, however they were cut into chunks.
-
-An amount or a rate covers one step of the poller's pace, whatever the jitter in its time, and its distance from the
-one before is rounded to whole steps. A counter's increment covers the time that really passed. Polls without times
-simply follow on.
+same polls give the same slots, however they were cut into chunks. Polls without times simply follow on.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from traffictwin.base.arrays import LARGEST, Floats, Mask
+from traffictwin.base.arrays import LARGEST, Floats, Ints, compiled
 from traffictwin.base.serialization import Saved
 from traffictwin.stream.chunk import REJECTED, Samples
 from traffictwin.stream.grid.binning import LONGEST_OUTAGE
 from traffictwin.stream.grid.counter import LOOK_AHEAD, RANGE_32, Counter
+from traffictwin.stream.grid.judging import FAULTS, Judged, judge_increments, judge_values
 from traffictwin.stream.grid.pace import infer_interval, paces_of
 from traffictwin.stream.grid.resampling import Resampler, Slots, Spans
 from traffictwin.stream.settings import SHORTEST_INTERVAL, Settings
 
-Fault = Literal["too_close", "bad_reading", "above_link_speed"]
-FAULTS: tuple[Fault, ...] = ("too_close", "bad_reading", "above_link_speed")
 HEADROOM = 1.5  # times the link's speed; an agent that updates its counters late can show more than the link carries
 
 _TO_INFER = 64  # polls give the interval, and wait until then
 _HELD = LOOK_AHEAD + 1
 _PIECE = 2**16  # polls
-_ON_TIME = 0.01  # of the pace
 _WIDEST_SPREAD = 64  # slots, each of which costs time; the rest of a slower poll's span is missing
-
-
-class Judged(NamedTuple):
-    spans: Spans
-    faults: dict[Fault, Mask]
-    """Which polls were rejected, and why."""
-    paces: Floats
-
-    @property
-    def spaced(self) -> Mask | slice:
-        """The polls that have a span."""
-        return ~self.faults["too_close"] if "too_close" in self.faults else slice(None)
 
 
 class Timeline:
@@ -155,7 +137,7 @@ class Timeline:
     def _hold(self, polls: Samples) -> None:
         times = np.full(len(polls), np.nan) if polls.times is None else polls.times
         residuals = np.zeros(len(polls)) if polls.residuals is None else polls.residuals
-        self._held = np.hstack([self._held, [polls.values, times, residuals]])
+        self._held = np.concatenate([self._held, [polls.values, times, residuals]], axis=1)
 
     def _distances(self, times: Floats, after: float | None) -> Floats:
         """From the poll before, less the intervals that polls without times have filled since."""
@@ -167,81 +149,55 @@ class Timeline:
 
     def _judge(self, ready: int) -> Judged:
         """Take the oldest `ready` polls off those that are held."""
-        (values, times, _), interval = self._held, self.interval or 1.0
-        timed = self._holds_times()
+        times, interval, timed = self._held[1], self.interval or 1.0, self._holds_times()
         distances = self._distances(times, self._previous) if timed else np.full(len(times), interval)
         paces = self._paces(distances, (timed and self._pace) or interval, interval, min(ready + 1, len(times)))
-        if self.settings.reading == "counter":
-            judged = self._of_counter(distances, paces[:ready])
-        else:
-            judged = self._of_values(values[:ready], distances[:ready], paces)
+        judged = self._verdicts(distances, paces, ready)
         self._held = self._held[:, ready:].copy()
         self._former_polls = max(self._former_polls - ready, 0)
         self._pace = None if paces[ready - 1] == interval else float(paces[ready - 1])
         if timed:
             self._previous = float(times[ready - 1])
-            if len(judged.spans.times):
-                self._placed, self._untimed = float(judged.spans.times[-1]), 0
+            if len(spaced := judged.spans.lengths.nonzero()[0]):
+                self._placed, self._untimed = float(times[spaced[-1]]), 0
         else:
             self._untimed += ready
         return judged
 
-    def _of_values(self, values: Floats, distances: Floats, paces: Floats) -> Judged:
-        interval, ready, per_second = self.interval or 1.0, len(values), self.settings.per_second
-        if not per_second and len(changes := np.flatnonzero(paces[1:] != paces[:-1])):
-            # A time may mark the start of an amount's span or its end, so this one's length is unknown.
-            values = values.copy()
-            values[changes[values[changes] >= 0]] = np.nan
-        spaced = ~(distances < paces[:ready] / 2)
-        times, kept_paces = self._held[1, :ready][spaced], paces[:ready][spaced]
-        missed = np.rint(self._distances(times, self._placed) / kept_paces) - 1
-        lengths = kept_paces / interval
-        amounts = (
-            np.where(values[spaced] > 0, values[spaced] * lengths, values[spaced]) if per_second else values[spaced]
-        )
-        too_fast = np.zeros(ready, bool)
-        too_fast[spaced] = over = amounts > self._limits(ready)[spaced] * lengths
-        spans = Spans(np.where(over, REJECTED, amounts), lengths, np.fmax(missed, 0) * lengths, lengths == 1, times)
-        return Judged(spans, {"too_close": ~spaced, "above_link_speed": too_fast}, paces[:ready])
-
-    def _of_counter(self, distances: Floats, paces: Floats) -> Judged:
-        (readings, times, residuals), interval, ready = self._held, self.interval or 1.0, len(paces)
-        slots = np.where(np.isnan(distances), 1.0, distances / interval)
-        if not self.settings.wraps:
-            self._counter.widen()
-        amounts = self._counter.increments(readings, residuals, slots, paces / interval)
-        regular = np.concatenate([np.abs(slots - 1) <= _ON_TIME, [True, True]])
-        on_time = np.abs(slots[:ready] * interval / paces - 1) <= _ON_TIME
-        lengths = np.where(on_time, paces / interval, slots[:ready])
-        aligned = (lengths == 1) & regular[1 : ready + 1] & regular[2 : ready + 2]
-        bad = (amounts == REJECTED) & (readings[:ready] >= 0)
-        over = amounts > self._limits(ready) * np.maximum(lengths, paces / interval)
-        spans = Spans(np.where(over, REJECTED, amounts), lengths, np.zeros(ready), aligned, times[:ready])
-        return Judged(spans, {"bad_reading": bad, "above_link_speed": over}, paces)
+    def _verdicts(self, distances: Floats, paces: Floats, ready: int) -> Judged:
+        (values, times, residuals), interval, limits = self._held, self.interval or 1.0, self._limits(ready)
+        if self.settings.reading == "counter":
+            if not self.settings.wraps:
+                self._counter.widen()
+            slots = distances / interval
+            slots[0] = 1.0 if math.isnan(slots[0]) else slots[0]
+            increments = self._counter.increments(values, residuals, slots, paces[:ready] / interval)
+            columns = judge_increments(increments, values, slots, paces, limits, interval)
+        else:
+            last = math.nan if self._placed is None else self._placed, self._untimed
+            columns = judge_values(values, times, distances, paces, limits, interval, self.settings.per_second, *last)
+        amounts, lengths, gaps, aligned, verdicts = columns
+        return Judged(Spans(amounts, lengths, gaps, aligned, times[:ready]), verdicts, paces[:ready])
 
     def _limits(self, ready: int) -> Floats:
         """The most that each of the oldest polls may bring in one interval, as the stream's samples count it."""
-        if self.settings.sum:  # which is there to show whether its link would be overrun
-            return np.full(ready, np.inf)
-        speeds: Floats = np.full(ready, self.settings.speed)
-        speeds[: self._former_polls] = max(self._former_speed, self.settings.speed)
-        return HEADROOM * speeds * (1.0 if self.settings.per_second else self.interval or 1.0)
+        speed = math.inf if self.settings.sum else self.settings.speed  # a sum shows whether its link would be overrun
+        seconds = 1.0 if self.settings.per_second else self.interval or 1.0
+        limits: Floats = np.full(ready, HEADROOM * speed * seconds)
+        if self._former_polls:
+            limits[: self._former_polls] = HEADROOM * max(self._former_speed, speed) * seconds
+        return limits
 
     def _resample(self, judged: Judged, *, last: bool) -> Slots:
-        (amounts, lengths, gaps, aligned, times), interval = judged.spans, self.interval or 1.0
-        known, filled = amounts >= 0, lengths.clip(max=_WIDEST_SPREAD)
-        self.spread += float(filled[known & (judged.paces[judged.spaced] > interval)].round().sum())
-        gaps = (gaps + (lengths - filled)).clip(max=LONGEST_OUTAGE)
-        spans = Spans(np.where(known, amounts * (filled / lengths), amounts), filled, gaps, aligned, times)
+        spans, interval = judged.spans, self.interval or 1.0
+        self.spread += _narrow(spans.amounts, spans.lengths, spans.gaps, judged.paces, interval)
         slots = self._resampler.add(spans, interval, rounded=not self.settings.per_second, last=last)
-        for fault, rows in judged.faults.items():
-            self.faults[fault] += int(np.count_nonzero(rows))
-        rejected = len(judged.paces) - len(amounts) + int(np.count_nonzero(amounts == REJECTED))
-        self.unplaced += rejected - int(np.count_nonzero(slots.values == REJECTED))
-        fruits = np.full(len(judged.paces), np.nan)
-        fruits[judged.spaced] = amounts
-        self._count_fruitless(fruits)
-        return Slots(slots.values, slots.steps) if len(times) and np.isnan(times[0]) else slots
+        unplaced, by_fault = _count_rejected(spans.amounts, judged.verdicts, slots.values)
+        self.unplaced += unplaced
+        for fault, count in zip(FAULTS, by_fault.tolist(), strict=True):
+            self.faults[fault] += count
+        self._count_fruitless(spans.amounts)
+        return Slots(slots.values, slots.steps) if math.isnan(spans.times[0]) else slots
 
     def _count_fruitless(self, amounts: Floats) -> None:
         if len(amounts) and amounts[-1] >= 0:
@@ -281,7 +237,7 @@ class Timeline:
         self.unplaced, self._untimed = saved.count("crowded"), saved.count("untimed")
         if "resampler" in saved:  # from format 4 on
             self._pace = saved.optional_number("pace", SHORTEST_INTERVAL, 1e10)
-            self.faults = {fault: saved.part("faults").count(fault) for fault in FAULTS}
+            self.faults = dict(zip(FAULTS, map(saved.part("faults").count, FAULTS), strict=True))
             self.fruitless, self.spread = saved.count("fruitless"), saved.number("spread")
             self._resampler.restore(saved.part("resampler"))
         else:
@@ -289,8 +245,36 @@ class Timeline:
         if "former_polls" in saved:
             self._former_speed, self._former_polls = saved.number("former_speed"), saved.count("former_polls")
         self._held = saved.array("waiting", -1, 3, finite=False).T.copy()
+        if saved.trusted:
+            return
         values, times, residuals = self._held
         first = -1e-9 if self._previous is None else self._previous
         in_order = np.isnan(times).all() or (np.diff(np.concatenate([[first], times, [1e10]])) > 0).all()
         usable = not (((values < 0) & (values != REJECTED)) | (values > LARGEST)).any() and np.isfinite(residuals).all()
         saved.require(self.waiting < _TO_INFER and in_order and usable, "has waiting samples that are not valid")
+
+
+@compiled
+def _narrow(amounts: Floats, lengths: Floats, gaps: Floats, paces: Floats, interval: float) -> float:
+    """Cut the spans and their gaps to the longest allowed. Returns the slots that slow polls will fill."""
+    spread = 0.0
+    for i, length in enumerate(lengths):
+        lengths[i] = min(length, _WIDEST_SPREAD)
+        gaps[i] = min(gaps[i] + (length - lengths[i]), LONGEST_OUTAGE)
+        if amounts[i] >= 0:
+            amounts[i] *= lengths[i] / length
+            spread += np.rint(lengths[i]) if paces[i] > interval else 0.0
+    return spread
+
+
+@compiled
+def _count_rejected(amounts: Floats, verdicts: Ints, slots: Floats) -> tuple[int, Ints]:
+    """How many more of the polls are rejected than of their slots, and how many polls have each fault."""
+    unplaced, by_fault = 0, np.zeros(len(FAULTS), np.int64)
+    for i, amount in enumerate(amounts):
+        unplaced += amount == REJECTED
+        if verdicts[i] >= 0:
+            by_fault[verdicts[i]] += 1
+    for value in slots:
+        unplaced -= value == REJECTED
+    return unplaced, by_fault

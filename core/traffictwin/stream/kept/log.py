@@ -70,8 +70,8 @@ class KeptSamples:
         kept.origin, kept.checkpoint = origin, checkpoint
         if isinstance(samples, int):
             kept.loaded, kept._count = False, samples
-        else:
-            kept.append(samples)
+        elif len(samples):
+            kept._parts, kept._count = [samples], len(samples)
         kept.stored = kept._count
         return kept
 

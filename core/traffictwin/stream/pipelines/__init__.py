@@ -20,8 +20,8 @@ def pipeline_for(settings: Settings) -> type[AnyPipeline]:
 
 
 def restored(state: bytes, only: Purpose | None = None) -> AnyPipeline:
-    """For `only` one purpose, it opens and learns several times as fast."""
-    saved = serialization.decode(state)
+    """For `only` one purpose, it opens and learns several times as fast. The state must then be a stream's own."""
+    saved = serialization.decode(state, trusted=only is not None)
     settings = Settings.parse(saved.part("settings").fields).require_complete()
     pipeline = pipeline_for(settings)(settings)
     if only:

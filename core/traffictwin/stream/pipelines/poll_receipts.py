@@ -5,7 +5,8 @@ import numpy as np
 from traffictwin.base.arrays import Floats, Mask
 from traffictwin.base.times import iso
 from traffictwin.stream.chunk import MOST_PROBLEMS, Receipt, Samples, Screened, count_values
-from traffictwin.stream.grid.timeline import HEADROOM, Fault, Timeline
+from traffictwin.stream.grid.judging import Fault
+from traffictwin.stream.grid.timeline import HEADROOM, Timeline
 from traffictwin.stream.pipelines.base import Position
 from traffictwin.stream.pipelines.rates import WRAPS_TWICE
 from traffictwin.stream.settings import Settings

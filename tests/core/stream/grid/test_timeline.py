@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.catalogue import EPOCH, stream_of
+from traffictwin.stream.grid.resampling import Resampler, Spans
 
 
 def counts(report):
@@ -79,3 +80,15 @@ def test_samples_without_times_follow_on():
 def test_datetime64_times_are_read():
     summary = stream_of([1, 2], np.array(["2026-03-14T10:00", "2026-03-14T10:05"], "datetime64[ns]")).summary()
     assert (summary.start, summary.interval) == (EPOCH, 300)
+
+
+@pytest.mark.parametrize("gap", [0, 0.4, 2.7, 300.3])
+@pytest.mark.parametrize("length", [0.3, 1, 3.4, 63.9])
+@pytest.mark.parametrize("amount", [np.nan, 5.0])
+def test_the_slots_cover_all_the_time_of_any_spans(amount, length, gap):
+    """Unknown spans after gaps write the most slots, as when a slow poller also misses polls."""
+    n = 500
+    times = np.arange(1, n + 1) * float(length + gap)
+    spans = Spans(np.full(n, amount), np.full(n, float(length)), np.full(n, float(gap)), np.zeros(n, bool), times)
+    slots = Resampler().add(spans, 1.0, rounded=False, last=True)
+    assert slots.steps.sum() == pytest.approx(times[-1], abs=0.5)
