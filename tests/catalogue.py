@@ -45,6 +45,18 @@ def _shapes():
 SHAPES = _shapes()
 
 
+def dirty_polls(seed, n):
+    """A reading, values and times, with jitter, missed and extra polls, a change of pace, a wrap and bad values."""
+    random, reading = np.random.default_rng(seed), ["amount", "per_second", "counter"][seed % 3]
+    distances = np.where(np.arange(n) < random.integers(1, n * 9 // 7), 60.0, random.choice([15, 40, 300]))
+    distances *= random.choice([1, 2, 0.2, 50], n, p=[0.94, 0.03, 0.02, 0.01])
+    times = EPOCH + (distances + random.uniform(-1, 1, n)).cumsum().round(3)
+    values = bursty(n, seed).round()
+    values = (values.cumsum() + 2**32 - values[:400].sum()) % 2**32 if reading == "counter" else values
+    values[random.integers(0, n, n // 700 * 6)] = [np.nan, np.nan, 0, 0, 1e9, -1] * (n // 700)
+    return reading, values, times
+
+
 def present(values):
     return values[~np.isnan(values)]
 

@@ -111,32 +111,37 @@ def cost(_):
 
 
 def age_of_figures(_):
-    """Each series has 300 polls behind it, and is then polled once a minute for three minutes."""
-    history, minutes, route = 300, 3, "/v1/prometheus/write"
+    """Each series has 300 polls behind it, and is then polled once a minute. Its reading is reviewed at the fourth."""
+    history, minutes, route = 300, 6, "/v1/prometheus/write"
     fleet = Fleet(10_000, history + minutes, 60, int(time.time()) - 60)
     with serving() as service:
 
-        def counts():
+        def listed():
             rows, after = [], ""
             while after is not None:
                 page = service.http.get("/v1/streams", params={"limit": 1000, "after": after}).json()
                 rows, after = rows + page["streams"], page["next"]
-            return [(row["count"], row["measured_at"]) for row in rows]
+            return rows
 
         post_all(service.http, route, fleet.remote_writes(slice(history)))
-        while any(count != history - 1 for count, _ in counts()):
+        while any(row["count"] != history - 1 for row in listed()):
             time.sleep(10)
-        ages, spent = [], 0.0
+        time.sleep(60)
+        sent, shown, spent = {}, {}, 0.0
         for poll in range(history, history + minutes):
             bodies = list(fleet.remote_writes(slice(poll, poll + 1)))
-            began, before = time.time(), family_seconds(service.process)
+            sent[poll], before = time.time(), family_seconds(service.process)
             post_all(service.http, route, bodies)
-            time.sleep(began + 60 - time.time())
+            time.sleep(sent[poll] + 60 - time.time())
             spent += family_seconds(service.process) - before
-            now = time.time()
-            ages += [now - at for _, at in counts()] if poll > history else []
-    measured = f"median {np.median(ages):.0f} s; {np.mean(np.less(ages, 60)):.0%} under a minute"
-    yield Row("10,000 series polled each minute: the age of the oldest statistics", measured, max(ages), "s", most=60)
+            rows = listed()
+            for row in rows:
+                for counted in range(history, row["count"] + 1):
+                    shown.setdefault((row["name"], counted), row["measured_at"])
+        lags = [shown.get((row["name"], poll), time.time()) - at for row in rows for poll, at in sent.items()]
+    measured = f"median {np.median(lags):.0f} s; {np.mean(np.less(lags, 60)):.0%} under a minute"
+    work = "10,000 series polled each minute: the longest wait until the list's statistics cover a poll"
+    yield Row(work, measured, max(lags), "s", most=60)
     yield Row(
         "the same: CPU of service and Redis, writes included",
         f"{spent:.1f} s in {60 * minutes} s",

@@ -71,6 +71,10 @@ class Autocovariance:
         self._rows[:, _LOST] -= (1 - factor) * (np.cumsum(values, axis=1) - values)[:, ::-1]
         self._sums[:, [_TOTAL, _FULL]] *= factor
 
+    def keep_variances(self, level: int) -> None:
+        """Clear what neither `by_scale` needs, nor `newest_blocks` from this level up, so that it compresses well."""
+        self._rows[:, _PRODUCTS:, :-1] = self._rows[:level, _VALUES, :-1] = 0.0
+
     def newest_blocks(self, level: int) -> Floats:
         """The means of the last 40 blocks of 2^level slots, oldest first, without those that are mostly missing."""
         return _known_means(self._rows[level], self._origin)

@@ -19,11 +19,16 @@ _CLEAR_STEP = 0.9  # of the variance of the older blocks
 _LEAST_SPREAD = 0.025  # of the mean, so that no change under a tenth raises the alarm
 
 
+def drift_level(moments: Moments, correlator: Autocovariance) -> int:
+    """The blocks have 2^level samples."""
+    return min(int(math.log2(max(moments.weight / 32, 1))), correlator.levels - 1)
+
+
 def drift_score(moments: Moments, correlator: Autocovariance) -> float | None:
     """None while the history is too short, or too patchy."""
     if moments.weight < _FEWEST_SAMPLES:
         return None
-    level = min(int(math.log2(moments.weight / 32)), correlator.levels - 1)
+    level = drift_level(moments, correlator)
     blocks = correlator.newest_blocks(level)
     if len(blocks) < _FEWEST_BLOCKS:
         return None

@@ -12,6 +12,7 @@ A fifth of the samples, picked by a hash of their position so that no cycle in t
 them, are also counted as held out, for cross-validation.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,13 @@ class Histogram:
         kept = self.counts >= _FORGOTTEN
         self._keys, self._tallies = self._keys[kept], self._tallies[kept]
         self.zeros = self.zeros * factor if self.zeros * factor >= _FORGOTTEN else 0.0
+
+    def keep_near(self, levels: Sequence[float], samples: int) -> None:
+        """Join each run of bins that lie over so many samples from all of these quantiles. Only their count is kept."""
+        ends, ranks = self.zeros + self.counts.cumsum(), np.array(levels)[:, None] * self.weight
+        near = ((ends >= ranks - samples) & (ends - self.counts <= ranks + samples)).any(axis=0)
+        firsts = np.flatnonzero(near | np.append(True, near[:-1])[: len(near)])
+        self._keys, self._tallies = self._keys[firsts], np.add.reduceat(self._tallies, firsts)
 
     @property
     def weight(self) -> float:

@@ -4,7 +4,9 @@ A guessed reading is reviewed at fixed counts of samples, each time from all tha
 the samples alone, and not on how they were cut into chunks. The first verdict from 1,024 samples on is final.
 """
 
+import sys
 from collections.abc import Container
+from itertools import chain
 from typing import Literal
 
 from traffictwin.base.arrays import Floats
@@ -41,6 +43,11 @@ class Guesses(Value):
             if (verdict := is_counter(values[:count])) is not None:
                 return self.closed() if count in final else self, self.reading(verdict)
         return self, reading
+
+    def samples_until_review(self, seen: int) -> int:
+        """The reading cannot change before so many more have come."""
+        reviews = () if self.counter is None else chain(_EARLY[seen // _EARLY.step :], _FINAL)
+        return next((count - seen for count in reviews if count > seen), sys.maxsize)
 
     def closed(self) -> "Guesses":
         """With a reading that stays as it is."""

@@ -26,8 +26,8 @@ from traffictwin.online.splits.summary import DEFAULT_BUDGET, BlockMeans, Splits
 from traffictwin.stream.chunk import count_values
 from traffictwin.stream.settings import MOST_COMPONENTS, MOST_PHASES, Settings, effective_interval
 
-Purpose = Literal["summary", "figures"]
-"""What a stream can be opened for at less cost: its summary, or that without the warnings."""
+Purpose = Literal["summary", "figures", "digest"]
+"""What a stream can be opened for at less cost: its summary, that without the warnings, or without the calendar too."""
 
 _LATER_PARTS = ("splits", "peaks", "calendar")  # since formats 2, 4 and 4; they start empty in an older state
 _WORTH_A_THREAD = 2**16  # samples
@@ -143,8 +143,10 @@ class Summaries:
         """Drop the parts that only models need, which are most of the work."""
         self.candidates, self._takes_steps = {}, False
         # A summary's warnings ask the splits whether the stream should have been read as a counter.
-        if purpose == "figures" or self.settings.reading == "counter":
+        if purpose != "summary" or self.settings.reading == "counter":
             self.splits = None
+        if purpose == "digest":
+            self.calendar = None
 
     def skip(self, slots: int) -> None:
         """So many slots are missing."""

@@ -9,6 +9,8 @@ from traffictwin.online.drift import ALARM
 from traffictwin.stream.stream import Stream
 from traffictwin_service.monitoring.faults import Faults
 
+QUANTILES = (0.5, 0.95, 0.99)
+
 _ROUNDING = 4 * sys.float_info.epsilon
 _LARGEST_ERROR = 1e-3
 

@@ -21,10 +21,15 @@ def is_final(newest: Figures, successor: Figures, is_first: bool, spacing: float
     return has_ended and newest.count > 0 and not newest.has_same_samples(successor)
 
 
-def row_to_drop(times: ArrayLike) -> int:
-    """The row whose loss leaves the shortest gap for its age. It is neither the first nor the last."""
-    at = np.asarray(times)
-    return 1 + int(((at[2:] - at[:-2]) / (at[-1] - at[:-2])).argmin())
+def rows_to_drop(times: ArrayLike) -> list[int]:
+    """From a full history: several, so that it need seldom be read whole. Neither the first nor the last is among them.
+
+    Each is the row whose loss then leaves the shortest gap for its age.
+    """
+    at, left, dropped = np.asarray(times), list(range(np.size(times))), []
+    for _ in range(max(MOST_ROWS // 16, 1)):
+        dropped.append(left.pop(1 + int(((at[left[2:]] - at[left[:-2]]) / (at[-1] - at[left[:-2]])).argmin())))
+    return dropped
 
 
 def rows(moments: Sequence[Figures], kind: Kind) -> Iterator[HistoryRow]:

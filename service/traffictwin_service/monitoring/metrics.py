@@ -61,8 +61,8 @@ def timed_fit(model: str) -> Iterator[None]:
         _fits.labels(model, outcome).observe(time.perf_counter() - began)
 
 
-def count_measurement(outcome: Literal["done", "failed"]) -> None:
-    _measurements.labels(outcome).inc()
+def count_measurements(outcome: Literal["done", "failed"], streams: int = 1) -> None:
+    _measurements.labels(outcome).inc(streams)
 
 
 def count_expired() -> None:

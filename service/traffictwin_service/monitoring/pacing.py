@@ -47,6 +47,9 @@ class FairQueue:
             self._lanes.setdefault(lane, OrderedDict()).update(added)
             self._filled.set()
 
+    def length(self, lane: Hashable) -> int:
+        return len(self._lanes.get(lane, ()))
+
     def clear(self, lane: Hashable) -> None:
         self._lanes.pop(lane, None)
 

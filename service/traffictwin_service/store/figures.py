@@ -18,16 +18,17 @@ from redis.exceptions import ResponseError
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.settings import Settings
+from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.outlook import Outlook
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
 from traffictwin_service.store import outlook, row
-from traffictwin_service.store.connection import CONTENT, INDEX, Arguments, Connection, key
+from traffictwin_service.store.connection import INDEX, Arguments, Connection, key
+from traffictwin_service.store.digest import NO_DIGEST, NewDigest, StoredDigest
 from traffictwin_service.store.head import read_settings
 from traffictwin_service.store.lease import Leases
 from traffictwin_service.store.scripting import Script, as_damage
-from traffictwin_service.store.stored import Stored
 
 _LEASE = "traffictwin:sweeping"
 _PARTS = ("head", "history")
@@ -60,15 +61,24 @@ class Measured:
     """All that had been measured of a stream at one moment."""
 
     name: str
+    id: bytes
     now: float
-    settings: Settings
+    newest_version: int
     version: int
-    """-1 if it never was."""
+    """That the figures are of; -1 if it never was measured."""
+    settings_text: bytes
+    length: int
+    """Of its history."""
     rows: list[bytes]
-    """Oldest first."""
+    """Oldest first. It may be the newest alone, unless the history is full."""
     repaired: bool
     """Whether it has been repaired since."""
-    outlook: Outlook | None = None
+    outlook: bytes
+    digest: StoredDigest | None
+
+    @property
+    def settings(self) -> Settings:
+        return read_settings(self.name, self.settings_text)
 
     def open(self, which: slice = slice(None)) -> list[Figures]:
         try:
@@ -80,15 +90,18 @@ class Measured:
 class Measurement(NamedTuple):
     """New figures, which follow or replace the newest row `seen`."""
 
-    stored: Stored
     seen: Measured
+    version: int
     figures: Figures
+    before: Figures | None = None
+    """That row."""
     keep: bool = False
-    """Whether that row stays."""
-    drop: int | None = None
-    """The row that makes room in a full history."""
+    """Whether it stays."""
+    drop: Sequence[int] = ()
+    """The rows that make room in a full history."""
     outlook: Outlook | None = None
     """None if the one that was `seen` still holds."""
+    digest: NewDigest = NO_DIGEST
 
 
 class FigureStore:
@@ -154,12 +167,13 @@ class FigureStore:
         ]
 
     async def load(self, name: str) -> Measured:
-        return _measured(name, await self._measured.on(name, (*_PARTS, *CONTENT[1:])))
+        return _measured(name, await self._measured.on(name, (*_PARTS, "pending", "state", "kept", "checkpoint"), [0]))
 
-    async def load_each(self, names: Iterable[str]) -> dict[str, Measured | DamagedStreamError]:
-        """Of those that exist, in one exchange."""
+    async def load_each(self, names: Iterable[str], *, digests: bool) -> dict[str, Measured | DamagedStreamError]:
+        """Of those that exist, in one exchange, with as much as it takes to measure them again."""
         found: dict[str, Measured | DamagedStreamError] = {}
-        for name, reply in (await self._measured.on_each(_PARTS, dict.fromkeys(names, ()))).items():
+        arguments = dict.fromkeys(names, (history.MOST_ROWS, int(digests)))
+        for name, reply in (await self._measured.on_each((*_PARTS, "pending"), arguments)).items():
             try:
                 found[name] = reply if isinstance(reply, DamagedStreamError) else _measured(name, reply)
             except DamagedStreamError as error:
@@ -171,11 +185,11 @@ class FigureStore:
     async def record(self, measurements: Iterable[Measurement]) -> None:
         """In one exchange. Each does nothing if another worker came first."""
         arguments: dict[str, Arguments] = {}
-        for stored, seen, figures, keep, drop, ahead in measurements:
-            kept, dropped = seen.rows[-1] if keep else b"", b"" if drop is None else seen.rows[drop]
-            rows = (row.encode(figures), *map(row.without_faults, (kept, dropped)))
-            rows += (outlook.encode(ahead) if ahead else b"",)
-            arguments[stored.name] = (stored.id, seen.version, stored.version, seen.now, *rows)
+        for seen, version, figures, _, keep, drop, ahead, digest in measurements:
+            rows = row.encode(figures), row.without_faults(seen.rows[-1]) if keep else b""
+            extras = outlook.encode(ahead) if ahead else b"", digest.position, digest.packed
+            dropped = (row.without_faults(seen.rows[index]) for index in drop)
+            arguments[seen.name] = (seen.id, seen.version, version, seen.now, *rows, *extras, *dropped)
         await self._record.on_each(_PARTS, arguments)
 
     async def lease(self, holder: str, seconds: float) -> bool:
@@ -210,10 +224,10 @@ def _seconds(text: bytes | None) -> float:
 def _measured(name: str, reply: list[Any]) -> Measured:
     if not reply:
         raise UnknownStreamError(name)
-    milliseconds, settings, version, newest, older, repaired, ahead = reply
-    rows = [*older, newest] if newest else []
-    chosen = read_settings(name, settings)
-    return Measured(name, milliseconds / 1000, chosen, int(version), rows, repaired > 0, outlook.decode(ahead))
+    milliseconds, stream_id, newest_version, settings, version, newest, older, rows, repaired, ahead, *rest = reply
+    moment = (stream_id, milliseconds / 1000, int(newest_version), int(version), settings)
+    length, rows = (older + 1, [*rows, newest]) if newest else (0, [])
+    return Measured(name, *moment, length, rows, repaired > 0, ahead, StoredDigest(*rest[0]) if rest else None)
 
 
 def _listed(name: str, settings: Settings, *head: bytes) -> Listed:

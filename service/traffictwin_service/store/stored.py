@@ -52,11 +52,15 @@ class Stored:
         """What a later commit must have seen, once a changed stream was committed over this. It cannot be opened."""
         return replace(self, version=self.version + 1, revision=self.revision + 1, state=b"", entries=[], marked=False)
 
-    def open_for_summary(self, purpose: Purpose = "summary") -> Stream:
-        """As reads see it, but without what only models need. It must not be committed."""
-        stream = self.open(None if pending.any_marked(self.entries) else purpose)  # which may need a checkpoint
+    def open_for_summary(self) -> Stream:
+        """As reads see it, but without what only models need."""
+        stream = self.open_lightly("summary")
         stream.pipeline.settle()
         return stream
+
+    def open_lightly(self, purpose: Purpose) -> Stream:
+        """It must be settled before it is read, and must not be committed."""
+        return self.open(None if pending.any_marked(self.entries) else purpose)  # which may need a checkpoint
 
     def open(self, only: Purpose | None = None) -> Stream:
         """The stream with its pending chunks folded in. This is numerical work."""

@@ -17,6 +17,7 @@ A stream is a folded `state`, a `pending` list of chunks that came after it, its
     followed        see `sums`
     pending_bytes, last_seen
     measured, measured_at, figures, outlook, repaired: see `figures`
+    digest, digested: see `digest`
 """
 
 import asyncio

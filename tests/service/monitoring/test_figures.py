@@ -120,7 +120,7 @@ def test_thinning_keeps_all_of_five_weeks_with_rows_that_are_short_for_their_age
     for now in range(0, 35 * 86_400, 600):
         times.append(now)
         if len(times) > history.MOST_ROWS:
-            del times[history.row_to_drop(times)]
+            times = np.delete(times, history.rows_to_drop(times)).tolist()
     lengths, ages = np.diff(times), now - np.array(times[:-1])
     assert (times[0], times[-1]) == (0, now)
     assert (lengths <= np.maximum(600, 0.1 * ages)).all()

@@ -4,19 +4,23 @@ import asyncio
 import itertools
 import math
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from tests.catalogue import bursty
 from tests.running import free_port, own_redis
 from tests.service.monitoring.test_figures import FORM_1
 from traffictwin import Stream
+from traffictwin.readers.probes.series import ProbeSeries
 from traffictwin.stream.chunk import Samples
 from traffictwin_service.api.schemas.history import TimeRange
 from traffictwin_service.api.schemas.streams import ListQuery, MetricsQuery
+from traffictwin_service.ingest.folding import Folding
 from traffictwin_service.ingest.repairs import Repairs
-from traffictwin_service.monitoring import history
+from traffictwin_service.monitoring import history, measurement, measuring
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.query.listing import Listing
@@ -46,11 +50,12 @@ class Installation(AsyncExitStack):
         once = Idempotency(str(next(self.keys)), "-", 60)
         await self.streams.append(name, await self.streams.settings(name), Samples(np.array(values, float)), once)
 
-    async def poll(self, name, values, first):
-        """As a probe does, a minute apart. Waits until they are measured."""
+    async def poll(self, name, values, first, wait=True):
+        """As a probe does, a minute apart. It may `wait` until they are measured."""
         times = 60.0 * (first + np.arange(len(values)))
         await self.streams.extend({name: Samples(np.array(values, float), times)}, caught_up=[name])
-        await self.measured(name)
+        if wait:
+            await self.measured(name)
 
     async def measured(self, *names):
         async with asyncio.timeout(120):
@@ -101,6 +106,22 @@ def test_racing_workers_record_a_change_once_and_a_full_history_is_thinned(empty
             assert row.recent_mean == pytest.approx(np.mean(range(before.count + 1, row.count + 1)))
         await site.streams.delete("s")
         assert not await site.redis.exists(key("s", "head"), key("s", "history"))
+
+    run(empty_redis.port, scenario)
+
+
+def test_a_full_history_loses_several_rows_at_once(empty_redis, monkeypatch):
+    monkeypatch.setattr(history, "MOST_ROWS", 48)
+
+    async def scenario(site):
+        await site.worker(history_seconds=0.001)
+        lengths = []
+        for count in range(1, 56):
+            await site.send("s", count)
+            await site.measured("s")
+            lengths.append(len(rows := await site.rows("s")))
+        assert lengths[46:] == [47, 48, 46, 47, 48, 46, 47, 48, 46]
+        assert (rows[0].count, rows[-1].count) == (1, 55)
 
     run(empty_redis.port, scenario)
 
@@ -176,7 +197,85 @@ def test_a_repair_gets_a_row_without_a_recent_mean(empty_redis):
     run(empty_redis.port, scenario)
 
 
-def test_what_a_probes_reply_cannot_report_is_logged_once_and_listed(empty_redis, caplog):
+@pytest.fixture
+def large_fleet(monkeypatch):
+    """Returns a list that grows whenever a stream is measured from its whole state."""
+    whole, from_state = [], measurement.from_state
+    monkeypatch.setattr(measuring, "LARGE_FLEET", 0)
+    monkeypatch.setattr(measurement, "from_state", lambda *a, **k: whole.append(a[0].name) or from_state(*a, **k))
+    return whole
+
+
+async def assert_listed_as_summarised(site, name):
+    (listed,) = await site.figures.listed([name], {}, [])
+    expected = Figures.of((await site.streams.load(name)).open(), listed.figures.at)
+    assert replace(listed.figures, corrections=0) == expected
+
+
+def test_a_large_fleet_has_the_same_figures_and_seldom_loads_a_state(empty_redis, large_fleet):
+    async def scenario(site):
+        readings = (2.0**40 + bursty(1100).round().cumsum()) * (np.arange(1100) != 1020)
+        await site.streams.create("s", Stream(reading="counter"))
+        await site.poll("s", readings[:1000], 0, wait=False)
+        await site.worker(history_seconds=0.001)
+        await site.measured("s")
+        for poll in range(1000, 1100):
+            await site.poll("s", readings[poll : poll + 1], poll)
+            await assert_listed_as_summarised(site, "s")
+        assert 2 <= len(large_fleet) <= 4
+        assert len(await site.rows("s")) >= 99
+        assert await site.redis.hstrlen(key("s", "head"), "digest") < 10_000
+        outlook = (await site.figures.listed(["s"], {}, []))[0].outlook
+        assert outlook.through >= 60 * 1000
+
+    run(empty_redis.port, scenario)
+
+
+@pytest.mark.parametrize("event", ["fold", "repair", "settings", "import", "a long chunk", "a hole filled", "damage"])
+def test_a_digest_is_not_used_once_it_is_out_of_date(empty_redis, large_fleet, event):
+    async def scenario(site):
+        values, repairs = bursty(900), Repairs(site.streams)
+        await site.streams.create("s", Stream(interval=60))
+        await site.poll("s", values[:300], 0, wait=False)
+        await site.poll("s", values[301:500], 301, wait=False)
+        await site.worker(history_seconds=0.001)
+        await site.measured("s")
+        await site.poll("s", values[500:501], 500)
+        assert large_fleet == ["s"]
+        hole = Samples(values[300:301], np.array([60.0 * 300]), fills=True)
+        await {
+            "fold": lambda: Folding(site.streams).fold("s"),
+            "repair": lambda: repairs.remove("s", 6000, 12_000),
+            "settings": lambda: repairs.configure("s", {"link_speed": values.mean() / 60}, relearn=True),
+            "import": lambda: site.streams.create("s", Stream(interval=60), overwrite=True),
+            "a long chunk": lambda: site.poll("s", values[501:800], 501),
+            "a hole filled": lambda: site.streams.extend({"s": hole}, caught_up=["s"]),
+            "damage": lambda: site.redis.hset(key("s", "head"), "digest", b"\x10junk"),
+        }[event]()
+        await site.poll("s", values[800:801], 800)
+        await assert_listed_as_summarised(site, "s")
+        assert len(large_fleet) > 1
+
+    run(empty_redis.port, scenario)
+
+
+def test_a_guessed_reading_is_corrected_as_soon_in_a_large_fleet(empty_redis, large_fleet):
+    async def scenario(site):
+        await site.streams.create("s", ProbeSeries(("moved",), ()).new_stream())
+        await site.worker(history_seconds=0.001)
+        for poll in range(66):
+            await site.poll("s", [1000 * poll + poll % 7], poll)
+            await assert_listed_as_summarised(site, "s")
+        assert (await site.figures.load("s")).settings.reading == "counter"
+        assert len(large_fleet) < 12
+
+    run(empty_redis.port, scenario)
+
+
+@pytest.mark.parametrize("large", [0, 1000])
+def test_what_a_probes_reply_cannot_report_is_logged_once_and_listed(empty_redis, caplog, monkeypatch, large):
+    monkeypatch.setattr(measuring, "LARGE_FLEET", large)
+
     async def scenario(site):
         await site.streams.create("port", Stream(interval=60, reading="counter", link_speed=100))
         worker, readings = await site.worker(history_seconds=0.001), 2.0**40 + 600 * np.arange(70)
@@ -204,10 +303,10 @@ def test_figures_do_not_bring_back_a_deleted_stream_or_land_on_its_successor(emp
         stored, seen = await site.streams.load("s"), await site.figures.load("s")
         figures = Figures.of(stored.open(), seen.now)
         await site.streams.delete("s")
-        await site.figures.record([Measurement(stored, seen, figures)])
+        await site.figures.record([Measurement(seen, stored.version, figures)])
         assert not await site.redis.exists(key("s", "head"))
         await site.send("s", 2)
-        await site.figures.record([Measurement(stored, seen, figures)])
+        await site.figures.record([Measurement(seen, stored.version, figures)])
         assert await site.rows("s") == []
 
     run(empty_redis.port, scenario)

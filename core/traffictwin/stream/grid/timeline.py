@@ -112,11 +112,15 @@ class Timeline:
             return
         for start in range(0, len(polls), _PIECE):
             self._hold(polls.take(slice(start, start + _PIECE)))
-            if self.interval is None and polls.times is not None and self.waiting < _TO_INFER:
-                return
-            self.interval = self.likely_interval
-            if self.waiting > self.most_held:
-                yield self._resample(self._judge(self.waiting - _HELD), last=False)
+            yield from self.release(self.most_held)
+
+    def release(self, most_held: int = _HELD) -> Iterator[Slots]:
+        """If more than so many polls are held, the slots of those that need wait no longer."""
+        if self.interval is None and self._holds_times() and self.waiting < _TO_INFER:
+            return
+        self.interval = self.likely_interval
+        if self.waiting > most_held:
+            yield self._resample(self._judge(self.waiting - _HELD), last=False)
 
     def settle(self) -> Iterator[Slots]:
         """Stop waiting, and make do with the polls there are."""

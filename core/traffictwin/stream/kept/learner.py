@@ -28,6 +28,9 @@ class Learner:
         if len(samples):
             self._learn_slots(self.timeline.place(samples))
 
+    def release(self) -> None:
+        self._learn_slots(self.timeline.release())
+
     def settle(self) -> None:
         self._learn_slots(self.timeline.settle())
 

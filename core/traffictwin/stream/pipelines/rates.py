@@ -79,6 +79,10 @@ class RatePipeline(NumberPipeline):
         super().serve_only(purpose)
         self._learner.timeline.most_held = _JUDGED_AT_ONCE
 
+    def release(self) -> None:
+        """Learn the polls that only `serve_only` has held back."""
+        self._learner.release()
+
     def _settle_order(self) -> None:
         """Pass on whatever waits to be put in order."""
 

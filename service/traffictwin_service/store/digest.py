@@ -1,0 +1,49 @@
+"""A stream's digest in Redis, where it spares a large fleet's figures from loading each state after each poll.
+
+It lies in the head, packed by Snappy. It can always be made again, so one that cannot be read counts as missing.
+
+    digest
+    digested    the revision that it is of, the pending chunks that it has learnt, and the polls that it may still take
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import cramjam
+
+from traffictwin.base.errors import BadInputError
+from traffictwin.stream.digest import digest_of, resumed
+from traffictwin.stream.stream import Stream
+from traffictwin_service.monitoring.figures import QUANTILES
+from traffictwin_service.store import pending
+from traffictwin_service.store.stored import Stored
+
+
+@dataclass(frozen=True)
+class NewDigest:
+    packed: bytes = b""
+    position: str = ""
+
+    @classmethod
+    def of(cls, stored: Stored, stream: Stream, polls: int) -> Self:
+        """Given what `stored` has opened into, before that is settled."""
+        packed = cramjam.snappy.compress_raw(digest_of(stream, QUANTILES))
+        return cls(bytes(packed), f"{stored.revision} {len(stored.entries)} {polls}")
+
+
+NO_DIGEST = NewDigest()
+
+
+@dataclass(frozen=True)
+class StoredDigest:
+    packed: bytes
+    entries: list[bytes]
+    """The pending chunks that came after it."""
+    polls: int
+
+    def open(self) -> Stream | None:
+        """As reads see it, but only for its figures. None if that takes the whole stream."""
+        with suppress(BadInputError, cramjam.DecompressionError):
+            return resumed(bytes(cramjam.snappy.decompress_raw(self.packed)), pending.decode(self.entries), self.polls)
+        return None
