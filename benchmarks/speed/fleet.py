@@ -111,7 +111,7 @@ def cost(_):
 
 
 def age_of_figures(_):
-    """Each series has 300 polls behind it, and is then polled once a minute. Its reading is reviewed at the fourth."""
+    """Each series has 300 polls behind it, and is then polled once a minute."""
     history, minutes, route = 300, 6, "/v1/prometheus/write"
     fleet = Fleet(10_000, history + minutes, 60, int(time.time()) - 60)
     with serving() as service:

@@ -101,7 +101,7 @@ class Histogram:
 
     @property
     def means(self) -> Floats:
-        return self.lows + self._tallies[:, _EXCESS] / self.counts
+        return self.with_zeros()[0][1:]
 
     @property
     def zero_mass(self) -> float:
@@ -109,7 +109,7 @@ class Histogram:
 
     def with_zeros(self) -> tuple[Floats, Floats]:
         """The means and counts, with the zeros as a first bin."""
-        return np.append(0.0, self.means), np.append(self.zeros, self.counts)
+        return _with_zeros(self._keys, self._tallies, self._shift, self.zeros)
 
     def decimals(self) -> int | None:
         """The fewest decimal places that write every sample, if that is known: the bins must still be exact."""
@@ -122,9 +122,9 @@ class Histogram:
 
     def quantiles(self, levels: Floats) -> Floats:
         """The mean of the bin that holds the sample of each rank."""
-        ranks = np.concatenate(([self.zeros], self.counts)).cumsum()
-        places = ranks.searchsorted(np.maximum(levels * ranks[-1], 1e-9))
-        return np.asarray(np.concatenate(([0.0], self.means)).take(places))
+        means, counts = self.with_zeros()
+        ranks = counts.cumsum()
+        return np.asarray(means.take(ranks.searchsorted(np.maximum(levels * ranks[-1], 1e-9))))
 
     def save(self) -> dict[str, Any]:
         return {
@@ -148,6 +148,15 @@ class Histogram:
         saved.require((self.held_out <= self.counts).all(), "holds out more than it counted")
         saved.require((self.means <= self.highs * (1 + 1e-9)).all(), "has a mean outside its bin")
         saved.require(self.weight <= self.count * (1 + 1e-9), "adds up to more than its count")
+
+
+@compiled
+def _with_zeros(keys: Ints, tallies: Floats, shift: int, zeros: float) -> tuple[Floats, Floats]:
+    means, counts = np.zeros(len(keys) + 1), np.full(len(keys) + 1, zeros)
+    for i, key in enumerate(keys):
+        counts[i + 1] = tallies[i, _COUNT]
+        means[i + 1] = np.int64(key << shift).view(np.float64) + tallies[i, _EXCESS] / tallies[i, _COUNT]
+    return means, counts
 
 
 @compiled

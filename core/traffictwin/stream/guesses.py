@@ -44,10 +44,12 @@ class Guesses(Value):
                 return self.closed() if count in final else self, self.reading(verdict)
         return self, reading
 
-    def samples_until_review(self, seen: int) -> int:
-        """The reading cannot change before so many more have come."""
-        reviews = () if self.counter is None else chain(_EARLY[seen // _EARLY.step :], _FINAL)
-        return next((count - seen for count in reviews if count > seen), sys.maxsize)
+    def samples_until_doubt(self, values: Floats, reading: Reading) -> int:
+        """Until the next review, unless all of the stream's values bear `reading` out."""
+        if is_counter(values, True if reading == "counter" else None) == (reading == "counter"):
+            return sys.maxsize
+        seen = len(values)
+        return next((count - seen for count in chain(_EARLY, _FINAL) if count > seen), sys.maxsize)
 
     def closed(self) -> "Guesses":
         """With a reading that stays as it is."""

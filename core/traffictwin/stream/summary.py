@@ -65,7 +65,7 @@ class Summary(Value):
     settings: Settings
 
 
-def summary_of(pipeline: AnyPipeline) -> Summary:
+def summary_of(pipeline: AnyPipeline, *, warn: bool = True) -> Summary:
     summaries = pipeline.summaries
     return Summary(
         kind=summaries.settings.kind,
@@ -77,7 +77,7 @@ def summary_of(pipeline: AnyPipeline) -> Summary:
         rejected_by_cause={cause: count for cause, count in pipeline.causes.items() if count},
         stalled=pipeline.stalled,
         suspects=suspects_of(summaries),
-        warnings=pipeline.warnings(),
+        warnings=pipeline.warnings() if warn else [],
         start=summaries.start,
         end=pipeline.newest if summaries.settings.sum else None,
         settings=summaries.settings,

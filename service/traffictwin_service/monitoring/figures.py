@@ -7,6 +7,7 @@ from typing import Self
 
 from traffictwin.online.drift import ALARM
 from traffictwin.stream.stream import Stream
+from traffictwin.stream.summary import summary_of
 from traffictwin_service.monitoring.faults import Faults
 
 QUANTILES = (0.5, 0.95, 0.99)
@@ -39,7 +40,7 @@ class Figures:
     def of(cls, stream: Stream, at: float) -> Self:
         """This is numerical work, though no fit."""
         stream = stream.settled()
-        summary = stream.summary()
+        summary = summary_of(stream.pipeline, warn=False)
         quantiles = summary.quantiles or {}
         # Arrivals that come out of order change gaps that have already faded.
         comparable = not (stream.settings.kind == "arrivals" and stream.settings.half_life)

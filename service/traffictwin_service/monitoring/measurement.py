@@ -19,12 +19,6 @@ _FIRST_POLLS = 8  # that a new stream's digest serves
 _LONGEST_SERVICE = 4 * 3600  # seconds of traffic
 
 
-def from_digest(seen: Measured, spacing: float) -> Measurement | None:
-    """None if it takes the whole stream. The outlook waits for that, since a digest has no calendar."""
-    stream = seen.digest.open() if seen.digest else None
-    return None if stream is None else _following(seen, seen.newest_version, stream, spacing)
-
-
 def from_state(stored: Stored, seen: Measured, spacing: float, *, digest: bool) -> Measurement | None:
     """With a new `digest`, if wanted. None if the samples have corrected a guessed reading, which takes a fold."""
     stream = stored.open_lightly("figures")
@@ -33,7 +27,7 @@ def from_state(stored: Stored, seen: Measured, spacing: float, *, digest: bool) 
     polls = _polls_to_serve(stored.name, stream) if digest else 0
     new_digest = NewDigest.of(stored, stream, polls) if polls else NO_DIGEST
     stream.pipeline.settle()
-    found = _following(replace(seen, id=stored.id), stored.version, stream, spacing)
+    found = following(replace(seen, id=stored.id), stored.version, stream, spacing)
     corrections, former = found.figures.corrections, outlook.decode(seen.outlook)
     holds = found.before and former and former.holds_for(stored.name, stream, corrections)
     return found._replace(outlook=None if holds else Outlook.of(stream, corrections), digest=new_digest)
@@ -48,7 +42,8 @@ def _polls_to_serve(name: str, stream: Stream) -> int:
     return min(most, spread, so_far, int(_LONGEST_SERVICE / (pipeline.interval or 1.0)))
 
 
-def _following(seen: Measured, version: int, stream: Stream, spacing: float) -> Measurement:
+def following(seen: Measured, version: int, stream: Stream, spacing: float) -> Measurement:
+    """Of a settled stream at this version, without an outlook or a digest."""
     figures = Figures.of(stream, seen.now)
     if not seen.rows:
         return Measurement(seen, version, figures)

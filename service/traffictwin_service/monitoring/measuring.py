@@ -19,6 +19,7 @@ from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
 from itertools import islice
 
+from traffictwin.stream.stream import Stream
 from traffictwin_service.ingest.folding import Folding
 from traffictwin_service.monitoring import measurement
 from traffictwin_service.monitoring.faults import NO_FAULTS
@@ -27,7 +28,7 @@ from traffictwin_service.monitoring.pacing import LONGEST_SLEEP, CpuBudget, Fair
 from traffictwin_service.runtime.background import repeating
 from traffictwin_service.runtime.errors import DamagedStreamError, UnknownStreamError
 from traffictwin_service.runtime.logs import RateLimitedLog
-from traffictwin_service.runtime.small_jobs import run_small
+from traffictwin_service.runtime.small_jobs import Result, run_small
 from traffictwin_service.store.figures import FigureStore, Measured, Measurement, Stale
 from traffictwin_service.store.streams import StreamStore
 
@@ -36,8 +37,8 @@ LARGE_FLEET = 2000  # streams
 _SWEEP_PAUSE = 1.0  # seconds between sweeps
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
 _BACKLOG = 2000  # streams
-_BATCH_SIZE = 32  # streams, which share their round trips to Redis
-_AT_A_TIME = 8  # of those, for which a summary may have to wait
+_BATCH_SIZE = 64  # streams, which share their round trips to Redis
+_AT_A_TIME = 32  # of those, for which a summary may have to wait
 _REST_A_STREAM = 0.03  # seconds; so a fleet that keeps changing takes about 5% of a core, until that is too slow
 _BURST = 60  # seconds, for which the share can be saved up; streams that began together have costly polls together
 _MOST_VIEWS = 16
@@ -52,9 +53,9 @@ _log = logging.getLogger(__name__)
 
 class Measurer:
     def __init__(self, streams: StreamStore, figures: FigureStore, history_seconds: float, share: float = 0.2) -> None:
-        """It measures with this `share` of a core, and sweeps with a tenth of that."""
+        """It measures with this `share` of a core, and sweeps with a twentieth of that."""
         self._streams, self._figures, self._spacing = streams, figures, history_seconds
-        self._sweeping, self._measuring = CpuBudget(share / 10, burst=0.1), CpuBudget(share, burst=_BURST * share)
+        self._sweeping, self._measuring = CpuBudget(share / 20, burst=0.1), CpuBudget(share, burst=_BURST * share)
         self._folding = Folding(streams)
         self._holder = uuid.uuid4().hex
         self._swept_to: str | None = None
@@ -102,16 +103,20 @@ class Measurer:
                 await self._measure_from_states(names, digests)
 
     async def _measure_from_digests(self, names: list[str]) -> list[str]:
-        """Returns those that take more."""
-        seen = await self._figures.load_each(names, digests=True)
+        """Returns those that take more. Outlooks wait for that, since a digest has no calendar."""
+        loaded = await self._figures.load_each(names, digests=True)
+        seen = {name: each for name, each in loaded.items() if isinstance(each, Measured)}
+        # One stage for many streams, and then the next, keeps each stage's code in the processor's cache.
+        opened = await _run_each({name: each.resumed for name, each in seen.items()})
         jobs = {
-            name: partial(measurement.from_digest, each, self._spacing)
-            for name, each in seen.items()
-            if isinstance(each, Measured) and each.digest
+            name: partial(measurement.following, seen[name], seen[name].newest_version, stream, self._spacing)
+            for name, stream in opened.items()
+            if isinstance(stream, Stream)
         }
         done = {name: found for name, found in (await _run_each(jobs)).items() if isinstance(found, Measurement)}
         await self._record(done.values())
-        return [name for name in seen if name not in done]
+        current = {name for name, each in seen.items() if each.version == each.newest_version}
+        return [name for name in loaded if name not in done and name not in current]
 
     async def _measure_from_states(self, names: list[str], digests: bool) -> None:
         # Another lane or worker may have come to them first.
@@ -161,10 +166,10 @@ class Measurer:
             await self._folding.examine(stale.name)
 
 
-async def _run_each(jobs: Mapping[str, _Job]) -> dict[str, _Outcome]:
-    outcomes, waiting = dict[str, _Outcome](), iter(jobs.items())
+async def _run_each(jobs: Mapping[str, Callable[[], Result]]) -> dict[str, Result | Exception]:
+    outcomes, waiting = dict[str, Result | Exception](), iter(jobs.items())
 
-    def run(some: list[tuple[str, _Job]]) -> None:
+    def run(some: list[tuple[str, Callable[[], Result]]]) -> None:
         for name, job in some:
             try:
                 outcomes[name] = job()

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, Literal, Self
 
+from hiredis import pack_command
 from redis import exceptions
 from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.retry import Retry
@@ -35,6 +36,15 @@ def connect(url: str, timeout: float = 10) -> "Connection":
     return Connection(url, timeout)
 
 
+class _Pool(ConnectionPool):
+    """Its connections leave a pipeline to hiredis alone. Checking each argument first would double what that costs."""
+
+    def make_connection(self) -> Any:
+        connection = super().make_connection()  # type: ignore[no-untyped-call]
+        connection.pack_commands = lambda commands: [b"".join(map(pack_command, map(tuple, commands)))]
+        return connection
+
+
 class Connection(AsyncDataAccessCommands):
     """redis-py's commands, on whichever kind of server the URL turns out to name. Every failure is a `RedisError`.
 
@@ -48,7 +58,7 @@ class Connection(AsyncDataAccessCommands):
         self.timeout = timeout
         self._url = url
         self._options: dict[str, Any] = {"socket_timeout": timeout, "socket_connect_timeout": min(timeout, 3)}
-        self._server = Redis.from_pool(ConnectionPool.from_url(url, retry=Retry(NoBackoff(), 1), **self._options))
+        self._server = Redis.from_pool(_Pool.from_url(url, retry=Retry(NoBackoff(), 1), **self._options))
         self._client: Redis | Cluster | None = None
         self._turns = asyncio.Semaphore(_AT_ONCE)
 

@@ -14,6 +14,7 @@ import cramjam
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.digest import digest_of, resumed
+from traffictwin.stream.settings import Settings
 from traffictwin.stream.stream import Stream
 from traffictwin_service.monitoring.figures import QUANTILES
 from traffictwin_service.store import pending
@@ -42,8 +43,8 @@ class StoredDigest:
     """The pending chunks that came after it."""
     polls: int
 
-    def open(self) -> Stream | None:
-        """As reads see it, but only for its figures. None if that takes the whole stream."""
+    def open(self, settings: Settings) -> Stream | None:
         with suppress(BadInputError, cramjam.DecompressionError):
-            return resumed(bytes(cramjam.snappy.decompress_raw(self.packed)), pending.decode(self.entries), self.polls)
+            digest = bytes(cramjam.snappy.decompress_raw(self.packed))
+            return resumed(digest, settings, pending.decode(self.entries), self.polls)
         return None

@@ -18,6 +18,7 @@ from redis.exceptions import ResponseError
 
 from traffictwin.base.errors import BadInputError
 from traffictwin.stream.settings import Settings
+from traffictwin.stream.stream import Stream
 from traffictwin_service.monitoring import history
 from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.outlook import Outlook
@@ -79,6 +80,10 @@ class Measured:
     @property
     def settings(self) -> Settings:
         return read_settings(self.name, self.settings_text)
+
+    def resumed(self) -> Stream | None:
+        """The stream as reads see it, but only for its figures. None if that takes its whole state."""
+        return self.digest.open(self.settings) if self.digest else None
 
     def open(self, which: slice = slice(None)) -> list[Figures]:
         try:

@@ -38,7 +38,7 @@ def parse_guesses(text: bytes) -> Guesses:
     return _parse(text)[1]
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=2**14)  # a fleet's, at about 2 kB each
 def _parse(text: bytes) -> tuple[Settings, Guesses]:
     """The guesses come last, and no text within the settings can hold a bare quote."""
     chosen, marked, guessed = text.partition(b',"guessed":{')

@@ -20,7 +20,7 @@ def polls(values, times):
 
 
 def digest(stream):
-    return digest_of(stream, list(QUANTILES.values()))
+    return digest_of(stream, list(QUANTILES.values())), stream.settings
 
 
 def assert_same_figures(found, whole):
@@ -39,7 +39,7 @@ def test_on_dirty_polls(seed):
     light = Stream.around(restored(Stream(reading=reading, components=1).to_bytes(), "figures"))
     light.update(values[:first], times[:first])
     chunks = [polls(values[part], times[part]) for part in np.array_split(np.arange(first, end), 7)]
-    found = resumed(digest(light), chunks, MOST_POLLS)
+    found = resumed(*digest(light), chunks, MOST_POLLS)
     before = stream.pipeline.summaries.count
     stream.update(values[first:end], times[first:end])
     if found is None:  # slow polls fill many intervals
@@ -54,14 +54,14 @@ def test_however_far_the_new_samples_move_the_quantiles(shape, factor):
     values = SHAPES[shape]
     values, times = np.append(values, factor * values[:MOST_POLLS]), EPOCH + 60.0 * np.arange(len(values) + MOST_POLLS)
     stream = stream_of(values[:-MOST_POLLS], times[:-MOST_POLLS], components=1)
-    found = resumed(digest(stream), [polls(values[-MOST_POLLS:], times[-MOST_POLLS:])], MOST_POLLS)
+    found = resumed(*digest(stream), [polls(values[-MOST_POLLS:], times[-MOST_POLLS:])], MOST_POLLS)
     assert_same_figures(found, stream_of(values, times, components=1))
 
 
 def test_a_glitch_among_the_new_samples_is_a_suspect():
     values, times = bursty(5010), EPOCH + 60.0 * np.arange(5010)
     values[5005] = 1000 * values.max()
-    found = resumed(digest(stream_of(values[:5000], times[:5000])), [polls(values[5000:], times[5000:])], 10)
+    found = resumed(*digest(stream_of(values[:5000], times[:5000])), [polls(values[5000:], times[5000:])], 10)
     assert [suspect.time for suspect in found.summary().suspects] == [times[5005]]
 
 
@@ -69,17 +69,29 @@ def test_it_says_when_it_cannot_tell():
     values, times = bursty(1064), EPOCH + 60.0 * np.arange(1064)
     steady, fading = (digest(stream_of(values[:1000], times[:1000], half_life=life)) for life in (None, 6000))
     newer = polls(values[1000:], times[1000:])
-    assert resumed(steady, [newer], 64)
-    assert resumed(steady, [newer], 63) is None
-    assert resumed(steady, [replace(newer, fills=True)], 64) is None
-    assert resumed(steady, [Samples(newer.values, times[999] + 600.0 * np.arange(1, 65))], 64) is None
-    assert resumed(fading, [newer], 64) is None
+    assert resumed(*steady, [newer], 64)
+    assert resumed(*steady, [newer], 63) is None
+    assert resumed(*steady, [replace(newer, fills=True)], 64) is None
+    assert resumed(*steady, [Samples(newer.values, times[999] + 600.0 * np.arange(1, 65))], 64) is None
+    assert resumed(*fading, [newer], 64) is None
 
 
-@pytest.mark.parametrize(("count", "expected"), [(1, 14), (15, 0), (16, 15), (1020, 3), (1024, MOST_POLLS)])
-def test_it_serves_no_poll_that_may_correct_a_guessed_reading(count, expected):
-    stream = ProbeSeries(("moved",), ()).new_stream()
-    stream.fold(Samples(bursty(count), EPOCH + 60.0 * np.arange(count)))
+@pytest.mark.parametrize(
+    ("metric", "values", "expected"),
+    [
+        ("moved", [5], 14),
+        ("moved", np.arange(15), 0),
+        ("moved", np.arange(16), 15),
+        ("moved", np.zeros(1020), 3),
+        ("moved", np.arange(70), MOST_POLLS),
+        ("moved", bursty(20), MOST_POLLS),
+        ("moved_total", np.zeros(20), MOST_POLLS),
+        ("moved_total", bursty(12), 3),
+    ],
+)
+def test_it_stops_short_of_a_review_that_may_well_correct_a_guessed_reading(metric, values, expected):
+    stream = ProbeSeries((metric,), ()).new_stream()
+    stream.fold(Samples(np.array(values, float), EPOCH + 60.0 * np.arange(len(values))))
     assert polls_to_serve(stream) == expected
 
 

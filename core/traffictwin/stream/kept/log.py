@@ -46,6 +46,9 @@ class Origin(Value):
     eras: tuple[Era, ...] = ()
 
 
+_FROM_THE_START = Origin()
+
+
 class KeptSamples:
     """A store may leave what it holds unloaded, and the log can then only be added to."""
 
@@ -112,7 +115,7 @@ class KeptSamples:
     def begin(self, learner: Learner) -> None:
         """Keep the samples that come after those it has learnt."""
         self.stop()
-        self.origin = Origin(after=learner.timeline.newest)
+        self.origin = _FROM_THE_START if (newest := learner.timeline.newest) is None else Origin(after=newest)
         self.checkpoint = None if learner.is_empty else learner.to_bytes()
         self.rewritten = True
 
