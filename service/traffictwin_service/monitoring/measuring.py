@@ -17,7 +17,6 @@ from collections import deque
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
-from itertools import islice
 
 from traffictwin.stream.stream import Stream
 from traffictwin_service.ingest.folding import Folding
@@ -32,13 +31,13 @@ from traffictwin_service.runtime.small_jobs import Result, run_small
 from traffictwin_service.store.figures import FigureStore, Measured, Measurement, Stale
 from traffictwin_service.store.streams import StreamStore
 
-LARGE_FLEET = 2000  # streams
+LARGE_FLEET = 2000  # streams; with fewer, digests are not worth their memory or the wait for outlooks
 
 _SWEEP_PAUSE = 1.0  # seconds between sweeps
 _LEASE_SECONDS = LONGEST_SLEEP + 2 * _SWEEP_PAUSE
 _BACKLOG = 2000  # streams
-_BATCH_SIZE = 64  # streams, which share their round trips to Redis
-_AT_A_TIME = 32  # of those, for which a summary may have to wait
+_BATCH_SIZE = 48  # streams, which share their round trips to Redis
+_TURN = 0.015  # seconds, for which a summary may have to wait
 _REST_A_STREAM = 0.03  # seconds; so a fleet that keeps changing takes about 5% of a core, until that is too slow
 _BURST = 60  # seconds, for which the share can be saved up; streams that began together have costly polls together
 _MOST_VIEWS = 16
@@ -167,15 +166,18 @@ class Measurer:
 
 
 async def _run_each(jobs: Mapping[str, Callable[[], Result]]) -> dict[str, Result | Exception]:
-    outcomes, waiting = dict[str, Result | Exception](), iter(jobs.items())
+    """In turns, between which the other small jobs have theirs."""
+    outcomes, waiting = dict[str, Result | Exception](), deque(jobs.items())
 
-    def run(some: list[tuple[str, Callable[[], Result]]]) -> None:
-        for name, job in some:
+    def take_a_turn() -> None:
+        end = time.monotonic() + _TURN
+        while waiting and time.monotonic() < end:
+            name, job = waiting.popleft()
             try:
                 outcomes[name] = job()
             except Exception as error:
                 outcomes[name] = error
 
-    while some := list(islice(waiting, _AT_A_TIME)):
-        await run_small(run, some)
+    while waiting:
+        await run_small(take_a_turn)
     return outcomes

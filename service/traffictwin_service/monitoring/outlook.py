@@ -1,7 +1,8 @@
 """A stream's figures for planning: how full its link is, how fast that grows, and when it runs out.
 
 A forecast costs many times what the other figures do, and a few more samples hardly move it. So an outlook stands until
-up to a day of samples has been added, or the settings or the days that it rests on have changed.
+up to a day of samples has been added, or the settings or the days that it rests on have changed. In a large fleet it
+also waits until the stream is next measured from its whole state.
 """
 
 import zlib
