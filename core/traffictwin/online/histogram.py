@@ -24,6 +24,7 @@ MOST_BINS = 2048
 MOST_DECIMALS = 15
 _COUNT, _HELD_OUT, _EXCESS = range(3)  # the excess is the sum of the samples' distances from the lower edge
 _FORGOTTEN = 1 / 64  # of a sample: what is left of one after six half-lives
+_WIDEST = 56  # shift; 13 such bins span all the values that a stream takes
 _TABLE_BITS, _FREE = 14, 2**16 - 1
 _FIFTH = np.uint64(2**64 // 5)
 
@@ -81,7 +82,8 @@ class Histogram:
 
     @property
     def relative_error(self) -> float:
-        return 2.0 ** (self._shift - 52) if self._shift else 0.0
+        octaves = 2.0 ** (self._shift - 52)  # in a bin, which only the smallest histograms take beyond one
+        return max(octaves, 2.0**octaves - 1) if self._shift else 0.0
 
     @property
     def lows(self) -> Floats:
@@ -136,13 +138,13 @@ class Histogram:
         }
 
     def restore(self, saved: Saved) -> None:
-        self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", 52)
+        self.count, self.zeros, self._shift = saved.count("count"), saved.number("zeros"), saved.count("shift", _WIDEST)
         self._keys, self._tallies = saved.array("keys", -1, dtype="<i8"), saved.array("tallies", -1, 3)
         saved.require(len(self._keys) == len(self._tallies) <= self._most_bins, "has the wrong number of bins")
         if saved.trusted:
             return
         lows = self.lows
-        saved.require(((lows > 1e-31) & (lows < 1e31)).all(), "has bins out of range")
+        saved.require(((lows > 1e-36) & (lows < 1e31)).all(), "has bins out of range")
         saved.require((lows[1:] > lows[:-1]).all(), "has bins out of order")
         saved.require((self._tallies >= 0).all() and (self.counts > 0).all(), "has an empty or negative bin")
         saved.require((self.held_out <= self.counts).all(), "holds out more than it counted")

@@ -22,6 +22,7 @@ from traffictwin.stream.stream import Stream
 
 MOST_POLLS = 64
 _MOST_SAMPLES = 128  # that those polls, and those that were held back, may make
+_LONGEST = 4 * 3600  # seconds of traffic, for which whatever needs the calendar has to wait
 
 
 def polls_to_serve(stream: Stream) -> int:
@@ -49,15 +50,16 @@ def resumed(digest: bytes, settings: Settings, chunks: Iterable[Samples | Events
     """As reads see the stream after these chunks, for its figures alone. None if they take the whole stream."""
     pipeline = _opened(digest, settings)
     moments = pipeline.summaries.moments
-    count, weight = moments.count, moments.weight
+    count, weight, newest = moments.count, moments.weight, pipeline.newest or 0.0
     for chunk in chunks:
         most_polls -= len(chunk)
         if most_polls < 0 or not isinstance(chunk, Samples) or chunk.fills:
             return None
         pipeline.learn(chunk)
     pipeline.settle()
-    has_faded = moments.weight - weight != moments.count - count
-    return None if has_faded or moments.count - count > _MOST_SAMPLES else Stream.around(pipeline)
+    added, elapsed = moments.count - count, (pipeline.newest or 0.0) - newest
+    has_faded = moments.weight - weight != added
+    return None if has_faded or added > _MOST_SAMPLES or elapsed > _LONGEST else Stream.around(pipeline)
 
 
 def _opened(digest: bytes, settings: Settings) -> PollPipeline:

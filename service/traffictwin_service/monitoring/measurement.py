@@ -16,13 +16,12 @@ from traffictwin_service.store.figures import Measured, Measurement
 from traffictwin_service.store.stored import Stored
 
 _FIRST_POLLS = 8  # that a new stream's digest serves
-_LONGEST_SERVICE = 4 * 3600  # seconds of traffic
 
 
 def from_state(stored: Stored, seen: Measured, spacing: float, *, digest: bool) -> Measurement | None:
     """With a new `digest`, if wanted. None if the samples have corrected a guessed reading, which takes a fold."""
-    stream = stored.open_lightly("figures")
-    if stream.settings.reading != seen.settings.reading and stored.entries:
+    reading, stream = seen.settings.reading, stored.open_lightly("figures")
+    if stream.settings.reading != reading and stored.entries:
         return None
     polls = _polls_to_serve(stored.name, stream) if digest else 0
     new_digest = NewDigest.of(stored, stream, polls) if polls else NO_DIGEST
@@ -35,11 +34,8 @@ def from_state(stored: Stored, seen: Measured, spacing: float, *, digest: bool) 
 
 def _polls_to_serve(name: str, stream: Stream) -> int:
     """The name spreads the costly measurements of streams that began together. A young one's outlook waits less."""
-    if not (most := polls_to_serve(stream)):
-        return 0
     pipeline, spread = stream.pipeline, MOST_POLLS - zlib.crc32(name.encode()) % (MOST_POLLS // 2)
-    so_far = max(pipeline.summaries.count + pipeline.waiting, _FIRST_POLLS)
-    return min(most, spread, so_far, int(_LONGEST_SERVICE / (pipeline.interval or 1.0)))
+    return min(polls_to_serve(stream), spread, max(pipeline.summaries.count + pipeline.waiting, _FIRST_POLLS))
 
 
 def following(seen: Measured, version: int, stream: Stream, spacing: float) -> Measurement:

@@ -3,9 +3,11 @@
 It lies in the head, packed by Snappy. It can always be made again, so one that cannot be read counts as missing.
 
     digest
-    digested    the revision that it is of, the pending chunks that it has learnt, and the polls that it may still take
+    digested    the revision that it is of, the pending chunks that it has learnt, the polls that it may still take,
+                and the SHA-1 of the last of those chunks, since a failover can put others in their places
 """
 
+import hashlib
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
@@ -30,7 +32,8 @@ class NewDigest:
     def of(cls, stored: Stored, stream: Stream, polls: int) -> Self:
         """Given what `stored` has opened into, before that is settled."""
         packed = cramjam.snappy.compress_raw(digest_of(stream, QUANTILES))
-        return cls(bytes(packed), f"{stored.revision} {len(stored.entries)} {polls}")
+        last = hashlib.sha1(b"".join(stored.entries[-1:]), usedforsecurity=False).hexdigest()
+        return cls(bytes(packed), f"{stored.revision} {len(stored.entries)} {polls} {last}")
 
 
 NO_DIGEST = NewDigest()

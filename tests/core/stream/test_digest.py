@@ -42,8 +42,8 @@ def test_on_dirty_polls(seed):
     found = resumed(*digest(light), chunks, MOST_POLLS)
     before = stream.pipeline.summaries.count
     stream.update(values[first:end], times[first:end])
-    if found is None:  # slow polls fill many intervals
-        assert stream.summary().count - before > 128
+    if found is None:  # the polls are slow
+        assert stream.summary().count - before > 128 or times[end - 1] - times[first - 1] > 4 * 3600
     else:
         assert_same_figures(found, stream)
 
@@ -72,7 +72,8 @@ def test_it_says_when_it_cannot_tell():
     assert resumed(*steady, [newer], 64)
     assert resumed(*steady, [newer], 63) is None
     assert resumed(*steady, [replace(newer, fills=True)], 64) is None
-    assert resumed(*steady, [Samples(newer.values, times[999] + 600.0 * np.arange(1, 65))], 64) is None
+    assert resumed(*steady, [Samples(newer.values, times[999] + 180.0 * np.arange(1, 65))], 64) is None
+    assert resumed(*steady, [Samples(newer.values[:1], times[999:1000] + 86_400)], 64) is None
     assert resumed(*fading, [newer], 64) is None
 
 

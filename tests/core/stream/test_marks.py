@@ -293,3 +293,13 @@ def test_a_chunk_with_other_marks_is_refused(given, complaint):
 def test_the_setting_is_checked(settings):
     with pytest.raises(BadInputError, match="marks"):
         Stream(**{"kind": "arrivals", "marks": "a"} | settings)
+
+
+@pytest.mark.parametrize("decades", [(-6, 18), (-30, 30)])
+def test_marks_over_more_octaves_than_they_have_bins_are_saved_and_drawn(decades):
+    random, stream = np.random.default_rng(0), Stream(kind="arrivals")
+    marks = {name: 10 ** random.uniform(*decades, 5000) for name in "abcd"}
+    stream.update(1e9 + random.exponential(1, 5000).cumsum(), marks=marks)
+    again = Stream.from_bytes(stream.to_bytes())
+    assert again.to_bytes() == stream.to_bytes()
+    assert len(traffictwin.load_model(traffictwin.fit(again, "renewal").model_dump()).draw(10, seed=1)) == 10

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.catalogue import dirty_polls
+from tests.catalogue import EPOCH, bursty, dirty_polls
 from traffictwin import Stream
 from traffictwin.stream.pipelines import restored
 
@@ -23,3 +23,14 @@ def test_on_dirty_polls(seed):
         each.pipeline.settle()
     assert opened[0].summary() == stream.summary()
     assert opened[1].summary().model_dump(exclude={"warnings"}) == stream.summary().model_dump(exclude={"warnings"})
+
+
+def test_with_more_new_samples_than_it_keeps():
+    stream, values = Stream(keep=10, components=1), bursty(1300)
+    stream.update(values[:100], EPOCH + np.arange(100))
+    opened = Stream.around(restored(stream.to_bytes(), "summary"))
+    for each in (stream, opened):
+        for rows in np.split(np.arange(100, 1300), 2):
+            each.update(values[rows], EPOCH + rows)
+    opened.pipeline.settle()
+    assert opened.summary() == stream.summary()

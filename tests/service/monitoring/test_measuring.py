@@ -25,6 +25,7 @@ from traffictwin_service.monitoring.figures import Figures
 from traffictwin_service.monitoring.measuring import Measurer
 from traffictwin_service.query.listing import Listing
 from traffictwin_service.runtime.errors import DamagedStreamError
+from traffictwin_service.store import pending
 from traffictwin_service.store.connection import INDEX, connect, key
 from traffictwin_service.store.figures import FigureStore, Measurement
 from traffictwin_service.store.stored import Commit, Idempotency
@@ -231,7 +232,7 @@ def test_a_large_fleet_has_the_same_figures_and_seldom_loads_a_state(empty_redis
     run(empty_redis.port, scenario)
 
 
-@pytest.mark.parametrize("event", ["fold", "repair", "settings", "import", "a long chunk", "a hole filled", "damage"])
+@pytest.mark.parametrize("event", ["fold", "repair", "settings", "import", "long chunk", "fill", "damage", "failover"])
 def test_a_digest_is_not_used_once_it_is_out_of_date(empty_redis, large_fleet, event):
     async def scenario(site):
         values, repairs = bursty(900), Repairs(site.streams)
@@ -243,16 +244,18 @@ def test_a_digest_is_not_used_once_it_is_out_of_date(empty_redis, large_fleet, e
         await site.poll("s", values[500:501], 500)
         assert large_fleet == ["s"]
         hole = Samples(values[300:301], np.array([60.0 * 300]), fills=True)
+        other = Samples(2 * values[301:500], 60.0 * np.arange(301, 500))
         await {
             "fold": lambda: Folding(site.streams).fold("s"),
             "repair": lambda: repairs.remove("s", 6000, 12_000),
             "settings": lambda: repairs.configure("s", {"link_speed": values.mean() / 60}, relearn=True),
             "import": lambda: site.streams.create("s", Stream(interval=60), overwrite=True),
-            "a long chunk": lambda: site.poll("s", values[501:800], 501),
-            "a hole filled": lambda: site.streams.extend({"s": hole}, caught_up=["s"]),
+            "long chunk": lambda: site.poll("s", values[501:600], 501),
+            "fill": lambda: site.streams.extend({"s": hole}, caught_up=["s"]),
             "damage": lambda: site.redis.hset(key("s", "head"), "digest", b"\x10junk"),
+            "failover": lambda: site.redis.lset(key("s", "pending"), 1, pending.encode(other)),
         }[event]()
-        await site.poll("s", values[800:801], 800)
+        await site.poll("s", values[600:601], 600)
         await assert_listed_as_summarised(site, "s")
         assert len(large_fleet) > 1
 

@@ -34,7 +34,7 @@ class RatePipeline(NumberPipeline):
     def __init__(self, settings: Settings) -> None:
         self._learner, self._quarantine = Learner(settings), Quarantine(NOTHING)
         self._dropped = 0  # rows that were rejected before they could be kept
-        self.kept = KeptSamples()
+        self.kept, self._trims = KeptSamples(), True
         self.kept.begin(self._learner)
 
     @property
@@ -65,7 +65,7 @@ class RatePipeline(NumberPipeline):
             )
         ):
             self._pass_on(samples)
-        if self.kept.loaded and self.kept.is_overfull(self.summaries.settings):
+        if self._trims and self.kept.loaded and self.kept.is_overfull(self.summaries.settings):
             self.kept.trim(self.summaries.settings)
 
     def settle(self) -> None:
@@ -78,6 +78,7 @@ class RatePipeline(NumberPipeline):
     def serve_only(self, purpose: Purpose) -> None:
         super().serve_only(purpose)
         self._learner.timeline.most_held = _JUDGED_AT_ONCE
+        self._trims = False  # a checkpoint of what is left could not be opened
 
     def release(self) -> None:
         """Learn the polls that only `serve_only` has held back."""

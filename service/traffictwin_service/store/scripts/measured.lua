@@ -14,8 +14,9 @@ local now = redis.call('TIME')
 local reply = {now[1] * 1000 + math.floor(now[2] / 1000), id, version, settings, measured or '-1', figures or '', older,
   rows, repaired_since, outlook or ''}
 
-local of_revision, entries, polls = string.match(digested or '', '^(%d+) (%d+) (%d+)$')
-if wants_digest and of_revision == revision and measured ~= version and not damaged then
+local of_revision, entries, polls, last = string.match(digested or '', '^(%d+) (%d+) (%d+) (%x+)$')
+if wants_digest and of_revision == revision and measured ~= version and not damaged
+    and redis.sha1hex(entries ~= '0' and redis.call('LINDEX', KEYS[3], entries - 1) or '') == last then
   local newer = redis.call('LRANGE', KEYS[3], entries, entries + polls)
   if #newer <= tonumber(polls) then reply[11] = {redis.call('HGET', head, 'digest') or '', newer, tonumber(polls)} end
 end
